@@ -1,0 +1,101 @@
+"""Checks `dtype` and `out`, and prepares the array that a result goes into."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _blocks
+from ._dtypes import holds, type_range
+from ._inputs import Pixels, is_masked, is_stored, unlabelled
+from ._types import Array, Range
+
+
+def requested_dtype(
+    dtype: Any, out: Any, shape: tuple[int, ...], *, piecewise: bool
+) -> np.dtype | None:
+    """Return the dtype that the caller asked for by either argument, if any.
+
+    A result that is written `piecewise` can also go to an array on disk.
+    """
+    if dtype is not None:
+        try:
+            dtype = np.dtype(dtype)
+        except TypeError:
+            raise TypeError(f"dtype is {dtype!r}; pass a numpy dtype such as 'float32'") from None
+    if out is not None:
+        out = unlabelled(out)
+        storable = piecewise and is_stored(out) and hasattr(out, "__setitem__")
+        if not (isinstance(out, np.ndarray) or storable):
+            raise TypeError(
+                f"out is a {type(out).__module__}.{type(out).__name__}; pass a numpy array, or "
+                "leave it out and store the result"
+            )
+        if tuple(out.shape) != tuple(shape):
+            raise ValueError(f"out has shape {out.shape}; pass an array of shape {tuple(shape)}")
+        if getattr(out, "read_only", False) or not (storable or out.flags.writeable):
+            raise ValueError("out is read-only; pass a writeable array")
+        if dtype is not None and dtype != out.dtype:
+            raise ValueError(f"dtype is {dtype} but out has dtype {out.dtype}; pass only one")
+        dtype = out.dtype
+    if dtype is not None and dtype.kind not in "buif":
+        name = "dtype is" if out is None else "out has dtype"
+        raise TypeError(f"{name} {dtype}; use a boolean, integer or float dtype")
+    return dtype
+
+
+def require_room(dtype: np.dtype, values: Range, whose: str = "the reference's") -> None:
+    if not holds(dtype, values):
+        raise ValueError(
+            f"dtype {dtype} cannot hold {whose} values, {values[0]} to {values[1]}; "
+            "pass a wider dtype or out, or rescale first"
+        )
+
+
+def require_room_for_image(dtype: np.dtype, pixels: Pixels, *, blended: bool) -> None:
+    """Check what passes from the image to the result: NaN always, all in a blend."""
+    source = pixels.array.dtype
+    check_finite = source.kind == "f" and dtype.kind != "f"
+    check_range = blended and not holds(dtype, type_range(source))
+    if not (check_finite or check_range):
+        return
+    values, chosen = pixels.values(), pixels._replace(mask=None).chosen()
+    for block in _blocks.split(values, 16 * _blocks.CACHE_BLOCK):
+        part = values[block] if chosen is None else values[block][chosen[block]]
+        if source.kind == "f" and not (finite := np.isfinite(part)).all():
+            if check_finite:
+                raise ValueError(
+                    f"dtype {dtype} cannot hold the image's NaN or infinite values; pass a "
+                    "float dtype or out, or mask them with numpy.ma"
+                )
+            part = part[finite]
+        if check_range and part.size:
+            extremes = part.min().item(), part.max().item()
+            require_room(dtype, extremes, "the image's")
+
+
+def allocate(array: Any, dtype: np.dtype, out: Any) -> Array:
+    """Return the plain array to write to."""
+    if out is not None:
+        return np.asarray(unlabelled(out))
+    return np.empty_like(np.asarray(array), dtype)
+
+
+def safe_to_read(pixels: Pixels, target: Array) -> Pixels:
+    """Copy the image if writing one pixel of the target could change another of it."""
+    source = np.asarray(pixels.array)
+    if not np.may_share_memory(source, target):
+        return pixels
+    layouts = [(a.ctypes.data, a.strides, a.itemsize) for a in (source, target)]
+    return pixels if layouts[0] == layouts[1] else pixels._replace(array=pixels.array.copy())
+
+
+def finish(array: Any, target: Array, out: Any) -> Any:
+    """Return the result, masked where the image is."""
+    if out is not None:
+        if is_masked(out) and out is not array:
+            out.mask = np.ma.getmaskarray(array)
+        return out
+    if not is_masked(array):
+        return target
+    fill_value = array.fill_value if array.dtype == target.dtype else None
+    return np.ma.MaskedArray(target, np.ma.getmask(array).copy(), fill_value=fill_value)

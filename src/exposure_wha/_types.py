@@ -1,0 +1,8 @@
+"""Type aliases."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Range: TypeAlias = tuple[float, float]
