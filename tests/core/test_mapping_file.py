@@ -1,0 +1,132 @@
+import json
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
+from numpy.testing import assert_array_equal
+
+from exposure_wha import estimate_mapping, load_mapping
+
+SAVED = Path(__file__).parent / "saved" / "version-1.json"
+TEXT = SAVED.read_text()
+
+pixels = hnp.arrays(
+    st.sampled_from(["?", "u1", "i2", ">u2", "u4", "i8", "u8", "f2", "f4", "f8"]),
+    (5, 3),
+    elements={"allow_nan": False, "allow_infinity": False},
+)
+json_values = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=5)
+    | st.just(10**400),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "mapping.json"
+
+
+@settings(max_examples=200)
+@given(pixels, pixels, pixels, st.booleans())
+def test_saved_and_pickled_mappings_give_identical_results(
+    path, image, reference, other, luminance
+):
+    mapping = estimate_mapping(image, reference, channel_axis=1, luminance_only=luminance)
+    mapping.save(path)
+    for copy in (load_mapping(path), pickle.loads(pickle.dumps(mapping))):
+        assert copy == mapping
+        for x in (image, other):
+            assert_array_equal(
+                copy.apply(x, channel_axis=1), mapping.apply(x, channel_axis=1), strict=True
+            )
+
+
+def test_long_doubles_survive_the_file(path):
+    image = 1 + np.finfo(np.longdouble).eps * np.arange(3, dtype=np.longdouble)
+    estimate_mapping(image, [5, 6, 7]).save(path)
+    assert load_mapping(path).apply(image).tolist() == [5, 6, 7]
+
+
+def test_curves_are_read_only_arrays():
+    mapping = load_mapping(SAVED)
+    assert (mapping.levels[0].tolist(), mapping.values[0].tolist()) == ([10, 20], [105, 125])
+    with pytest.raises(ValueError, match="read-only"):
+        mapping.values[0][0] = 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_version_1_opens_as_editors_save_it(path, encoding):
+    path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    assert load_mapping(path).apply(np.uint8([0, 15, 255])).tolist() == [85, 115, 255]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "not an exposure-wha mapping"),
+        ("[1]", "not an exposure-wha mapping"),
+        ('{"name": "package"}', "not an exposure-wha mapping"),
+        (pickle.dumps(print).decode("latin-1"), "not an exposure-wha mapping"),
+        (TEXT[:-30], "cut off"),
+        ('{"a":' * 100_000, "damaged"),
+        (TEXT.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (TEXT.replace('"version": 1', '"version": "1"'), "'version'"),
+        (TEXT.replace("channels", "other"), "'kind'"),
+        (TEXT.replace("uint8", "object"), "'image_dtype'"),
+        (TEXT.replace("[10, 20]", "[20, 10]"), "do not ascend"),
+        (TEXT.replace("[10, 20]", "[10, 256]"), "fit uint8"),
+        (TEXT.replace("[10, 20]", "[10, 20.5]"), "fit uint8"),
+        (TEXT.replace("[10, 20]", "[10]"), "1 'levels' but 2 'values'"),
+        (TEXT.replace("105.0", "NaN"), "finite"),
+        (TEXT.replace("125.0", "101.0"), "decrease"),
+        (TEXT.replace("125.0", "900.0"), "leave 'reference_range'"),
+    ],
+    ids=range(17),
+)
+def test_bad_files_are_named(path, content, message):
+    path.write_text(content, encoding="latin-1")
+    with pytest.raises(ValueError, match=f"mapping.json.*{message}"):
+        load_mapping(path)
+
+
+@settings(max_examples=400)
+@given(st.sampled_from([*json.loads(TEXT), "levels", "values", "rounded"]), json_values)
+def test_any_field_gives_a_working_mapping_or_a_clear_error(path, key, value):
+    record = json.loads(TEXT)
+    (record if key in record else record["curves"][0])[key] = value
+    path.write_text(json.dumps(record))
+    try:
+        outcome = load_mapping(path).apply(np.arange(256, dtype="u1"))
+    except ValueError as error:
+        outcome = str(error)
+    assert str(path) in outcome if isinstance(outcome, str) else (np.diff(outcome) >= 0).all()
+
+
+def test_a_failed_save_keeps_the_old_file(path, monkeypatch):
+    path.write_text("old")
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        load_mapping(SAVED).save(path)
+    assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"nowhere.m\.json"):
+        load_mapping(SAVED).save(tmp_path / "nowhere" / "m.json")
