@@ -1,0 +1,71 @@
+"""Finds and reads exposure pairs, and cuts them as the accuracy protocols say."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+SHIFT = 10
+PROTOCOLS = ("shifted", "strip")
+
+
+class Pair(NamedTuple):
+    name: str
+    dark: Path
+    bright: Path
+
+
+class Case(NamedTuple):
+    """Estimate from `seen_source` and `seen_target`; score `source`, mapped, on `target`."""
+
+    seen_source: np.ndarray
+    seen_target: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+
+
+def read_rgb(path: Path) -> np.ndarray:
+    with Image.open(path) as image:
+        return np.asarray(image.convert("RGB"))
+
+
+def find_pairs(folder: Path) -> list[Pair]:
+    """Find `dark.*` with `bright.*`, and MEFB's `*_A.*` with `*_B.*`, at any depth."""
+    readable = Image.registered_extensions()
+    files = {
+        (path.parent, path.stem.lower()): path
+        for path in sorted(folder.rglob("[!.]*"))
+        if path.suffix.lower() in readable
+    }
+    pairs = []
+    for (parent, stem), path in files.items():
+        if stem == "dark" and (parent, "bright") in files:
+            pairs.append(Pair(parent.name, path, files[parent, "bright"]))
+        elif stem.endswith("_a") and (other := files.get((parent, stem[:-1] + "b"))):
+            dark, bright = sorted((path, other), key=lambda file: read_rgb(file).mean())
+            pairs.append(Pair(path.stem[:-2], dark, bright))
+    if not pairs:
+        raise SystemExit(f"{folder} holds no dark.* and bright.*, nor *_A.* and *_B.*")
+    return sorted(pairs)
+
+
+def directions(pair: Pair) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    dark, bright = read_rgb(pair.dark), read_rgb(pair.bright)
+    if dark.shape != bright.shape:
+        raise SystemExit(f"{pair.name}: the two images differ in size, so they are not aligned")
+    yield "brighten", dark, bright
+    yield "darken", bright, dark
+
+
+def cut(protocol: str, source: np.ndarray, target: np.ndarray) -> Case:
+    width = source.shape[1]
+    seen = width if protocol == "shifted" else int(0.4 * width)
+    scored = 0 if protocol == "shifted" else seen
+    return Case(
+        source[:-SHIFT, SHIFT:seen],
+        target[SHIFT:, : seen - SHIFT],
+        source[:, scored:],
+        target[:, scored:],
+    )
