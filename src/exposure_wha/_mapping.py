@@ -169,6 +169,26 @@ class IntensityMapping:
 
         write_record(to_record(self), path)
 
+    def export_cube(self, path: str | os.PathLike[str], *, size_3d: int | None = None) -> None:
+        """Write the mapping as a ``.cube`` look-up table for video and photo editors.
+
+        Parameters
+        ----------
+        path : path-like
+            The file. One that exists is replaced, but only by a complete new one.
+        size_3d : int, optional
+            Write a 3D table with this many points a side, for editors that read no
+            other kind. By default, curves go into a 1D table, which is exact, and a
+            mapping that mixes the channels into a 3D table of 64.
+        """
+        from ._cube import write_cube
+
+        write_cube(self, path, size_3d)
+
+    @property
+    def _mixes_channels(self) -> bool:
+        return self.luminance_only
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IntensityMapping):
             return NotImplemented

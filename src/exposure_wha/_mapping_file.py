@@ -85,7 +85,7 @@ def load_mapping(path: str | os.PathLike[str]) -> IntensityMapping:
         raise ValueError(f"{name} is damaged or cut off: it is not valid JSON ({error})") from None
     if record.get("format") != FORMAT:
         raise ValueError(foreign)
-    version = record.get("version")
+    version = _whole(record.get("version"))
     if type(version) is int and version > VERSION:
         raise ValueError(
             f"{name} has format version {version}, newer than the {VERSION} that this release "
@@ -137,6 +137,11 @@ def _listed(array: Array) -> Any:
     return (array.astype(np.uint8) if array.dtype.kind == "b" else array).tolist()
 
 
+def _whole(item: Any) -> Any:
+    """To JSON, and to tools that rewrite it, 10.0 is the number 10."""
+    return int(item) if isinstance(item, float) and item.is_integer() else item
+
+
 def _one_of(record: Record, key: str, choices: tuple[str, ...]) -> str:
     if record.get(key) not in choices:
         raise ValueError(f"{key!r} is {record.get(key)!r:.40}, not one of {', '.join(choices)}")
@@ -148,6 +153,8 @@ def _numbers(record: Record, key: str, dtype: np.dtype) -> Array:
     types: set[type] = {int, float} if dtype.kind == "f" else {int}
     if dtype.char == "g":
         types.add(str)
+    if dtype.kind != "f" and isinstance(items, list):
+        items = [_whole(item) for item in items]
     problem = ValueError(f"{key!r} is not a list of finite numbers that fit {dtype}")
     if not (isinstance(items, list) and items and set(map(type, items)) <= types):
         raise problem

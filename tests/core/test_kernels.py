@@ -170,13 +170,13 @@ def test_counts_beyond_32_bits():
 
 
 DIGEST = """
-import hashlib, numpy as np, exposure_wha
+import hashlib, numpy as np, exposure_wha as wha
 rng, digest = np.random.default_rng(0), hashlib.sha256()
 for dtype in "u1", "i2", "f2", "i4", "f4", "f8":
-    image, reference = (rng.gamma(2, 20, (n, 500, 3)).clip(0, 255).astype(dtype) for n in (700, 311))
+    image, reference = (rng.gamma(2, 20, (n, 500, 3)).clip(0, 250).astype(dtype) for n in (700, 91))
     for options in {}, {"mask": image[..., 0] > 30, "strength": 0.7}, {"luminance_only": True}:
-        digest.update(exposure_wha.match_exposure_wha(image, reference, channel_axis=2, **options))
-print(exposure_wha.KERNELS, digest.hexdigest())
+        digest.update(wha.match_exposure_wha(image, reference, channel_axis=2, **options))
+print(wha.KERNELS, digest.hexdigest())
 """
 
 

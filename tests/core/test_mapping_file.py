@@ -69,7 +69,7 @@ def test_curves_are_read_only_arrays():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_version_1_opens_as_editors_save_it(path, encoding):
-    path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    path.write_bytes(TEXT.replace("\n", "\r\n").replace("[10,", "[10.0,").encode(encoding))
     assert load_mapping(path).apply(np.uint8([0, 15, 255])).tolist() == [85, 115, 255]
 
 

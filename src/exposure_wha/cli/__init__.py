@@ -1,0 +1,49 @@
+"""The `exposure-wha` command. Commands import codecs only when they run, so help is quick."""
+
+import signal
+import sys
+from collections.abc import Sequence
+
+import click
+
+from .. import KERNELS, __version__
+from ._demo import demo
+from ._match import apply, export, match
+from ._report import INTERRUPTED
+from ._stack import stack
+
+
+@click.group(
+    commands=[match, apply, export, stack, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Examples:
+  exposure-wha demo
+  exposure-wha match dark.jpg --reference good.jpg --output fixed.jpg
+  exposure-wha stack cells.tif --output corrected.tif
+
+\b
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 some files of a batch failed, 130 interrupted.""",
+)
+@click.version_option(__version__, message=f"exposure-wha %(version)s ({KERNELS} kernels)")
+def cli() -> None:
+    """Match the exposure of images by weighted histogram averaging (WHA)."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit."""
+    # So that being told to stop removes unfinished files, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        # The commands expand wildcards themselves, the same way on every system.
+        code = cli.main(arguments, "exposure-wha", standalone_mode=False, windows_expand_args=False)
+    except click.ClickException as error:
+        error.show()
+        code = error.exit_code
+    except click.Abort:
+        click.echo("Interrupted. No unfinished file was left.", err=True)
+        code = INTERRUPTED
+    sys.exit(code or 0)

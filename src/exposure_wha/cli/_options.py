@@ -1,0 +1,50 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+MAX_PIXELS = 20_000_000_000
+
+FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+
+def _a_number(context: click.Context, option: click.Parameter, value: float) -> float:
+    if value != value:  # A range lets NaN through.
+        raise click.BadParameter("nan is not a number from 0 to 1.")
+    return value
+
+
+files = click.argument("names", metavar="FILES...", nargs=-1, required=True)
+file_format = click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["jpg", "png", "tif", "webp"], case_sensitive=False),
+    help="The format of files written into a folder.  [default: each input's]",
+)
+mask = click.option("--mask", type=FILE, help="An image that is not black where to estimate from.")
+reference_mask = click.option("--reference-mask", type=FILE, help="The same for the reference.")
+nodata = click.option(
+    "--nodata",
+    type=float,
+    help="Samples of this value are ignored and kept.  [default: each file's GeoTIFF tag]",
+)
+strength = click.option(
+    "--strength",
+    type=click.FloatRange(0, 1),
+    default=1.0,
+    callback=_a_number,
+    help="0 keeps the image and 1, the default, is the full match.",
+)
+luminance_only = click.option(
+    "--luminance-only", is_flag=True, help="Match brightness and keep the hues."
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+max_pixels = click.option(
+    "--max-pixels",
+    type=click.IntRange(1),
+    default=MAX_PIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse an image whose header claims more.",
+)

@@ -1,0 +1,80 @@
+"""What the commands tell the user: progress, notes, and errors without tracebacks."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
+
+Job = TypeVar("Job")
+
+
+def plain(text: object) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def say(text: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(plain(text), file=sys.stderr)
+
+
+def say_lost(path: Path, lost: Iterable[str]) -> None:
+    if lost := list(lost):
+        say(f"Note: {path} does not keep: {', '.join(lost)}")
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Report a problem with a file as one line that begins with its name."""
+    try:
+        yield
+    except OSError as error:
+        name = error.filename if isinstance(error.filename, str | Path) else subject
+        raise click.ClickException(plain(f"{name}: {error.strerror or error}")) from None
+    except MemoryError:
+        raise click.ClickException(plain(f"{subject}: there is not enough memory")) from None
+    except (ValueError, ImportError) as error:
+        text = str(error) if str(error).startswith(f"{subject} ") else f"{subject}: {error}"
+        raise click.ClickException(plain(text)) from None
+
+
+def progress_bar(unit: str, total: int | None = None) -> Any:
+    """Return a bar that shows only on a terminal, and only once the work has taken a while."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=unit, disable=None, delay=0.5, leave=False)
+
+
+@contextmanager
+def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
+    with progress_bar(unit) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield progress
+
+
+def run_batch(work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
+    """Do every job, though some may fail, and exit with a code that says if any did."""
+    failures = 0
+    with progress_bar("file", len(jobs)) as bar:
+        for job in jobs:
+            try:
+                work(job)
+            except click.ClickException as error:
+                say(f"Error: {error.message}")
+                failures += 1
+            bar.update()
+    if failures and len(jobs) > 1:
+        say(f"{failures} of {len(jobs)} files failed.")
+    if failures:
+        raise click.exceptions.Exit(FAILED if failures == len(jobs) else PARTLY_FAILED)

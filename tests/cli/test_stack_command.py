@@ -1,0 +1,181 @@
+import os
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from exposure_wha import match_exposure_wha, match_stack
+
+SIZES = {"T": 5, "Z": 3, "C": 2, "Y": 12, "X": 14, "S": 3}
+
+
+def fading(axes, dtype="u2"):
+    pixels = np.random.default_rng(0).gamma(3, 20, [SIZES[letter] for letter in axes])
+    for i, letter in enumerate(axes):
+        if letter in "TZC":
+            np.moveaxis(pixels, i, -1)[...] *= np.linspace(1, 0.4, SIZES[letter])
+    return pixels.clip(0, 255).astype(dtype)
+
+
+def corrected(pixels, axes, reference=0, letter="T", **options):
+    channel_axis = next((axes.index(c) for c in "CS" if c in axes), None)
+    return match_stack(
+        pixels, reference, axis=axes.index(letter), channel_axis=channel_axis, **options
+    )
+
+
+@pytest.mark.parametrize("axes", ["TYX", "TZYX", "TCYX", "TZCYX", "TYXS", "ZCYX"])
+@pytest.mark.parametrize(
+    "storage", [{}, {"compression": "zlib"}, {"truncate": True, "byteorder": ">"}], ids=str
+)
+def test_imagej(run, axes, storage):
+    pixels = fading(axes, "u1" if "S" in axes else "u2")
+    metadata = {"axes": axes, "unit": "um", "spacing": 0.7, "finterval": 2.5, "Info": "lab book"}
+    tifffile.imwrite("in.tif", pixels, imagej=True, metadata=metadata, resolution=(4, 4), **storage)
+    assert run("stack in.tif -o out.tif").err == ""
+    with tifffile.TiffFile("out.tif") as result:
+        assert result.series[0].axes == metadata.pop("axes")
+        assert metadata.items() <= result.imagej_metadata.items()
+        assert result.pages.first.resolution == (4, 4)
+        assert_array_equal(result.asarray(), corrected(pixels, axes, letter=axes[0]), strict=True)
+
+
+@pytest.mark.parametrize("axes", ["TYX", "TCZYX", "CZTYX", "ZTYXS", "TSYX"])
+@pytest.mark.parametrize("storage", [{}, {"compression": "lzw", "byteorder": ">"}], ids=str)
+@pytest.mark.parametrize("dtype", [None, "float32"])
+def test_ome(run, axes, storage, dtype):
+    pixels = fading(axes)
+    metadata = {
+        "axes": axes,
+        "PhysicalSizeX": 0.11,
+        "PhysicalSizeXUnit": "µm",
+        "TimeIncrement": 3.0,
+    }
+    photometric = "rgb" if "S" in axes else "minisblack"
+    tifffile.imwrite("in.ome.tif", pixels, metadata=metadata, photometric=photometric, **storage)
+    assert (
+        run("stack in.ome.tif -o out.ome.tif -r mean", *["--dtype", dtype] * bool(dtype)).err == ""
+    )
+    with tifffile.TiffFile("out.ome.tif") as result:
+        assert (result.series[0].kind, result.series[0].axes) == ("ome", axes)
+        assert 'PhysicalSizeX="0.11" PhysicalSizeXUnit="µm"' in result.ome_metadata
+        assert_array_equal(
+            result.asarray(), corrected(pixels, axes, "mean", dtype=dtype), strict=True
+        )
+
+
+@pytest.mark.parametrize("writer", ["pillow", "appended", "shaped"])
+def test_plain_pages(run, writer):
+    pixels = fading("TYX", "u1")
+    if writer == "pillow":
+        first, *others = map(Image.fromarray, pixels)
+        first.save("in.tif", append_images=others, save_all=True)
+    else:
+        for part in pixels if writer == "appended" else [pixels]:
+            tifffile.imwrite("in.tif", part, append=True)
+    run("stack in.tif -o out.tif -r rolling --window 3 --strength 0.5")
+    assert_array_equal(
+        tifffile.imread("out.tif"), match_stack(pixels, "rolling", window=3, strength=0.5)
+    )
+
+
+def test_axis_mask_nodata_and_reference_file(run, bright):
+    pixels = fading("TZYX", "u1")
+    pixels[..., 0] = 255
+    mask = np.arange(12 * 14).reshape(12, 14) < 100
+    Image.fromarray(mask).save("mask.png")
+    tifffile.imwrite("in.tif", pixels, imagej=True, metadata={"axes": "TZYX"})
+    run("stack in.tif -o out.tif --axis z --mask mask.png --nodata 255 -r grey-ref.png")
+    stack, reference = (np.ma.masked_equal(x, 255) for x in (pixels, bright[None, ..., 1]))
+    expected = match_stack(stack, reference, axis=1, mask=np.broadcast_to(mask, pixels.shape))
+    assert_array_equal(tifffile.imread("out.tif"), expected.clip(0, 254).filled(255))
+
+
+def test_match_keeps_a_hyperstacks_axes_and_lut(run):
+    pixels, lut = fading("ZCYX"), np.tile(np.arange(256, dtype="u1"), (3, 1))
+    metadata = {"axes": "ZCYX", "unit": "um", "LUTs": [lut, lut // 2]}
+    tifffile.imwrite("in.tif", pixels, imagej=True, metadata=metadata)
+    tifffile.imwrite("plane.tif", pixels[0] * 2, imagej=True, metadata={"axes": "CYX"})
+    run("match in.tif -r plane.tif -o out.tif")
+    with tifffile.TiffFile("out.tif") as result:
+        assert_array_equal(result.imagej_metadata["LUTs"][1], lut // 2)
+        assert_array_equal(
+            result.asarray(), match_exposure_wha(pixels, pixels[:1] * 2, channel_axis=1)
+        )
+    assert "PNG cannot hold a stack" in run("match in.tif -r plane.tif -o out.png", code=1).err
+
+
+def test_an_imagej_palette_is_only_for_show(run):
+    pixels, palette = fading("TYX", "u1"), np.outer([0, 256, 0], np.arange(256)).astype("u2")
+    tifffile.imwrite("in.tif", pixels, imagej=True, colormap=palette, metadata={"axes": "TYX"})
+    run("stack in.tif -o out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), match_stack(pixels))
+    assert_array_equal(tifffile.TiffFile("out.tif").pages.first.colormap, palette)
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB", "RGBA"])
+def test_a_folder_of_frames_in_natural_order(run, mode):
+    pixels = fading("TYX" if mode == "L" else "TYXS", "u1")
+    expected = corrected(pixels, "TYX" if mode == "L" else "TYXS")
+    if mode == "RGBA":
+        pixels, expected = (np.insert(x, 3, 200, axis=-1) for x in (pixels, expected))
+    Path("in").mkdir()
+    Path("in/Thumbs.db").touch()
+    for t, frame in enumerate(pixels):
+        Image.fromarray(frame).save(f"in/mito_{t + 8}.png")
+    run("stack in -o out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), expected)
+    assert tifffile.TiffFile("out.tif").series[0].axes[0] == "T"
+    run("stack -o out", *sorted(Path("in").iterdir()))
+    assert_array_equal([Image.open(f"out/mito_{t + 8}.png") for t in range(5)], expected)
+
+
+def test_an_odd_frame_is_named_and_nothing_is_written(run):
+    for t, frame in enumerate(fading("TYX", "u1")):
+        Image.fromarray(frame[: 12 - (t == 3)]).save(f"f{t}.png")
+    assert (
+        "frame f3.png is 14 x 11 uint8 grey, but f0.png is 14 x 12"
+        in run("stack f*.png -o out", code=1).err
+    )
+    assert os.listdir("out") == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"imagej": True}, {"ome": True}, {"metadata": None}, {"compression": "zlib"}, {}],
+    ids=str,
+)
+def test_a_cut_off_stack_is_an_error(run, options):
+    tifffile.imwrite(
+        "in.tif", np.tile(fading("TYX"), (1, 9, 9)), **{"metadata": {"axes": "TYX"}, **options}
+    )
+    os.truncate("in.tif", os.path.getsize("in.tif") * 7 // 10)
+    assert "cut" in run("stack in.tif -o out.tif", code=1).err
+    assert not Path("out.tif").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [("dark.png -o o.tif", 1, "single image"), ("in.tif -o o.png", 2, "name a .tif"),
+     ("in.tif -o o.tif --axis T", 1, "axes are ZYX"), ("in.tif -o o.tif -r 9", 1, "frame 9"),
+     ("in.tif -o o.tif --window 3", 2, "--window needs"), ("in.tif -o in.tif", 2, "--overwrite"),
+     ("in.tif -o o.tif -r ref.png", 1, "reference is RGB")],
+)  # fmt: skip
+def test_mistakes_are_named(run, line, code, message):
+    tifffile.imwrite("in.tif", fading("ZYX"), imagej=True, metadata={"axes": "ZYX"})
+    assert message in run(f"stack {line}", code=code).err
+
+
+def test_the_stack_is_never_all_in_memory(run, rng):
+    pixels = rng.integers(0, 255, (150, 512, 512), "u1")
+    tifffile.imwrite("in.tif", pixels, compression="zlib", compressionargs={"level": 0})
+    tracemalloc.start()
+    run("stack in.tif -o in.tif --overwrite -r mean")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < pixels.nbytes / 3
+    assert_array_equal(tifffile.imread("in.tif"), match_stack(pixels, "mean"))
