@@ -1,12 +1,7 @@
-"""Peak memory of matching a uint16 zarr into another, at two sizes. Needs Linux or macOS."""
+"""Peak memory of matching a uint16 zarr into another, at two sizes."""
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask.array as da
@@ -14,6 +9,7 @@ import numpy as np
 import zarr
 from skimage import data
 
+from benchmarks.tables import header, in_new_process, row
 from exposure_wha import match_exposure_wha, match_stack
 
 SIDE = 2048
@@ -39,27 +35,22 @@ def write_stack(path: Path, gigabytes: float) -> None:
         stack[frame] = (scene * gain).astype(np.uint16)
 
 
-def run(job: str, folder: Path) -> tuple[float, float]:
-    start = time.perf_counter()
+def run(job: str, folder: Path) -> None:
     result = JOBS[job](da.from_zarr(folder / "in.zarr"))
     result.to_zarr(folder / "out.zarr", mode="w", compressors=None)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=4)
     size = parser.parse_args().gigabytes
-    print("| job | GB | seconds | peak MB |\n| --- | --- | --- | --- |")
+    header("job", "GB", "seconds", "peak MB")
     for gigabytes in (size / 10, size):
         with tempfile.TemporaryDirectory() as folder:
             write_stack(Path(folder, "in.zarr"), gigabytes)
             for job in JOBS:
-                # A fresh process each, as the peak cannot be reset.
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                    seconds, peak = pool.submit(run, job, Path(folder)).result()
-                print(f"| {job} | {gigabytes:g} | {seconds:.1f} | {peak:.0f} |", flush=True)
+                _, seconds, peak = in_new_process(run, job, Path(folder))
+                row(job, f"{gigabytes:g}", f"{seconds:.1f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":

@@ -5,8 +5,6 @@ import compileall
 import statistics
 import subprocess
 import sys
-import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,6 +15,7 @@ from skimage.exposure import match_histograms
 
 import exposure_wha
 from benchmarks.pairs import find_pairs, read_rgb
+from benchmarks.tables import header, milliseconds, peak_megabytes, row
 from exposure_wha import match_exposure_wha
 
 Maker = Callable[[np.ndarray, tuple[int, int]], np.ndarray]
@@ -77,37 +76,8 @@ def opencv(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return cv2.LUT(image, np.stack(tables, axis=-1).astype(np.uint8)[np.newaxis])
 
 
-def milliseconds(call: Callable[[], object]) -> float:
-    """Return the median of as many calls as fit in a second, but of at least three."""
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < 1:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return 1000 * statistics.median(times)
-
-
-def peak_megabytes(call: Callable[[], np.ndarray]) -> tuple[float, float]:
-    """Return the peak of traced allocations, and the size of the result."""
-    tracemalloc.start()
-    result = call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6, result.nbytes / 1e6
-
-
 def bound(function: Callable, images: list[np.ndarray], **options: object) -> Callable:
     return partial(function, *images, channel_axis=-1 if images[0].ndim == 3 else None, **options)
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def compare(photos: list[np.ndarray], wanted: str) -> None:

@@ -234,7 +234,7 @@ def map_lazily(
 def apply_lazily(
     mapping: IntensityMapping, pixels: Pixels, strength: float, dtype: np.dtype, out: Any
 ) -> Any:
-    source = chunked(pixels, mapping.luminance_only)
+    source = chunked(pixels, mapping._mixes_channels)
     parts = [mapping._channels(span) for span in _channel_spans(source)]
     return map_lazily(source, _constant_cells(parts, source), strength, dtype, out)
 

@@ -141,15 +141,16 @@ class IntensityMapping:
     def _write(self, pixels: Pixels, strength: float, target: Array) -> None:
         hidden = pixels.hidden()
         kept = None if hidden is None else np.asarray(pixels.array)[hidden]
-        values, out = pixels.values(), pixels.channels_last(target)
-        if self.luminance_only:
-            apply_luminance(
-                values, self._curves[0], self.reference_dtype, self._reference_range, strength, out
-            )
-        else:
-            apply_curves(values, self._curves, clip_range(self.reference_dtype), strength, out)
+        self._map(pixels.values(), strength, pixels.channels_last(target))
         if kept is not None:
             target[hidden] = cast(kept, target.dtype)
+
+    def _map(self, pixels: Array, strength: float, out: Array) -> None:
+        if self.luminance_only:
+            reference = self.reference_dtype, self._reference_range
+            apply_luminance(pixels, self._curves[0], *reference, strength, out)
+        else:
+            apply_curves(pixels, self._curves, clip_range(self.reference_dtype), strength, out)
 
     def _channels(self, span: slice) -> "IntensityMapping":
         dtypes = self.image_dtype, self.reference_dtype
@@ -192,15 +193,13 @@ class IntensityMapping:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IntensityMapping):
             return NotImplemented
-        return self._traits() == other._traits() and all(
-            np.array_equal(ours, theirs)  # type: ignore[arg-type]
-            for pair in zip(self._curves, other._curves, strict=True)
-            for ours, theirs in zip(*pair, strict=True)
-        )
+        ours, theirs = self._arrays(), other._arrays()
+        return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
-    def _traits(self) -> tuple[object, ...]:
-        dtypes = self.image_dtype, self.reference_dtype
-        return *dtypes, self._reference_range, self.luminance_only, self.n_channels
+    def _arrays(self) -> list[Any]:
+        """Return all that decides the results."""
+        traits = self.image_dtype.str, self.reference_dtype.str, self.luminance_only
+        return [*traits, *self._reference_range, *(x for curve in self._curves for x in curve)]
 
     def __repr__(self) -> str:
         what = "luminance" if self.luminance_only else f"{self.n_channels} channel(s)"

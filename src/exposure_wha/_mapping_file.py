@@ -2,12 +2,14 @@
 
 import json
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ._aligned_mapping import AlignedMapping, Correction
 from ._curve import Curve
-from ._dtypes import holds
+from ._dtypes import FLOAT64, holds
 from ._luminance import luminance_dtype
 from ._mapping import IntensityMapping
 from ._types import Array
@@ -22,16 +24,27 @@ Record = dict[str, Any]
 
 
 def to_record(mapping: IntensityMapping) -> Record:
-    return {
+    record: Record = {
         "kind": "luminance" if mapping.luminance_only else "channels",
         "image_dtype": _name_of(mapping.image_dtype),
         "reference_dtype": _name_of(mapping.reference_dtype),
         "reference_range": list(mapping._reference_range),
-        "curves": [
-            {key: _listed(array) for key, array in curve._asdict().items() if array is not None}
-            for curve in mapping._curves
-        ],
+        "curves": _curve_records(mapping._curves),
     }
+    if isinstance(mapping, AlignedMapping):
+        homography = None if mapping.homography is None else mapping.homography.ravel().tolist()
+        record |= {"kind": "aligned", "fallback": mapping.fallback, "homography": homography}
+        if mapping._correction is not None:
+            axes, lattice = mapping._correction
+            record |= {"axes": _curve_records(axes), "lattice": lattice.ravel().tolist()}
+    return record
+
+
+def _curve_records(curves: Sequence[Curve]) -> list[Record]:
+    return [
+        {key: _listed(array) for key, array in curve._asdict().items() if array is not None}
+        for curve in curves
+    ]
 
 
 def write_record(record: Record, path: str | os.PathLike[str]) -> None:
@@ -101,26 +114,54 @@ def load_mapping(path: str | os.PathLike[str]) -> IntensityMapping:
 
 def from_record(record: Record) -> IntensityMapping:
     """Check every field and return the mapping. A ValueError names the wrong field."""
-    luminance_only = _one_of(record, "kind", ("channels", "luminance")) == "luminance"
+    kind = _one_of(record, "kind", ("channels", "luminance", "aligned"))
+    luminance_only = kind == "luminance"
     image_dtype = np.dtype(_one_of(record, "image_dtype", _DTYPES))
     reference_dtype = np.dtype(_one_of(record, "reference_dtype", _DTYPES))
-    limits = _numbers(record, "reference_range", np.dtype(np.float64))
+    limits = _numbers(record, "reference_range", FLOAT64)
     if limits.size != 2 or limits[0] > limits[1]:
         raise ValueError("'reference_range' is not a least and a greatest value")
     low, high = record["reference_range"]
     if not holds(reference_dtype, (low, high)) and not luminance_only:
         raise ValueError(f"'reference_range' does not fit {reference_dtype}")
 
-    entries = record.get("curves")
-    if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
-        raise ValueError("'curves' is not a list of curves")
-    if luminance_only and len(entries) != 1:
-        raise ValueError(f"'curves' holds {len(entries)} curves, but luminance has one")
     level_dtype = luminance_dtype(image_dtype) if luminance_only else image_dtype
-    curves = [_curve(entry, level_dtype, reference_dtype) for entry in entries]
+    curves = _curves(record, "curves", level_dtype, reference_dtype)
+    if luminance_only and len(curves) != 1:
+        raise ValueError(f"'curves' holds {len(curves)} curves, but luminance has one")
     if any(curve.values[0] < limits[0] or curve.values[-1] > limits[1] for curve in curves):
         raise ValueError("'values' leave 'reference_range'")
-    return IntensityMapping(curves, image_dtype, reference_dtype, (low, high), luminance_only)
+    mapping = IntensityMapping(curves, image_dtype, reference_dtype, (low, high), luminance_only)
+    return _aligned(record, mapping) if kind == "aligned" else mapping
+
+
+def _aligned(record: Record, base: IntensityMapping) -> AlignedMapping:
+    homography = None
+    if record.get("homography") is not None:
+        homography = _numbers(record, "homography", FLOAT64)
+        if homography.size != 9:
+            raise ValueError("'homography' is not nine numbers")
+        homography = homography.reshape(3, 3)
+    if (fallback := record.get("fallback")) is not None:
+        if not isinstance(fallback, str) or "lattice" in record:
+            raise ValueError("'fallback' is not null beside a 'lattice', or a text in place of one")
+        return AlignedMapping(base, None, homography, fallback)
+    axes = _curves(record, "axes", base.image_dtype, FLOAT64)
+    lattice, channels = _numbers(record, "lattice", FLOAT64), base.n_channels
+    nodes = round((lattice.size / channels) ** (1 / channels))
+    if len(axes) != channels or nodes < 2 or nodes**channels * channels != lattice.size:
+        raise ValueError(f"'axes' and 'lattice' do not fit {channels} channel(s)")
+    correction = Correction(axes, lattice.reshape(*[nodes] * channels, channels))
+    return AlignedMapping(base, correction, homography, None)
+
+
+def _curves(
+    record: Record, key: str, level_dtype: np.dtype, reference_dtype: np.dtype
+) -> list[Curve]:
+    entries = record.get(key)
+    if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
+        raise ValueError(f"{key!r} is not a list of curves")
+    return [_curve(entry, level_dtype, reference_dtype) for entry in entries]
 
 
 def _is_longdouble(dtype: np.dtype) -> bool:
@@ -174,7 +215,7 @@ def _curve(entry: Record, level_dtype: np.dtype, reference_dtype: np.dtype) -> C
     levels = _numbers(entry, "levels", level_dtype)
     if not (levels[1:] > levels[:-1]).all():
         raise ValueError("'levels' do not ascend")
-    columns = {"values": _numbers(entry, "values", np.dtype(np.float64))}
+    columns = {"values": _numbers(entry, "values", FLOAT64)}
     if "rounded" in entry:
         columns["rounded"] = _numbers(entry, "rounded", reference_dtype)
     for key, column in columns.items():

@@ -9,18 +9,20 @@ import click
 from .. import KERNELS, __version__
 from ._demo import demo
 from ._match import apply, export, match
+from ._panorama import panorama
 from ._report import INTERRUPTED
 from ._stack import stack
 
 
 @click.group(
-    commands=[match, apply, export, stack, demo],
+    commands=[match, apply, export, stack, panorama, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Examples:
   exposure-wha demo
   exposure-wha match dark.jpg --reference good.jpg --output fixed.jpg
   exposure-wha stack cells.tif --output corrected.tif
+  exposure-wha panorama views/ --output wide.jpg --crop
 
 \b
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 some files of a batch failed, 130 interrupted.""",

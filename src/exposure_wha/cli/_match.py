@@ -6,7 +6,7 @@ import click
 
 from .. import IntensityMapping, load_mapping
 from . import _options
-from ._report import about, run_batch
+from ._report import about, run_batch, say
 
 _output = click.option(
     "--output", "-o", required=True, metavar="PATH", help="A file, or a folder for several."
@@ -44,6 +44,11 @@ Examples:
 @_options.nodata
 @_options.strength
 @_options.luminance_only
+@click.option(
+    "--same-scene",
+    is_flag=True,
+    help="The reference shows the same scene: align it, for truer colours.",
+)
 @click.option("--save-mapping", metavar="PATH", help="A .json or .cube file, or a folder.")
 @click.option("--plot", metavar="PATH", help="Draw the curve and histograms: a .png, or a folder.")
 @_options.overwrite
@@ -58,6 +63,7 @@ def match(
     nodata: float | None,
     strength: float,
     luminance_only: bool,
+    same_scene: bool,
     save_mapping: str | None,
     plot: str | None,
     overwrite: bool,
@@ -88,12 +94,22 @@ def match(
         overwrite,
     )
     reference = _pictures.load_reference(references, reference_mask, max_pixels, nodata)
+    if same_scene and (luminance_only or len(reference.pictures) > 1):
+        raise _plan.refuse("--same-scene takes one reference, and no --luminance-only")
     chosen = _pictures.load_mask(mask, max_pixels)
+
+    def estimate(picture: files.Picture, path: Path) -> IntensityMapping:
+        if not same_scene:
+            return files.estimate(picture, reference, chosen, luminance_only)
+        mapping = files.estimate_aligned(picture, reference, chosen)
+        if mapping.fallback:
+            say(f"Note: {path} gets plain WHA: {mapping.fallback}")
+        return mapping
 
     def match_file(i: int) -> None:
         picture = _pictures.load(inputs[i], max_pixels, nodata)
         with about(inputs[i]):
-            mapping = files.estimate(picture, reference, chosen, luminance_only)
+            mapping = estimate(picture, inputs[i])
             result = files.apply_mapping(mapping, picture, strength)
         _pictures.save(result, *targets[i])
         if mapping_path := mappings[i]:

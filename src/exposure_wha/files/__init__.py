@@ -5,8 +5,9 @@ with it; the caller adds the file's name.
 """
 
 from .._atomic import replacing
-from ._matching import Reference, apply_mapping, estimate, histogram_of, read_mask
+from ._matching import Reference, apply_mapping, estimate, estimate_aligned, histogram_of, read_mask
 from ._names import FORMATS, expand, format_for, natural_key
+from ._panorama import as_view, panorama_picture
 from ._picture import Picture
 from ._read import read_picture
 from ._stack import open_stack, stack_writer
@@ -17,12 +18,15 @@ __all__ = [
     "Picture",
     "Reference",
     "apply_mapping",
+    "as_view",
     "estimate",
+    "estimate_aligned",
     "expand",
     "format_for",
     "histogram_of",
     "natural_key",
     "open_stack",
+    "panorama_picture",
     "read_mask",
     "read_picture",
     "replacing",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import Histogram, IntensityMapping, estimate_mapping
+from .._aligned_mapping import AlignedMapping
 from .._depth import full_scale, rescale, scale_of
 from .._dtypes import FLOAT32, FLOAT64
 from .._types import Array
@@ -104,6 +105,23 @@ def estimate(
         channel_axis=-1,
         mask=_require_valid(picture, mask),
         luminance_only=luminance_only and picture.colours != "grey",
+    )
+
+
+def estimate_aligned(picture: Picture, reference: Reference, mask: Array | None) -> AlignedMapping:
+    from ..scene import estimate_aligned_mapping
+
+    (other,) = reference.pictures
+    if max(picture.pixels.ndim, other.pixels.ndim) > 3 or picture.pixels.shape[-1] not in (1, 3):
+        raise ValueError("--same-scene needs two single grey or RGB images")
+    pixels, valid = conformed(other, reference.mask, picture)
+    return estimate_aligned_mapping(
+        picture.pixels,
+        pixels,
+        channel_axis=-1,
+        mask=_require_valid(picture, mask),
+        reference_mask=valid,
+        warn=False,
     )
 
 

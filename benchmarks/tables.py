@@ -1,0 +1,54 @@
+"""Prints Markdown tables, and measures time and memory."""
+
+import multiprocessing
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def milliseconds(call: Callable[[], object]) -> float:
+    """Return the median of as many calls as fit in a second, but of at least three."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 1:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return 1000 * statistics.median(times)
+
+
+def peak_megabytes(call: Callable[[], np.ndarray]) -> tuple[float, float]:
+    """Return the peak of traced allocations, and the size of the result."""
+    tracemalloc.start()
+    result = call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6, result.nbytes / 1e6
+
+
+def _timed(job: Callable[..., object], arguments: tuple) -> tuple[object, float, float]:
+    start = time.perf_counter()
+    result = job(*arguments)
+    seconds = time.perf_counter() - start
+    status = Path("/proc/self/status").read_text()
+    return result, seconds, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def in_new_process(job: Callable[..., object], *arguments: object) -> tuple[object, float, float]:
+    """Return a job's result, its seconds and its process's peak MB. Needs Linux."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_timed, job, arguments).result()

@@ -1,0 +1,122 @@
+"""The panorama command."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options
+from ._report import about, progress_callback, say
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  exposure-wha panorama views/ --output wide.jpg --crop
+  exposure-wha panorama *.tif -o wide.tif --exposures each/ --valid valid.png
+  exposure-wha panorama left.tif right.tif -o both.tif --offset 0 0 --offset 0 1843"""
+)
+@_options.files
+@click.option("--output", "-o", type=_options.FILE, required=True, help="The fused panorama.")
+@click.option(
+    "--exposures",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="A folder for the panorama at each view's exposure.",
+)
+@click.option("--valid", type=_options.FILE, help="An image that is white where a view covers it.")
+@click.option("--crop", is_flag=True, help="Keep the largest rectangle without empty pixels.")
+@click.option(
+    "--motion",
+    type=click.Choice(["auto", "rotation", "flat"]),
+    default="auto",
+    show_default=True,
+    help="A turning camera, or flat tiles.",
+)
+@click.option(
+    "--offset",
+    "offsets",
+    type=(float, float),
+    multiple=True,
+    metavar="ROW COLUMN",
+    help="A tile's known place, in pixels. Give one for each file, in their order.",
+)
+@click.option(
+    "--max-exposures",
+    type=click.IntRange(2),
+    default=8,
+    show_default=True,
+    metavar="N",
+    help="With more views, use this many of their exposures.",
+)
+@_options.overwrite
+@_options.max_pixels
+def panorama(
+    names: tuple[str, ...],
+    output: Path,
+    exposures: Path | None,
+    valid: Path | None,
+    crop: bool,
+    motion: str,
+    offsets: tuple[tuple[float, float], ...],
+    max_exposures: int,
+    overwrite: bool,
+    max_pixels: int,
+) -> None:
+    """Stitch views of different exposures into one HDR panorama.
+
+    FILES overlap, and come in any order. Empty corners are transparent, or black in a
+    JPEG.
+    """
+    from .. import files
+    from . import _pictures, _plan
+
+    inputs = _plan.find_inputs(names)
+    if len(inputs) < 2:
+        raise _plan.refuse("a panorama needs two or more files")
+    if offsets and len(offsets) != len(inputs):
+        raise _plan.refuse(
+            f"there are {len(inputs)} files but {len(offsets)} --offset; give one each"
+        )
+    for path in (output, valid):
+        if path and not files.format_for(path):
+            raise _plan.refuse(f"{path} does not end in {', '.join(sorted(files.FORMATS))}")
+    each = [exposures and exposures / (path.stem + output.suffix) for path in inputs]
+    targets: list[tuple[object, Path | None]] = [
+        ("the panorama", output),
+        ("the valid area", valid),
+    ]
+    _plan.check_targets([*targets, *zip(inputs, each, strict=True)], overwrite)
+    with about("panorama"):
+        from ..scene import stitch_hdr
+
+    views: list[files.Picture] = []
+    for path in inputs:
+        view = _pictures.load(path, max_pixels)
+        with about(path):
+            views.append(files.as_view(view, views[0] if views else view))
+    with about("panorama"), progress_callback("step") as progress:
+        result = stitch_hdr(
+            [view.pixels for view in views],
+            channel_axis=-1,
+            motion=motion,
+            offsets=offsets or None,
+            max_exposures=max_exposures,
+            warn=False,
+            progress=progress,
+        )
+    for i in result.left_out:
+        say(f"Warning: {inputs[i]} joins no other view and is left out")
+
+    box = result.valid_rectangle() if crop else (slice(None), slice(None))
+
+    def save(pixels: Any, path: Path, like: files.Picture | None) -> None:
+        name = files.format_for(path)
+        covered = None if name == "JPEG" else result.valid[box]
+        _pictures.save(files.panorama_picture(pixels[box], covered, like), path, name)
+
+    save(result.image, output, views[result.exposure_views[0]])
+    for pixels, i in zip(result.exposures, result.exposure_views, strict=True):
+        if target := each[i]:
+            save(pixels, target, views[i])
+    if valid:
+        save(result.valid, valid, None)
