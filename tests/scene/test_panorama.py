@@ -9,7 +9,9 @@ from PIL import Image
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
-from exposure_wha.scene import LeftOutWarning, Panorama, fuse_exposures, stitch_hdr
+from exposure_wha.scene import LeftOutWarning, Panorama, _fusion, fuse_exposures, stitch_hdr
+from exposure_wha.scene._blend import blend
+from exposure_wha.scene._placement import Layer
 from exposure_wha.simulate import photograph
 
 SCENE = data.stereo_motorcycle()[0][100:400, :720]
@@ -146,11 +148,13 @@ def test_bad_input_is_named(images, options, message):
         stitch_hdr(images, **{"channel_axis": -1, **options})
 
 
-def test_fusion_is_mertens_at_any_depth():
-    expected = cv2.createMergeMertens(1, 1, 1).process(FRAMES).clip(0, 1)
-    assert_allclose(fuse_exposures(FRAMES, channel_axis=-1), expected * 255, atol=0.51)
+def test_fusion_is_mertens_at_any_depth_without_its_clipping():
+    expected = cv2.createMergeMertens(1, 1, 1).process(FRAMES).clip(0, None)
     deep = fuse_exposures([frame.astype("u2") * 257 for frame in FRAMES], channel_axis=-1)
-    assert_allclose(deep, expected * 65535, atol=2)
+    assert_allclose(deep[expected < 0.6], expected[expected < 0.6] * 65535, atol=2)
+    assert (deep == 65535).mean() < 0.003 < (expected >= 1).mean()
+    assert_allclose(fuse_exposures(FRAMES, channel_axis=-1), deep / 257, atol=0.51)
+    assert_array_equal(fuse_exposures([FRAMES[2]] * 2, channel_axis=-1), FRAMES[2])
     with pytest.raises(ValueError, match="one size"):
         fuse_exposures([FRAMES[0], VIEWS[0]], channel_axis=-1)
 
@@ -170,3 +174,23 @@ def test_the_real_weir(shared_data):
     assert result.left_out == (0,)
     assert result.image.shape[1] > 2400
     assert_array_equal(result.image, stitch_hdr(views[:3], channel_axis=-1).image)
+
+
+def test_fusion_in_tiles_agrees_with_the_whole_and_has_no_seams(monkeypatch):
+    whole = fuse_exposures(FRAMES, channel_axis=-1)
+    monkeypatch.setattr(_fusion, "_WHOLE_AREA", 0)
+    one_tile = fuse_exposures(FRAMES, channel_axis=-1)
+    monkeypatch.setattr(_fusion, "_TILE", 128)
+    tiled = fuse_exposures(FRAMES, channel_axis=-1)
+    assert psnr(whole, tiled) > 28
+    assert np.abs(tiled - one_tile.astype(int)).max() <= 2
+
+
+@pytest.mark.parametrize("shrink", [1, 4])
+def test_blending_turns_a_step_into_a_ramp(shrink):
+    left = np.tile(np.arange(800) < 400, (99, 1))
+    layers = [
+        Layer(np.full((99, 800, 1), v, "u1"), m, 0, 0) for v, m in ((100, left), (120, ~left))
+    ]
+    row = blend(layers, 255, 64, shrink)[50, :, 0].astype(int)
+    assert (row[0], row[-1], np.abs(np.diff(row)).max()) == (100, 120, 1)

@@ -1,12 +1,13 @@
 """Joins views at one exposure with OpenCV's multi-band blender."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
 from .._types import Array
-from ._placement import Layer
+from ._placement import Layer, canvas_of
+from ._views import with_channels
 
 # The blender works in int16, and its differences need room on both sides.
 _BLENDER_WHITE = 255 * 64
@@ -14,40 +15,38 @@ _BLENDER_WHITE = 255 * 64
 _BLENDER_NOISE = 12
 
 
-def blend(
-    parts: Iterable[tuple[Layer, Array]], canvas: tuple[int, int], white: float, bands: int
-) -> Array:
-    """Blend layers, each shown where its mask is true. Empty areas are black."""
-    blender = cv2.detail.MultiBandBlender(0, bands)
-    blender.prepare((0, 0, *canvas[::-1]))
+def blend(layers: Sequence[Layer], white: float, reach: int, shrink: int) -> Array:
+    """Paste the layers' valid parts, and smooth their seams over about `reach` pixels.
+
+    Only the blender's change is added. So pixels away from seams keep all their bits, and
+    the blender can work on a copy reduced by `shrink`, if the seams lie on that grid.
+    """
+    pasted = _pasted(layers)
     gain = _BLENDER_WHITE / white
-    pasted = np.empty(0)
-    for layer, mask in parts:
-        if not pasted.size:
-            pasted = np.zeros((*canvas, layer.pixels.shape[-1]), layer.pixels.dtype)
-        if not mask.any():
-            continue
-        cv2.copyTo(layer.pixels, mask.view(np.uint8), pasted[layer.window])
-        left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
-        reach = 3 << bands
-        box = np.s_[
-            max(top - reach, 0) : top + height + reach, max(left - reach, 0) : left + width + reach
-        ]
-        scaled = _scaled(layer.pixels[box], gain, cv2.CV_16S)
-        blender.feed(
-            cv2.merge([scaled] * 3) if scaled.ndim == 2 else scaled,
-            mask[box].view(np.uint8) * np.uint8(255),
-            (layer.left + box[1].start, layer.top + box[0].start),
-        )
-    blended = np.ascontiguousarray(blender.blend(None, None)[0][..., : pasted.shape[-1]])
-    if pasted.dtype == np.uint8:
-        return _scaled(blended, 1 / gain, cv2.CV_8U).reshape(pasted.shape)
-    # 16 bits do not fit the blender. Adding only its change keeps them away from seams.
-    change = blended - _scaled(pasted, gain, cv2.CV_16S).reshape(pasted.shape)
+    small = [layer.reduced(shrink) for layer in layers]
+    small = [x._replace(pixels=_scaled(x.pixels, gain)) for x in small]
+
+    blender = cv2.detail.MultiBandBlender(0, int(np.log2(reach / shrink)))
+    blender.prepare((0, 0, *canvas_of(small)[::-1]))
+    for pixels, valid, top, left in small:
+        colours = np.repeat(pixels, 3, axis=-1) if pixels.shape[-1] == 1 else pixels
+        blender.feed(colours, valid.view(np.uint8) * np.uint8(255), (left, top))
+    change = blender.blend(None, None)[0][..., : pasted.shape[-1]] - _pasted(small)
     change -= change.clip(-_BLENDER_NOISE, _BLENDER_NOISE)
-    result = cv2.addWeighted(pasted, 1, change, 1 / gain, 0, dtype=cv2.CV_16U)
-    return np.minimum(result, int(white), out=result).reshape(pasted.shape)
+    change = cv2.resize(
+        _scaled(change, 1 / gain), None, fx=shrink, fy=shrink, interpolation=cv2.INTER_NEAREST
+    )
+    depth = cv2.CV_8U if pasted.dtype == np.uint8 else cv2.CV_16U
+    result = with_channels(cv2.add(pasted, change[: len(pasted), : pasted.shape[1]], dtype=depth))
+    return np.minimum(result, int(white), out=result)
 
 
-def _scaled(pixels: Array, gain: float, depth: int) -> Array:
-    return cv2.addWeighted(pixels, gain, pixels, 0, 0, dtype=depth)
+def _pasted(layers: Sequence[Layer]) -> Array:
+    canvas = np.zeros((*canvas_of(layers), layers[0].pixels.shape[-1]), layers[0].pixels.dtype)
+    for layer in layers:
+        cv2.copyTo(layer.pixels, layer.valid.view(np.uint8), canvas[layer.window])
+    return canvas
+
+
+def _scaled(pixels: Array, gain: float) -> Array:
+    return with_channels(cv2.addWeighted(pixels, gain, pixels, 0, 0, dtype=cv2.CV_16S))

@@ -2,16 +2,20 @@
 
 import threading
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import cv2
 import numpy as np
 
-from .._depth import full_scale, rescale
-from .._dtypes import FLOAT32
+from .._blocks import for_each
+from .._depth import full_scale
+from .._dtypes import FLOAT32, cast
 from .._types import Array
 from ._views import checked_views, restored, with_channels
 
+_WHOLE_AREA = 6_000_000
+_TILE, _TILE_MARGIN, _COARSE_LEVELS = 1024, 64, 4
 _FILL_AREA = 250_000
 _threads_lock = threading.Lock()
 
@@ -20,7 +24,9 @@ def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) ->
     """Fuse aligned exposures at multiple scales, keeping highlights and shadows.
 
     This is OpenCV's implementation of Mertens, Kautz and Van Reeth's exposure fusion,
-    with equal weights for contrast, saturation and good exposure.
+    with equal weights for contrast, saturation and good exposure. Highlights that it
+    would push beyond white are bent back rather than clipped. Above 6 megapixels it
+    runs on tiles, with the coarse shading from a reduced copy.
 
     Parameters
     ----------
@@ -60,20 +66,74 @@ def white_of(views: Sequence[Array]) -> float:
 
 
 def fuse(views: Sequence[Array], white: float) -> Array:
-    dtype = views[0].dtype
-    # OpenCV takes 255 as white at any depth.
-    scaled = [v if dtype == np.uint8 else rescale(v, (0, white), (0, 255), FLOAT32) for v in views]
-    # Grey has no saturation, and a weight of zero everywhere would leave a plain average.
-    merger = cv2.createMergeMertens(1, float(views[0].shape[-1] == 3), 1)
     with _threads_lock:
-        # Its threads add up in the order that they finish, which changes the last digit.
+        # OpenCV's threads add up in the order that they finish, which changes the last digit.
         threads = cv2.getNumThreads()
         cv2.setNumThreads(1)
         try:
-            fused = with_channels(merger.process(scaled))
+            if views[0][..., 0].size > _WHOLE_AREA:
+                return _fuse_in_tiles(views, white)
+            fused = _mertens(views, white)
+            return _stored(fused, _peak(fused), white, views[0].dtype)
         finally:
             cv2.setNumThreads(threads)
-    return rescale(fused.clip(0, 1, out=fused), (0, 1), (0, white), dtype)
+
+
+def _mertens(views: Sequence[Array], white: float) -> Array:
+    # OpenCV takes 255 as white at any depth.
+    scaled = [
+        v if v.dtype == np.uint8 else np.multiply(v, 255 / white, dtype=FLOAT32) for v in views
+    ]
+    # Grey has no saturation, and a weight of zero everywhere would leave a plain average.
+    merger = cv2.createMergeMertens(1, float(views[0].shape[-1] == 3), 1)
+    return with_channels(merger.process(scaled))
+
+
+def _peak(fused: Array) -> float:
+    return float(np.quantile(fused[::2, ::2], 0.998))
+
+
+def _stored(fused: Array, peak: float, white: float, dtype: np.dtype) -> Array:
+    """Bend the highlights below white. Fusion overshoots it, and clipping would undo its work."""
+    if peak > 1.001:
+        knee = max(1 - 1.5 * (peak - 1), 0.6)
+        above = np.maximum(fused - knee, 0)
+        fused = fused - above + above / (1 + above * (1 / (1 - knee) - 1 / (peak - knee)))
+    return cast(fused.clip(0, 1) * np.float32(white), dtype)
+
+
+def _fuse_in_tiles(views: Sequence[Array], white: float) -> Array:
+    """Take fine detail from tiles and coarse shading from a reduced copy.
+
+    Tiles stay in cache and can be shared among threads, and the sum has no seams.
+    """
+    height, width = views[0].shape[:2]
+    reduced = _mertens([_down(view, _COARSE_LEVELS - 2) for view in views], white)
+    shading, peak = _down(reduced, 2), _peak(reduced)
+    result = np.empty_like(views[0])
+    step = 1 << _COARSE_LEVELS
+
+    def fuse_tile(corner: tuple[int, int]) -> None:
+        top, left = (max(start - _TILE_MARGIN, 0) for start in corner)
+        bottom, right = (start + _TILE + _TILE_MARGIN for start in corner)
+        fused = _mertens([view[top:bottom, left:right] for view in views], white)
+        wanted = shading[top // step : bottom // step, left // step : right // step]
+        change = wanted - _down(fused, _COARSE_LEVELS)
+        for _ in range(_COARSE_LEVELS):
+            change = with_channels(cv2.pyrUp(change))
+        tile = result[corner[0] : corner[0] + _TILE, corner[1] : corner[1] + _TILE]
+        y, x = corner[0] - top, corner[1] - left
+        inner = np.s_[y : y + tile.shape[0], x : x + tile.shape[1]]
+        tile[...] = _stored(fused[inner] + change[inner], peak, white, result.dtype)
+
+    for_each(fuse_tile, list(product(range(0, height, _TILE), range(0, width, _TILE))), result.size)
+    return result
+
+
+def _down(pixels: Array, levels: int) -> Array:
+    for _ in range(levels):
+        pixels = cv2.pyrDown(pixels)
+    return with_channels(pixels)
 
 
 def fill_empty(pixels: Array, valid: Array) -> None:
@@ -81,9 +141,7 @@ def fill_empty(pixels: Array, valid: Array) -> None:
     step = max(round((valid.size / _FILL_AREA) ** 0.5), 1)
     weight = valid[::step, ::step, np.newaxis].astype(np.float32)
     smooth = _spread_out(pixels[::step, ::step] * weight, weight).astype(pixels.dtype)
-    np.copyto(
-        pixels, with_channels(cv2.resize(smooth, valid.shape[::-1])), where=~valid[..., np.newaxis]
-    )
+    cv2.copyTo(cv2.resize(smooth, valid.shape[::-1]), (~valid).view(np.uint8), pixels)
 
 
 def _spread_out(sums: Array, weight: Array) -> Array:

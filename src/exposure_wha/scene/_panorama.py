@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 
 from .._depth import to_depth
@@ -17,7 +18,7 @@ from ._fusion import fill_empty, fuse, white_of
 from ._links import find_links, largest_group
 from ._placement import Layer
 from ._seams import Seams
-from ._views import checked_views, restored
+from ._views import checked_views, restored, with_channels
 
 
 class LeftOutWarning(UserWarning):
@@ -167,7 +168,7 @@ def stitch_hdr(
         progress(total, total)
 
     def finished(pixels: Array) -> Array:
-        pixels *= valid[..., np.newaxis]
+        pixels = with_channels(cv2.copyTo(pixels, valid.view(np.uint8), np.zeros_like(pixels)))
         return restored(to_depth(pixels, dtype), channel_axis)
 
     order = sorted(panoramas, key=used.__getitem__)
@@ -226,11 +227,10 @@ def _at_each_exposure(
     ranks = np.linspace(0, len(layers) - 1, min(len(layers), max_exposures)).round().astype(int)
     panoramas = {}
     for target in np.argsort(exposures.brightness, kind="stable")[ranks].tolist():
-        mapped = (
-            layer._replace(pixels=look_up(layer.pixels, exposures.table(i, target)))
-            for i, layer in enumerate(layers)
-        )
-        parts = zip(mapped, seams.masks(target), strict=True)
-        panoramas[target] = blend(parts, _placement.canvas_of(layers), white, seams.bands)
+        mapped = [
+            layer._replace(pixels=look_up(layer.pixels, exposures.table(i, target)), valid=mask)
+            for i, (layer, mask) in enumerate(zip(layers, seams.masks(target), strict=True))
+        ]
+        panoramas[target] = blend(mapped, white, seams.margin, seams.grid)
         step()
     return panoramas

@@ -37,6 +37,19 @@ class Layer(NamedTuple):
         )
         return rows, columns
 
+    def reduced(self, factor: int) -> "Layer":
+        """Average squares of pixels, on a grid that starts at the canvas's corner."""
+        if factor == 1:
+            return self
+        top, left = self.top % factor, self.left % factor
+        bottom, right = (-span.stop % factor for span in self.window)
+        pixels = cv2.copyMakeBorder(self.pixels, top, bottom, left, right, cv2.BORDER_REFLECT)
+        size = pixels.shape[1] // factor, pixels.shape[0] // factor
+        pixels = with_channels(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA))
+        centres = np.s_[factor // 2 :: factor, factor // 2 :: factor]
+        valid = np.pad(self.valid, ((top, bottom), (left, right)))[centres].copy()
+        return Layer(pixels, valid, self.top // factor, self.left // factor)
+
     def shared_with(self, other: "Layer") -> Array:
         return self.valid[self.within(other)] & other.valid[other.within(self)]
 

@@ -8,24 +8,11 @@ import numpy as np
 from .._types import Array
 from ._exposures import Exposures, look_up, overlaps
 from ._placement import Layer, canvas_of
-from ._views import with_channels
 
 _AREA_PER_VIEW = 80_000
 _CLIPPED, _CRUSHED = 0.98, 0.02
 # In reduced pixels: how far seams keep from a view's edge, so that blending has room.
 _MARGIN = 10
-
-
-def _reduced(layer: Layer, factor: int) -> Layer:
-    top, left = layer.top % factor, layer.left % factor
-    bottom, right = (
-        -(n + before) % factor for n, before in zip(layer.valid.shape, (top, left), strict=True)
-    )
-    pixels = cv2.copyMakeBorder(layer.pixels, top, bottom, left, right, cv2.BORDER_REFLECT)
-    valid = np.pad(layer.valid, ((top, bottom), (left, right))).view(np.uint8) * np.uint8(255)
-    size = valid.shape[1] // factor, valid.shape[0] // factor
-    pixels, valid = (cv2.resize(x, size, interpolation=cv2.INTER_AREA) for x in (pixels, valid))
-    return Layer(with_channels(pixels), valid > 127, layer.top // factor, layer.left // factor)
 
 
 def _blurred(x: Array, sigma: float) -> Array:
@@ -42,10 +29,12 @@ class Seams:
     def __init__(self, layers: Sequence[Layer], exposures: Exposures, white: float) -> None:
         self._layers, self._exposures, self._white = layers, exposures, white
         area = np.mean([layer.valid.size for layer in layers])
-        self._factor = max(round((area / _AREA_PER_VIEW) ** 0.5), 1)
-        self._small = [_reduced(layer, self._factor) for layer in layers]
-        #: How many bands the blender may use, for its reach to stay near the margin.
-        self.bands = int(np.log2(_MARGIN * self._factor))
+        factor = (area / _AREA_PER_VIEW) ** 0.5
+        #: Seams lie on a grid of this many pixels, and keep `margin` from a view's edge.
+        self.grid = max(int(factor / 3), 1)
+        self._factor = max(round(factor / self.grid), 1) * self.grid
+        self.margin = _MARGIN * self._factor
+        self._small = [layer.reduced(self._factor) for layer in layers]
         self._canvas = canvas_of(self._small)
         self._common = self._graph_cut()
         self._disputed = self._disagreement()
