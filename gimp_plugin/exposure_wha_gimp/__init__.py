@@ -1,1 +1,1 @@
-"""The GIMP plug-in and its installer."""
+"""The GIMP 3 plug-in, the worker process that it talks to, and its installer."""

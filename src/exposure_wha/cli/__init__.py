@@ -8,6 +8,7 @@ import click
 
 from .. import KERNELS, __version__
 from ._demo import demo
+from ._gimp import gimp
 from ._match import apply, export, match
 from ._panorama import panorama
 from ._report import INTERRUPTED
@@ -15,7 +16,7 @@ from ._stack import stack
 
 
 @click.group(
-    commands=[match, apply, export, stack, panorama, demo],
+    commands=[match, apply, export, stack, panorama, gimp, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Examples:

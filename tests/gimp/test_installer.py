@@ -1,0 +1,153 @@
+import ast
+import io
+import json
+import os
+import plistlib
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
+
+from exposure_wha import match_exposure_wha
+from exposure_wha.cli import cli
+from exposure_wha_gimp import folders, installer, worker
+from exposure_wha_gimp.plug_in import link
+
+pytestmark = pytest.mark.skipif(
+    os.name != "posix", reason="the stand-in programs are shell scripts"
+)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    (tmp_path / "bin").mkdir()
+    for name in ("XDG_CONFIG_HOME", "GIMP3_DIRECTORY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    return tmp_path
+
+
+def program(home, name, script):
+    (home / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+    (home / "bin" / name).chmod(0o755)
+
+
+def gimp_command(*arguments):
+    result = CliRunner().invoke(cli, ["gimp", *map(str, arguments)])
+    return result.exit_code, result.output
+
+
+def found(home):
+    return [folder.parent.relative_to(home).as_posix() for folder in folders.plug_in_folders()]
+
+
+def test_linux_folders(home, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
+    assert found(home) == [".config/GIMP/3.0", ".config/GIMP/3.2"]
+    program(home, "gimp", "echo GNU Image Manipulation Program version 3.4.2")
+    for old in (".config/GIMP/2.10", ".config/GIMP/3.0", ".config/GIMP/3.0.bak"):
+        (home / old).mkdir(parents=True)
+    assert found(home) == [".config/GIMP/3.0", ".config/GIMP/3.4"]
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "xdg"))
+    assert found(home) == ["xdg/GIMP/3.4"]
+    monkeypatch.setenv("GIMP3_DIRECTORY", "mine")
+    assert found(home) == ["mine"]
+
+
+def test_macos_folders(home, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    (contents := home / "Applications/GIMP.app/Contents").mkdir(parents=True)
+    (contents / "Info.plist").write_bytes(plistlib.dumps({"CFBundleShortVersionString": "3.2.0"}))
+    assert "Library/Application Support/GIMP/3.2" in found(home)
+    assert "Library/Application Support/GIMP/3.0" not in found(home)
+
+
+def test_windows_folders(home, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setenv("APPDATA", str(home / "Roaming"))
+    monkeypatch.setenv("LOCALAPPDATA", str(home / "Local"))
+    (programs := home / "Local/Programs/GIMP 3/bin").mkdir(parents=True)
+    for name in ("gimp-3.exe", "gimp-3.2.exe", "gimp-debug-tool.exe"):
+        (programs / name).touch()
+    assert found(home) == ["Roaming/GIMP/3.2"]
+
+
+def test_install_doctor_and_uninstall(home):
+    folder = home / "my plug-ins"
+    assert gimp_command("doctor", "--dir", folder)[0] == 1
+    assert gimp_command("install", "--dir", folder)[0] == 0
+    assert gimp_command("doctor", "--dir", folder)[0] == 0
+    (folder / installer.NAME / f"{installer.NAME}.py").chmod(0o644)
+    assert "not executable" in gimp_command("doctor", "--dir", folder)[1]
+    (folder / installer.NAME / "exposure_wha_plug_in/link.py").write_text("")
+    assert "another release" in gimp_command("doctor", "--dir", folder)[1]
+    gimp_command("install", "--dir", folder)
+    assert gimp_command("doctor", "--dir", folder)[0] == 0
+    (folder / "other").mkdir()
+    assert gimp_command("uninstall", "--dir", folder)[1].startswith("Removed")
+    assert os.listdir(folder) == ["other"]
+
+
+def test_doctor_knows_gimp_2_and_the_flatpak(home):
+    program(home, "gimp", "echo GNU Image Manipulation Program version 2.10.34")
+    assert "2.10 was found, which is not supported" in gimp_command("doctor")[1]
+    program(home, "flatpak", "echo '  Version: 3.0.6'")
+    assert link.FLATPAK_PERMISSION in gimp_command("install")[1]
+    program(home, "flatpak", "echo '  Version: 3.0.6'; echo org.freedesktop.Flatpak=talk")
+    assert gimp_command("doctor")[0] == 0
+
+
+def test_in_a_flatpak_the_worker_starts_on_the_host(home, monkeypatch):
+    monkeypatch.setattr(link, "in_flatpak", lambda: True)
+    target = installer.install(home)
+    program(home, "flatpak-spawn", '[ "$1" = --host ] && shift 2 && exec "$@"')
+    with link.Worker(target) as running:
+        assert "version" in running.ask({"do": "greet"})[0]
+    program(home, "flatpak-spawn", "echo Portal call failed >&2")
+    with link.Worker(target) as running, pytest.raises(link.Problem, match="flatpak override"):
+        running.ask({"do": "greet"})
+
+
+def test_nothing_of_gimps_environment_leaks():
+    names = ["PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PATH", "HOME"]
+    assert link.clean_environment(dict.fromkeys(names, "gimp"), "ours") == {
+        "HOME": "gimp",
+        "PATH": "ours",
+    }
+
+
+def test_the_plug_in_imports_only_gi_and_the_standard_library():
+    nodes = [
+        n
+        for path in Path(link.__file__).parent.glob("*.py")
+        for n in ast.walk(ast.parse(path.read_text()))
+    ]
+    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
+    assert {name.partition(".")[0] for name in names} - sys.stdlib_module_names == {"gi"}
+
+
+@given(
+    hnp.arrays(
+        "u2", st.tuples(st.just(2), st.integers(1, 5), st.integers(1, 5), st.sampled_from([1, 3]))
+    )
+)
+def test_any_bytes_pass_through_the_workers_protocol(pair):
+    sides = [{"name": key, "pixels": key, "selection": None, "box": None} for key in "ab"]
+    estimate = {"sides": sides, "luminance-only": False, "same-scene": False}
+    messages = [
+        json.dumps({"do": "keep", "key": key, "shape": x.shape, "type": "u16"}).encode()
+        + b"\n"
+        + x.tobytes()
+        for key, x in zip("ab", pair, strict=True)
+    ]
+    last = json.dumps({"do": "match", "estimate": estimate, "strength": 1, "pixels": "a"}).encode()
+    worker.serve(io.BytesIO(b"".join([*messages, last])), replies := io.BytesIO())
+    pixels = np.frombuffer(replies.getvalue().partition(b"\n")[2], "u2")
+    assert pixels.tolist() == match_exposure_wha(*pair, channel_axis=-1).ravel().tolist()
