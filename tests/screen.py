@@ -6,18 +6,28 @@ from contextlib import contextmanager
 from tests.programs import require
 
 
+def start_screen(*, ends_with_its_last_client=False):
+    """Start Xvfb on a free display. Return the server and the display's name.
+
+    Qt ends the process if its screen goes first, so its screen must outlive it.
+    """
+    reading, writing = os.pipe()
+    command = [require("Xvfb"), "-displayfd", str(writing), "-ac", "-nolisten", "tcp"]
+    command += ["-screen", "0", "1400x1000x24"]
+    # After a delay, since Qt connects and leaves once before it stays.
+    command += ["-terminate", "5"] if ends_with_its_last_client else ["-noreset"]
+    quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
+    server = subprocess.Popen(command, pass_fds=[writing], **quiet)
+    os.close(writing)
+    with open(reading) as pipe:
+        return server, ":" + pipe.readline().strip()
+
+
 @contextmanager
 def virtual_screen():
-    """Start Xvfb on a free display, and yield the display's name."""
-    reading, writing = os.pipe()
-    command = [require("Xvfb"), "-displayfd", str(writing), "-ac", "-nolisten", "tcp", "-noreset"]
-    server = subprocess.Popen(
-        [*command, "-screen", "0", "1400x1000x24"], pass_fds=[writing], stderr=subprocess.DEVNULL
-    )
-    os.close(writing)
+    server, display = start_screen()
     try:
-        with open(reading) as pipe:
-            yield ":" + pipe.readline().strip()
+        yield display
     finally:
         server.terminate()
         server.wait()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _blocks
+from ._apply import map_colours
 from ._curve import Curve, Evaluator
 from ._dtypes import FLOAT32, FLOAT64, all_codes, cast, clip_range, intersect, is_narrow, type_range
 from ._luminance import gamut_of
@@ -75,29 +76,6 @@ class Interpolator:
         return corrections
 
 
-def _map_each_colour_once(
-    correct: Callable[[Array, float, Array], None], rgb: Array, strength: float, out: Array
-) -> None:
-    """Go through a table: a large 8-bit photograph has far fewer colours than pixels."""
-    blocks = _blocks.split(rgb, 3 << 17)
-
-    def codes(block: _blocks.Block) -> Array:
-        red, green, blue = np.moveaxis(rgb[block], -1, 0)
-        return (red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue).astype(np.intp)
-
-    present = np.zeros(1 << 24, bool)
-    _blocks.for_each(lambda block: present.__setitem__(codes(block), True), blocks, rgb.size)
-    used = np.flatnonzero(present)
-    colours = np.stack([used >> 16, used >> 8, used], axis=-1).astype(np.uint8)
-    results = np.empty(colours.shape, out.dtype)
-    correct(colours, strength, results)
-    rows = np.zeros(present.size, np.int32)
-    rows[used] = np.arange(used.size)
-    _blocks.for_each(
-        lambda block: results.take(rows.take(codes(block)), 0, out[block], "clip"), blocks, rgb.size
-    )
-
-
 class AlignedMapping(IntensityMapping):
     """An `~exposure_wha.IntensityMapping` refined on the pixels that two shots share.
 
@@ -141,9 +119,7 @@ class AlignedMapping(IntensityMapping):
     def _map(self, pixels: Array, strength: float, out: Array) -> None:
         if self._correction is None or not strength:
             return super()._map(pixels, strength, out)
-        if pixels.dtype == np.uint8 and pixels.shape[-1] == 3 and pixels.size > 1 << 23:
-            return _map_each_colour_once(self._correct, pixels, strength, out)
-        return self._correct(pixels, strength, out)
+        return map_colours(self._correct, pixels, strength, out)
 
     def _correct(self, pixels: Array, strength: float, out: Array) -> None:
         assert self._correction is not None

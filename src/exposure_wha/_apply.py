@@ -1,6 +1,6 @@
-"""Curves applied to pixels, channel by channel."""
+"""Curves applied to pixels channel by channel, and functions applied colour by colour."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -52,3 +52,28 @@ def _evaluate(pixels: Array, evaluate: Evaluator, out: Array) -> None:
         out[block] = evaluate(_blocks.flatten(part, evaluate.source)).reshape(part.shape)
 
     _blocks.for_each(evaluate_block, _blocks.split(pixels, 2 * _blocks.CACHE_BLOCK), pixels.size)
+
+
+def map_colours(
+    correct: Callable[[Array, float, Array], None], rgb: Array, strength: float, out: Array
+) -> None:
+    """Apply a function of whole pixels, once a colour if it is a large 8-bit photograph."""
+    if not (rgb.dtype == np.uint8 and rgb.shape[-1] == 3 and rgb.size > 1 << 23):
+        return correct(rgb, strength, out)
+    blocks = _blocks.split(rgb, 3 << 17)
+
+    def codes(block: _blocks.Block) -> Array:
+        red, green, blue = np.moveaxis(rgb[block], -1, 0)
+        return (red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue).astype(np.intp)
+
+    present = np.zeros(1 << 24, bool)
+    _blocks.for_each(lambda block: present.__setitem__(codes(block), True), blocks, rgb.size)
+    used = np.flatnonzero(present)
+    colours = np.stack([used >> 16, used >> 8, used], axis=-1).astype(np.uint8)
+    results = np.empty(colours.shape, out.dtype)
+    correct(colours, strength, results)
+    rows = np.zeros(present.size, np.int32)
+    rows[used] = np.arange(used.size)
+    _blocks.for_each(
+        lambda block: results.take(rows.take(codes(block)), 0, out[block], "clip"), blocks, rgb.size
+    )

@@ -41,17 +41,26 @@ def match_stack_lazily(
         if values and strength:
             require_room(dtype, values)
     elif isinstance(target, Mean):
-        # These sums grow large, so few may wait for each other.
-        sums = _chunked.reduce_cells(
-            _add_sums, _chunked.each_cell(_sums_of, ours), (axis,), fan_in=2
-        )
-        theirs = _chunked.each_cell(_averages_of, sums)
+        theirs = _average(ours, axis)
     elif isinstance(target, Rolling):
         theirs = _rolling_averages(ours, axis, target)
     else:
         theirs = _frame_with_content(ours, stack, target)
     mappings = _chunked.each_cell(estimator.__call__, ours, theirs)
     return _chunked.map_lazily(source, mappings, strength, dtype, out, axis)
+
+
+def average_now(stack: Stack, luminance_only: bool) -> list[Tally]:
+    source = _chunked.chunked(stack.pixels, luminance_only)
+    counts = _chunked.count_lazily(source, luminance_only, stack.axis)
+    cells = _average(_chunked.each_cell(without_blanks, counts), stack.axis).compute()
+    return [tally for cell in cells.flat for tally in cell]
+
+
+def _average(counts: Any, axis: int) -> Any:
+    # These sums grow large, so few may wait for each other.
+    sums = _chunked.reduce_cells(_add_sums, _chunked.each_cell(_sums_of, counts), (axis,), fan_in=2)
+    return _chunked.each_cell(_averages_of, sums)
 
 
 def _required(estimator: Estimator, reference: list[Tally]) -> list[Tally]:

@@ -84,6 +84,37 @@ class Histogram:
             return cls(pixels.array.dtype, *count_now([(pixels, kind) for kind in kinds]))
         return cls(pixels.array.dtype, *(count_pixels(pixels, kind) for kind in kinds))
 
+    @classmethod
+    def from_stack(
+        cls,
+        stack: Any,
+        *,
+        axis: int | str = 0,
+        channel_axis: int | str | None = None,
+        mask: Any = None,
+    ) -> "Histogram":
+        """Average a stack's frames quantile by quantile, as ``match_stack(stack, "mean")`` does.
+
+        As the reference of a lazy stack, this spares every later computation the pass
+        over all frames.
+
+        Parameters
+        ----------
+        stack : array_like
+            The frames. A dask or zarr array is read now.
+        axis, channel_axis, mask
+            As for `match_stack`.
+
+        Returns
+        -------
+        Histogram
+            Its levels have fractions. If frames differ in their number of valid pixels,
+            its counts give only proportions.
+        """
+        from ._stack import average_histogram
+
+        return average_histogram(stack, axis, channel_axis, mask)
+
     @property
     def dtype(self) -> np.dtype:
         """The dtype of the counted image."""

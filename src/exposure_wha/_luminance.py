@@ -62,10 +62,10 @@ def gamut_of(reference_dtype: np.dtype, reference_range: Range) -> Range:
 
 
 def apply_luminance(
-    rgb: Array,
     curve: Curve,
     reference_dtype: np.dtype,
     reference_range: Range,
+    rgb: Array,
     strength: float,
     out: Array,
 ) -> None:

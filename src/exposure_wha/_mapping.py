@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _output
-from ._apply import apply_curves
+from ._apply import apply_curves, map_colours
 from ._curve import Curve
 from ._dtypes import cast, clip_range, default_dtype, native
 from ._histogram import read_only
@@ -148,7 +149,9 @@ class IntensityMapping:
     def _map(self, pixels: Array, strength: float, out: Array) -> None:
         if self.luminance_only:
             reference = self.reference_dtype, self._reference_range
-            apply_luminance(pixels, self._curves[0], *reference, strength, out)
+            map_colours(
+                partial(apply_luminance, self._curves[0], *reference), pixels, strength, out
+            )
         else:
             apply_curves(pixels, self._curves, clip_range(self.reference_dtype), strength, out)
 

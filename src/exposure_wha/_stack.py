@@ -9,7 +9,7 @@ from . import _output
 from ._average import average_frames, without_blanks
 from ._estimate import Estimator, Side, dtype_of, is_lazy_side, tallies_of
 from ._frames import Mean, Rolling, Stack, StackReference, checked_stack_reference, require_content
-from ._histogram import count_pixels, value_range
+from ._histogram import Histogram, count_pixels, value_range
 from ._inputs import Pixels, as_strength, is_stored, labelled_like, unlabelled
 from ._tally import Tally
 
@@ -115,6 +115,20 @@ def match_stack(
     else:
         result = _match_frames(frames, target, estimator, strength, dtype, out, progress)
     return result if out is not None else labelled_like(stack, result)
+
+
+def average_histogram(stack: Any, axis: Any, channel_axis: Any, mask: Any) -> Histogram:
+    frames = Stack.checked(stack, axis, channel_axis, mask)
+    dtype = frames.pixels.array.dtype
+    kinds = (False, True) if frames.pixels.n_channels == 3 else (False,)
+    if frames.pixels.lazy:
+        from ._chunked_stack import average_now
+
+        return Histogram(dtype, *(average_now(frames, kind) for kind in kinds))
+    estimators = (Estimator(dtype, dtype, kind) for kind in kinds)
+    return Histogram(
+        dtype, *(_References(frames, Mean(), e, lambda: None).fixed for e in estimators)
+    )
 
 
 class _References:

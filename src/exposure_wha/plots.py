@@ -19,6 +19,7 @@ _STYLES: tuple[dict[str, Any], ...] = (
     {"color": "#f5900b", "linewidth": 1.2},
 )
 _BINS = 64
+_SPIKE_PERCENT = 20
 _POINTS = 1024
 
 
@@ -64,5 +65,16 @@ def plot_histograms(axes: Any, histograms: Mapping[str, Histogram]) -> None:
         counts = np.concatenate(histogram.counts)
         shares = np.histogram(levels[name], edges, weights=counts / max(counts.sum(), 1))[0]
         axes.stairs(100 * shares, edges, label=name, **style)
+    if axes.dataLim.y1 > _SPIKE_PERCENT:  # It would flatten all the rest.
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.3)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_yticks([0, 0.1, 1, 10, 100])
     axes.set(xlabel="level", ylabel="% of pixels")
-    axes.legend(frameon=False)
+    axes.legend(
+        frameon=False,
+        ncols=3,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 0.97),
+        columnspacing=1,
+        handlelength=1.2,
+    )

@@ -120,6 +120,16 @@ def test_histograms_and_mappings(stack):
         )
 
 
+@pytest.mark.parametrize("luminance_only", [False, True])
+def test_a_stacks_average_can_be_kept(stack, luminance_only):
+    average = Histogram.from_stack(da.from_array(stack, (2, 5, 5, 2)), channel_axis=-1)
+    assert average == Histogram.from_stack(stack, channel_axis=-1)
+    options = {"channel_axis": -1, "luminance_only": luminance_only}
+    assert_array_equal(
+        match_stack(stack, average, **options), match_stack(stack, "mean", **options)
+    )
+
+
 def test_masked_chunks_and_empty_chunks(stack):
     image = np.ma.masked_less(stack, 20)
     result = match_exposure_wha(da.from_array(image, ((3, 0, 4), 5, 11, 3)), stack // 2).compute()

@@ -157,6 +157,13 @@ def test_luminance_only_matches_brightness_and_keeps_hue(scale):
     assert np.abs(turned[after[..., 1] > 0.01]).max() < 1e-4
 
 
+def test_luminance_only_is_the_same_on_a_large_photograph():
+    photo = data.coffee()
+    mapping = estimate_mapping(photo, data.rocket(), channel_axis=-1, luminance_only=True)
+    small, large = (mapping.apply(x, channel_axis=-1) for x in (photo, np.tile(photo, (4, 3, 1))))
+    assert_array_equal(large, np.tile(small, (4, 3, 1)))
+
+
 def test_luminance_only_undoes_a_pure_gain():
     photo = data.coffee() / 255
     result = match_exposure_wha(photo / 4, photo, channel_axis=-1, luminance_only=True)

@@ -149,11 +149,12 @@ def test_bad_input_is_named(images, options, message):
 
 
 def test_fusion_is_mertens_at_any_depth_without_its_clipping():
-    expected = cv2.createMergeMertens(1, 1, 1).process(FRAMES).clip(0, None)
-    deep = fuse_exposures([frame.astype("u2") * 257 for frame in FRAMES], channel_axis=-1)
+    frames = [photograph(SCENE, stops) for stops in (0, 2)]
+    expected = cv2.createMergeMertens(1, 1, 1).process(frames).clip(0, None)
+    deep = fuse_exposures([frame.astype("u2") * 257 for frame in frames], channel_axis=-1)
     assert_allclose(deep[expected < 0.6], expected[expected < 0.6] * 65535, atol=2)
     assert (deep == 65535).mean() < 0.003 < (expected >= 1).mean()
-    assert_allclose(fuse_exposures(FRAMES, channel_axis=-1), deep / 257, atol=0.51)
+    assert_allclose(fuse_exposures(frames, channel_axis=-1), deep / 257, atol=0.51)
     assert_array_equal(fuse_exposures([FRAMES[2]] * 2, channel_axis=-1), FRAMES[2])
     with pytest.raises(ValueError, match="one size"):
         fuse_exposures([FRAMES[0], VIEWS[0]], channel_axis=-1)
