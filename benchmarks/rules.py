@@ -4,6 +4,7 @@ Each takes the two crops and returns an object whose `apply` maps any image.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,48 @@ def mean_and_variance(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 def affine_map(source: np.ndarray, target: np.ndarray) -> Rule:
     """AM: the least-squares affine map between the colours at the same places."""
-    ours = np.column_stack([source.reshape(-1, 3), np.ones(source[..., 0].size)])
-    fit = np.linalg.lstsq(ours.T @ ours, ours.T @ target.reshape(-1, 3))[0]
-    return Rule(lambda image: to_uint8(image @ fit[:3] + fit[3]))
+    function = affine_through(source, target)
+    return Rule(lambda image: to_uint8(function(image)))
+
+
+# The two libraries below only map the pixels that they estimate on. Their steps are curves
+# and affine maps, so each is read off its result on the crop, then applied to any image.
+
+
+def curves_through(before: np.ndarray, after: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    knots = [np.unique(before[..., c], return_index=True) for c in range(3)]
+    curves = [(x, after[..., c].ravel()[first]) for c, (x, first) in enumerate(knots)]
+    return lambda image: np.stack([np.interp(image[..., c], *curves[c]) for c in range(3)], -1)
+
+
+def affine_through(before: np.ndarray, after: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    ours = np.column_stack([before.reshape(-1, 3), np.ones(before[..., 0].size)])
+    fit = np.linalg.lstsq(ours.T @ ours, ours.T @ after.reshape(-1, 3))[0]
+    return lambda image: image @ fit[:3] + fit[3]
+
+
+def color_matcher(method: str) -> Callable[..., Rule]:
+    def estimate(source: np.ndarray, target: np.ndarray) -> Rule:
+        from color_matcher import ColorMatcher
+
+        steps, before = [], source.astype(float)
+        for name in method.split("-"):
+            after = np.real(ColorMatcher(method=name).transfer(before.copy(), target.astype(float)))
+            steps.append((curves_through if name == "hm" else affine_through)(before, after))
+            before = after
+        return Rule(lambda image: to_uint8(reduce(lambda x, step: step(x), steps, image)))
+
+    return estimate
+
+
+@per_channel
+def simple_itk(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """HistogramMatching with 256 levels, 64 match points and no threshold at the mean."""
+    import SimpleITK
+
+    images = (
+        SimpleITK.GetImageFromArray(x[np.newaxis].astype(np.float32)) for x in (source, target)
+    )
+    result = SimpleITK.GetArrayFromImage(SimpleITK.HistogramMatching(*images, 256, 64, False))
+    occupied, first = np.unique(source, return_index=True)
+    return np.interp(LEVELS, occupied, result.ravel()[first])

@@ -14,12 +14,13 @@ from .._estimate import checked_reference
 from .._inputs import Pixels, as_strength, is_lazy
 from .._output import requested_dtype
 from .._types import Array
-from ._features import Sketch, sketch, transformed
+from ._features import Sketch, sketch, transformed, translation
 from ._refine import Samples, refine
 from ._register import overlap, register
 
 _SKETCH_AREA = 300_000
 _SAMPLES = 250_000
+_NUDGE_SAMPLES = 25_000
 _LEAST_SAMPLES = 500
 
 
@@ -183,12 +184,24 @@ def _estimate(
     shared = overlap(a, b, matrix)
     ours = _enlarged(shared, image.shape, valid)
     theirs = _enlarged(overlap(b, a, np.linalg.inv(matrix)), reference.shape, reference_valid)
-    samples = _sample(image, ours, reference, theirs, homography, a._replace(valid=shared))
-    if len(samples.ours) < _LEAST_SAMPLES:
+    points = _points_in(a._replace(valid=shared), image.shape)
+    points = points[_at(ours, points) & np.isfinite(_at(image, points)).all(axis=1)]
+    if len(points) < _LEAST_SAMPLES or not theirs.any():
         return plain("the images share too few pixels")
 
     base = estimate_mapping(image, reference, channel_axis=-1, mask=ours, reference_mask=theirs)
-    correction = refine(base, samples)
+    few = points[:: -(-len(points) // _NUDGE_SAMPLES)]
+    mapped = base.apply(_at(image, few), channel_axis=-1, dtype=float)
+    shift = _nudge(mapped, reference, transformed(homography, few), 1 / b.reduction[0, 0])
+    homography = translation(*shift) @ homography
+
+    partners = _nearest(transformed(homography, points), reference.shape)
+    targets = _at(reference, partners).astype(float)
+    good = _at(theirs, partners) & np.isfinite(targets).all(axis=1)
+    samples = Samples(
+        _at(image, points[good]).astype(native(image.dtype)), targets[good], points[good]
+    )
+    correction = refine(base, samples) if good.sum() >= _LEAST_SAMPLES else None
     reason = None if correction else "refining it did not help on pixels kept out of the fit"
     return AlignedMapping(base, correction, homography / abs(homography[2, 2]), reason)
 
@@ -198,30 +211,35 @@ def _enlarged(region: Array, shape: tuple[int, ...], valid: Array | None) -> Arr
     return large.view(bool) if valid is None else large.view(bool) & valid
 
 
-def _sample(
-    image: Array, ours: Array, reference: Array, theirs: Array, homography: Array, shared: Sketch
-) -> Samples:
-    """Pair true pixels of the image, noise and all, with the reference between its own."""
+def _points_in(shared: Sketch, shape: tuple[int, ...]) -> Array:
+    """Choose (x, y) of single pixels: the mapping must suit them as they are, noise and all."""
     rng = np.random.default_rng(0)
     spots = np.sort(rng.permutation(np.flatnonzero(shared.valid))[:_SAMPLES])
     places = np.stack(np.divmod(spots, shared.valid.shape[1])[::-1], axis=1)
-    places = transformed(
-        np.linalg.inv(shared.reduction), places + rng.uniform(-0.5, 0.5, places.shape)
-    )
-    points = np.rint(places).astype(int).clip(0, np.subtract(image.shape[1::-1], 1))
-    x, y = points.T
+    places = places + rng.uniform(-0.5, 0.5, places.shape)
+    return _nearest(transformed(np.linalg.inv(shared.reduction), places), shape)
 
-    last = np.subtract(reference.shape[1::-1], 1)
-    there = np.nan_to_num(transformed(homography, points)).clip(0, last)
-    start = np.minimum(there.astype(int), last - 1)
-    beyond = (there - start).T
-    good, values = ours[y, x], np.zeros((len(points), image.shape[-1]))
-    with np.errstate(invalid="ignore"):
-        for right, down in product((0, 1), repeat=2):
-            u, v = start[:, 0] + right, start[:, 1] + down
-            good &= theirs[v, u]
-            share = np.abs(1 - right - beyond[0]) * np.abs(1 - down - beyond[1])
-            values += share[:, np.newaxis] * reference[v, u]
-    pixels = image[y, x].astype(native(image.dtype))
-    good &= np.isfinite(pixels).all(axis=1) & np.isfinite(values).all(axis=1)
-    return Samples(pixels[good], values[good], points[good])
+
+def _nearest(places: Array, shape: tuple[int, ...]) -> Array:
+    return np.rint(np.nan_to_num(places)).clip(0, np.subtract(shape[1::-1], 1)).astype(int)
+
+
+def _at(array: Array, points: Array) -> Array:
+    return array[points[:, 1], points[:, 0]]
+
+
+def _nudge(mapped: Array, reference: Array, places: Array, grain: float) -> Array:
+    """Return the shift that is left at full size, after registering reduced copies."""
+
+    def misfit(shift: Array) -> float:
+        with np.errstate(invalid="ignore"):
+            errors = np.abs(_at(reference, _nearest(places + shift, reference.shape)) - mapped)
+        return float(errors[np.isfinite(errors)].sum())
+
+    best, step = np.zeros(2), max(grain / 2, 1)
+    while step >= 0.5:
+        best = min(
+            (best + step * np.array(move) for move in product((0, -1, 1), repeat=2)), key=misfit
+        )
+        step /= 2
+    return best

@@ -16,20 +16,19 @@ from . import _lattice
 # These constants were chosen on every second scene of the accuracy benchmark.
 _NODES = {1: 33, 3: 13}
 _SUBDIVISIONS = 3
-_TREND_SAMPLES = 65_000
+_TREND_SAMPLES = 125_000
 # Penalties on size, slope and curvature: against the mean of the squared errors for the
 # trend, and against their sum for the detail, which so grows with the evidence.
-_TREND_PENALTIES = (1e-5, 1e-6, 2e-6)
-_DETAIL_PENALTIES = (2e5, 5, 0)
+_TREND_PENALTIES = (1e-6, 1e-7, 2e-6)
+_DETAIL_PENALTIES = (1.5e5, 5, 0)
 # Shares of the level, its WHA value and its rank in a place along a lattice axis.
 _AXIS_SHARES = (0.1, 0.8, 0.1)
 _AXIS_KNOTS = 1024
 # In lattice cells from the nearest colour seen: the correction is whole, then gone.
-_FADE_FROM, _FADE_TO = 3, 7
+_FADE_FROM, _FADE_TO = 4, 8
 _TILES = 16
-_TILE_TOLERANCE = 5
-_PIXEL_TOLERANCE = 5
-_LEAST_GAIN = 0.02
+_TILE_TOLERANCE = 7
+_PIXEL_TOLERANCE = 2.5
 
 
 class Samples(NamedTuple):
@@ -80,7 +79,7 @@ def _checked_trend(places: Array, errors: Array, weights: Array, kept_out: Array
 
     left = errors - design @ fit(weights * ~kept_out)
     before, after = ((weights * kept_out) @ np.square(e).sum(axis=1) for e in (errors, left))
-    return fit(weights).reshape(*shape, -1) if after < (1 - _LEAST_GAIN) * before else None
+    return fit(weights).reshape(*shape, -1) if after < before else None
 
 
 def _detail(trend: Array, places: Array, errors: Array, weights: Array) -> Array:

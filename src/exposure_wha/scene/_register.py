@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import cv2
 import numpy as np
+from scipy.signal import fftconvolve
 
 from .._types import Array
 from ._features import Sketch, alike, correspond, detect, scaling, transformed, translation
@@ -13,14 +14,16 @@ _SMALLEST_SIDE = 24
 _LEAST_POINTS = 8
 _LEAST_OVERLAP = 1000  # pixels of a sketch
 # Detail correlates up to 0.1 in unrelated images, and from 0.3 in registered ones.
-_LEAST_CORRELATION = 0.2
+_LEAST_CORRELATION = 0.19
 _SURE_CORRELATION = 0.7
+# Resampling smooths noise, which alone raises the correlation a little.
+_CLEAR_GAIN = 0.01
 _ROUNDING = 0.01  # What blurring leaves of a flat area, alike in any two.
 
 
 def pulled(array: Array, matrix: Array, shape: tuple[int, ...], *, smooth: bool = True) -> Array:
     """Fill an image of this shape from `array`, at the places that `matrix` points to."""
-    flags = cv2.WARP_INVERSE_MAP | (cv2.INTER_LINEAR if smooth else cv2.INTER_NEAREST)
+    flags = cv2.WARP_INVERSE_MAP | (cv2.INTER_CUBIC if smooth else cv2.INTER_NEAREST)
     border = cv2.BORDER_REPLICATE if smooth else cv2.BORDER_CONSTANT
     return cv2.warpPerspective(array, matrix, shape[1::-1], flags=flags, borderMode=border)
 
@@ -53,16 +56,17 @@ def is_plausible(matrix: Array, shape: tuple[int, ...]) -> bool:
 
 
 def _guesses(a: Sketch, b: Sketch) -> Iterator[Array]:
-    if found := fit(*correspond(*map(detect, alike(a, b))), tolerance=2.5):
-        yield found[0]
-    # Dim or smooth scenes have too few features, but may still differ by just a shift.
+    # A plain shift is the commonest case, and needs no features, which dim scenes lack.
     same_scale = b.reduction @ np.linalg.inv(a.reduction)
     same_frame = scaling(*np.divide(b.grey.shape, a.grey.shape)[::-1])
     for guess in [same_scale] if np.allclose(same_scale, same_frame) else [same_scale, same_frame]:
         if views := _side_by_side(a, b, guess):
-            window = cv2.createHanningWindow(a.grey.shape[::-1], cv2.CV_32F)
-            shift, _ = cv2.phaseCorrelate(*(grey.astype(np.float32) for grey in views[:2]), window)
-            yield guess @ translation(*shift)
+            ours, theirs = _details(*views)
+            scores = fftconvolve(theirs, ours[::-1, ::-1])
+            shift = np.subtract(np.unravel_index(scores.argmax(), scores.shape), ours.shape) + 1
+            yield guess @ translation(*shift[::-1])
+    if found := fit(*correspond(*map(detect, alike(a, b))), tolerance=2.5):
+        yield found[0]
 
 
 def _side_by_side(a: Sketch, b: Sketch, matrix: Array) -> tuple[Array, Array, Array] | None:
@@ -99,20 +103,19 @@ def _polished(a: Sketch, b: Sketch, matrix: Array) -> Iterator[Array]:
         yield matrix @ translation(*shift[:, 2])
 
 
+def _details(ours: Array, theirs: Array, both: Array) -> Iterator[Array]:
+    """Yield each side's fine detail. Its signed root keeps one edge from deciding alone."""
+    inner = cv2.erode(both.astype(np.uint8), np.ones((9, 9)), borderValue=0) > 0
+    for grey in (ours.astype(np.float32), theirs.astype(np.float32)):
+        detail = cv2.GaussianBlur(grey, (0, 0), 1) - cv2.GaussianBlur(grey, (0, 0), 2.5)
+        yield np.sign(detail) * np.sqrt(np.abs(detail)) * (inner & (np.abs(detail) > _ROUNDING))
+
+
 def agreement(a: Sketch, b: Sketch, matrix: Array) -> float:
     """Return how well the fine detail of two sketches correlates under a transform."""
     if not (views := _side_by_side(a, b, matrix)):
         return 0
-    *greys, both = views
-    inner = cv2.erode(both.astype(np.uint8), np.ones((9, 9)), borderValue=0) > 0
-    # The signed root keeps one strong edge from deciding alone.
-    ours, theirs = (
-        (cv2.GaussianBlur(x, (0, 0), 1) - cv2.GaussianBlur(x, (0, 0), 2.5))[inner]
-        for x in (grey.astype(np.float32) for grey in greys)
-    )
-    ours, theirs = (
-        np.sign(x) * np.sqrt(np.abs(x)) * (np.abs(x) > _ROUNDING) for x in (ours, theirs)
-    )
+    ours, theirs = (x.ravel() for x in _details(*views))
     return float(ours @ theirs / max(np.linalg.norm(ours) * np.linalg.norm(theirs), 1e-9))
 
 
@@ -123,7 +126,7 @@ def register(a: Sketch, b: Sketch) -> Array | None:
     best, best_score = None, _LEAST_CORRELATION
     for guess in _guesses(a, b):
         for candidate in (guess, *_polished(a, b, guess)):
-            if (score := agreement(a, b, candidate)) > best_score:
+            if (score := agreement(a, b, candidate)) > best_score + _CLEAR_GAIN:
                 best, best_score = candidate, score
         if best_score > _SURE_CORRELATION:
             break

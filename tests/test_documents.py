@@ -1,0 +1,40 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def samples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if samples(p, "python")], ids=lambda p: p.name)
+def test_python_samples_run(page, tmp_path):
+    (tmp_path / "sample.py").write_text("\n".join(samples(page, "python")))
+    done = subprocess.run(
+        [sys.executable, "sample.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_readmes_commands_run(tmp_path):
+    import tifffile
+    from PIL import Image
+
+    from exposure_wha.simulate import bleaching_stack, exposure_pair
+
+    for name, image in zip(("dark.jpg", "good.jpg"), exposure_pair(), strict=True):
+        Image.fromarray(image).save(tmp_path / name)
+    tifffile.imwrite(tmp_path / "cells.tif", bleaching_stack())
+    lines = re.findall("^exposure-wha (.*)", "".join(samples(ROOT / "README.md", "console")), re.M)
+    assert lines
+    for line in lines:
+        subprocess.run(
+            [sys.executable, "-m", "exposure_wha", *line.split()], cwd=tmp_path, check=True
+        )
+        assert (tmp_path / line.split()[-1]).exists()
