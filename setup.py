@@ -13,9 +13,10 @@ STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 class OptimisedBuild(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        # Many Pythons build with -O2, which leaves the short inner loops rolled.
+        # Many Pythons build with -O2, which leaves the short inner loops rolled. A fused
+        # multiply-add would round differently from numpy.
         if self.compiler.compiler_type != "msvc":
-            ext.extra_compile_args = ["-O3"]
+            ext.extra_compile_args = ["-O3", "-ffp-contract=off"]
         super().build_extension(ext)
 
 

@@ -9,14 +9,13 @@ brings back what was lost there.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from skimage import data
 from skimage.exposure import match_histograms
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from exposure_wha import match_exposure_wha
 from exposure_wha.simulate import exposure_pair
 
-dark, bright = exposure_pair(data.stereo_motorcycle()[0])
+dark, bright = exposure_pair()
 results = {
     "match_histograms": match_histograms(bright, dark, channel_axis=-1),
     "WHA": match_exposure_wha(bright, dark, channel_axis=-1),
@@ -40,7 +39,8 @@ for ax in axes.flat:
 
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 for name, picture in {"reference": dark, **results}.items():
-    ax.ecdf(picture[..., 0].ravel(), label=name, compress=True)
+    counts = np.bincount(picture[..., 0].ravel(), minlength=180)
+    ax.plot(counts.cumsum() / counts.sum(), label=name)
 ax.set(xlabel="red level", ylabel="share of pixels up to that level")
 ax.legend()
 plt.show()

@@ -18,9 +18,9 @@ from exposure_wha.simulate import photograph
 image = photograph(data.moon(), -2) / np.float32(255)
 image[100:200, 300:420] = np.nan
 reference = photograph(data.moon(), 0.5, seed=1) * np.uint16(257)
-reference[430:] = 65535
+reference[380:480, 40:400] = 65535
 usable = np.ones(reference.shape, bool)
-usable[430:] = False
+usable[380:480, 40:400] = False
 
 panels = {
     "image": image,

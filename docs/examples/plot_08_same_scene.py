@@ -8,6 +8,7 @@ learns from the unclipped channels what the clipped one was.
 """
 
 import matplotlib.pyplot as plt
+from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 from skimage.transform import rotate
 
@@ -15,7 +16,7 @@ from exposure_wha import match_exposure_wha
 from exposure_wha.scene import match_exposure_aligned
 from exposure_wha.simulate import exposure_pair
 
-dark, bright = exposure_pair()
+dark, bright = exposure_pair(data.coffee())
 reference = rotate(dark, 4, mode="reflect", preserve_range=True).round().astype("uint8")
 
 panels = {"image": bright, "reference": reference}

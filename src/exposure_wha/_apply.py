@@ -51,7 +51,7 @@ def _evaluate(pixels: Array, evaluate: Evaluator, out: Array) -> None:
         part = pixels[block]
         out[block] = evaluate(_blocks.flatten(part, evaluate.source)).reshape(part.shape)
 
-    _blocks.for_each(evaluate_block, _blocks.split(pixels, 2 * _blocks.CACHE_BLOCK), pixels.size)
+    _blocks.for_each(evaluate_block, _blocks.split(pixels, evaluate.batch), pixels.size)
 
 
 def map_colours(

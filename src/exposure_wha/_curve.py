@@ -44,8 +44,8 @@ class Evaluator:
         self._target = target
         self._limits = intersect(limits, type_range(target if strength == 1 else FLOAT64))
         self._strength = strength if curve.levels.size else 0
-        if self._strength:
-            self._finder = kernels.Finder(self._levels, queries)
+        self._finder = kernels.Finder(self._levels, queries if self._strength else 0)
+        self.batch = self._finder.batch
 
     def __call__(self, x: Array) -> Array:
         """Map a flat, aligned array of dtype `source` to the target dtype."""

@@ -33,6 +33,9 @@ def weighted_histogram_average(source: Tally, reference: Tally, *, reuse: bool =
         start, pixels_before = block
         span = slice(start, start + _BLOCK)
         edges = np.concatenate(([pixels_before], source.ends[span]), dtype=np.int64)
+        ranked = reference.levels, reference.ends
+        if scale == 1 and kernels.average_stretches(edges, total, *ranked, _BLOCK, values[span]):
+            return
         lowest, highest, rise = _stretch_means(edges, total, reference, scale)
         mean = lowest + rise
         if scale != 1:
@@ -62,8 +65,8 @@ def _stretch_means(
 
     # psi: the reference level in which each edge falls. It starts one stretch and ends
     # the one before.
-    low, high = kernels.search_ascending(ends[:-1], whole[[0, -1]])
-    psi = kernels.search_ascending(ends[low:high], whole) + low
+    low, high = _count_up_to(ends[:-1], whole[[0, -1]])
+    psi = _count_up_to(ends[low:high], whole) + low
     at_edge = levels.take(psi)
     lowest, highest = at_edge[:-1], at_edge[1:]
 
@@ -76,13 +79,22 @@ def _stretch_means(
     # H-hat of the levels between, H_j(k).
     for start in range(low + 1, high, _BLOCK):
         stop = min(start + _BLOCK, high)
-        z = kernels.search_ascending(psi[1:], np.arange(start, stop, dtype=np.int64))
+        z = _count_up_to(psi[1:], np.arange(start, stop, dtype=np.int64))
         counts = ends[start:stop] - ends[start - 1 : stop - 1]
         rises = difference(levels[start:stop], lowest.take(z), scale)
         weighted += np.bincount(z, counts * rises, weighted.size) * float(source_total)
 
     # Divided by H_i(z).
     return lowest, highest, weighted / ((edges[1:] - edges[:-1]) * float(reference.total))
+
+
+def _count_up_to(ascending: Array, limits: Array) -> Array:
+    """Return how many of the integers are not above each of the ascending limits."""
+    low, span = int(limits[0]), int(limits[-1] - limits[0]) + 1
+    if limits.size > 4096 and max(span, ascending.size) < 8 * limits.size:  # A table is quicker.
+        steps = (ascending.astype(np.int64) - low).clip(0, span)
+        return np.bincount(steps, minlength=span).cumsum().take(limits - low)
+    return ascending.searchsorted(limits.astype(ascending.dtype, copy=False), side="right")
 
 
 def _rescale_ranks(ranks: Array, numerator: int, denominator: int) -> tuple[Array, Array]:

@@ -42,14 +42,14 @@ def exposure_pair(scene: Any = None) -> tuple[Array, Array]:
     Parameters
     ----------
     scene : array_like of uint8, optional
-        The default is ``skimage.data.coffee()``.
+        The default is the left view of ``skimage.data.stereo_motorcycle()``.
 
     Returns
     -------
     dark, bright : ndarray of uint8
         The bright one has clipped highlights.
     """
-    scene = data.coffee() if scene is None else scene
+    scene = data.stereo_motorcycle()[0] if scene is None else scene
     return photograph(scene, -1.5, seed=1), photograph(scene, 1.5, seed=2)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import exposure_wha
-from exposure_wha import Histogram, _blocks, estimate_mapping, match_exposure_wha
+from exposure_wha import Histogram, _blocks, _wha, estimate_mapping, match_exposure_wha
 from exposure_wha._kernels import kernels
 from tests.programs import missing
 
@@ -108,8 +109,8 @@ def test_finder(rng, dtype, size, spread):
     found, missed, ranks = kernels.Finder(levels, 10**9).gather(table, values)
     expected = np.searchsorted(levels, values, side="right")
     hit = np.isin(values, levels)
-    assert_array_equal(missed, np.flatnonzero(~hit))
-    assert_array_equal(ranks, expected[~hit])
+    assert_array_equal(np.sort(missed), np.flatnonzero(~hit))
+    assert_array_equal(ranks, expected[missed])
     assert_array_equal(found[hit], table[expected[hit] - 1])
 
 
@@ -132,14 +133,14 @@ def test_wide_counts(rng, dtype, distinct):
     assert_array_equal(histogram.counts[0], counts)
 
 
-@given(st.lists(st.integers(0, 30)), st.lists(st.integers(0, 30), min_size=1))
-def test_search_ascending(haystack, needles):
-    result = kernels.search_ascending(
-        np.array(sorted(haystack), "u4"), np.array(sorted(needles), "i8")
-    )
-    assert result.tolist() == [
-        sum(item <= needle for item in haystack) for needle in sorted(needles)
-    ]
+@given(st.sampled_from(["u4", "i4", "f4", "f8"]), *[st.sampled_from([1, 2, 9, 500, 501])] * 3)
+def test_averaging_agrees_with_numpy_to_the_bit(dtype, size, other, levels):
+    rng = np.random.default_rng(size)
+    image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)
+    with mock.patch.object(_wha, "_BLOCK", 7):
+        mapping = estimate_mapping(image, reference)
+        with mock.patch.object(kernels, "average_stretches", return_value=False):
+            assert mapping == estimate_mapping(image, reference)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

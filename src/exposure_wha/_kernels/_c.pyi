@@ -17,4 +17,14 @@ def gather(
     ranks: Array,
     /,
 ) -> int: ...
-def search_ascending(haystack: Array, needles: Array, out: Array, /) -> int: ...
+def average_stretches(
+    edges: Array,
+    total: int,
+    levels: Array,
+    kind: str,
+    ends: Array,
+    start: int,
+    chunk: int,
+    out: Array,
+    /,
+) -> int: ...

@@ -34,12 +34,18 @@ def collapse_runs(values: Array, ends: Array) -> int:
     return (_c if _supported(values.dtype) else _numpy).collapse_runs(values, ends)
 
 
-def search_ascending(haystack: Array, needles: Array) -> Array:
-    if haystack.size > 8 * needles.size:
-        return _numpy.search_ascending(haystack, needles)
-    out = np.empty_like(needles)
-    _c.search_ascending(haystack.astype(np.int64, copy=False), needles, out)
-    return out
+def average_stretches(
+    edges: Array, total: int, levels: Array, ends: Array, chunk: int, out: Array
+) -> bool:
+    if (
+        levels.dtype.str[1:] not in ("u4", "i4", "f4", "f8")
+        or ends.dtype != np.uint32
+        or total >= 2**32
+    ):
+        return False
+    start = int(ends[:-1].searchsorted(np.uint32(int(edges[0]) * int(ends[-1]) // total), "right"))
+    _c.average_stretches(edges, total, levels, levels.dtype.kind, ends, start, chunk, out)
+    return True
 
 
 class Finder(_numpy.Finder):
@@ -48,6 +54,8 @@ class Finder(_numpy.Finder):
         worth_indexing = queries > max(4096, levels.size // 64)
         usable = worth_indexing and _supported(levels.dtype) and levels.size < 2**31
         self._index = _c.index_levels(levels, levels.dtype.kind) if usable else None
+        if usable:
+            self.batch = 1 << 17
 
     def gather(self, table: Array, values: Array) -> tuple[Array, Array, Array]:
         if self._index is None:

@@ -12,6 +12,7 @@ NAME = "numpy"
 # numpy widens indices to 64 bits, so pieces this small keep that copy in cache.
 _PIECE = 1 << 18
 _CACHED_LEVELS = 1 << 15
+_NEIGHBOURS = 1 << 13
 
 
 def _codes(pixels: Array) -> Array:
@@ -55,9 +56,11 @@ def collapse_runs(values: Array, ends: Array) -> int:
     return runs
 
 
-def search_ascending(haystack: Array, needles: Array) -> Array:
-    """Return how many sorted integers are not above each ascending int64 needle."""
-    return haystack.searchsorted(needles.astype(haystack.dtype, copy=False), side="right")
+def average_stretches(
+    edges: Array, total: int, levels: Array, ends: Array, chunk: int, out: Array
+) -> bool:
+    """Write what `_wha` would compute, or return False to leave that to it."""
+    return False
 
 
 class Finder:
@@ -65,6 +68,8 @@ class Finder:
 
     def __init__(self, levels: Array, queries: int) -> None:
         self._levels = levels
+        #: How many values to pass at once. The more, the closer they lie when put in order.
+        self.batch = max(1 << 17, levels.size // 20)
 
     def gather(self, table: Array, values: Array) -> tuple[Array, Array, Array]:
         """Return each value's table entry, and which values are no level.
@@ -72,13 +77,36 @@ class Finder:
         For those the entry is undefined. The third array has the number of levels
         below each of them, if it is finite.
         """
-        if self._levels.size <= _CACHED_LEVELS:
-            ranks = np.searchsorted(self._levels, values, side="right")
-        else:
-            # Searching in order misses the cache far less often.
-            order = np.argsort(values)
-            ranks = np.empty_like(order)
-            ranks[order] = np.searchsorted(self._levels, values[order], side="right")
-        below = ranks - 1
-        missed = np.flatnonzero(self._levels.take(below, mode="clip") != values)
-        return table.take(below, mode="clip"), missed, ranks[missed]
+        if self._levels.size <= _CACHED_LEVELS or values.size < _NEIGHBOURS:
+            found, hit, ranks = _gather_within(self._levels, table, values)
+            return found, (missed := np.flatnonzero(~hit)), ranks[missed]
+        # Neighbouring values together, each group among the few levels that it spans.
+        found, order = np.empty(values.size), _rough_order(values)
+        misses = []
+        for group in np.array_split(order, values.size // _NEIGHBOURS):
+            near = values.take(group)
+            low, high = self._levels.searchsorted(np.sort(near)[[0, -1]])
+            span = slice(max(low - 1, 0), high + 1)
+            found[group], hit, ranks = _gather_within(self._levels[span], table[span], near)
+            misses.append((group[~hit], ranks[~hit] + span.start))
+        missed, ranks = map(np.concatenate, zip(*misses, strict=True))
+        return found, missed, ranks
+
+
+def _gather_within(levels: Array, table: Array, values: Array) -> tuple[Array, Array, Array]:
+    ranks = levels.searchsorted(values, side="right")
+    below = ranks - 1
+    return table.take(below, mode="clip"), levels.take(below, mode="clip") == values, ranks
+
+
+def _rough_order(values: Array) -> Array:
+    """Order by leading bits, with the positions packed below them: argsort is far slower."""
+    if values.itemsize > 8:
+        return np.argsort(values)
+    keys = values.view(f"u{values.itemsize}").astype(np.uint64) << np.uint64(
+        64 - 8 * values.itemsize
+    )
+    places = np.uint64((1 << values.size.bit_length()) - 1)
+    keys = keys & ~places | np.arange(values.size, dtype=np.uint64)
+    keys.sort()
+    return (keys & places).view(np.int64)

@@ -108,7 +108,16 @@ Index *index_new(const void *levels, uint32_t n, Kind kind);
 void index_free(Index *index);
 ptrdiff_t index_gather(const Index *index, Gather job);
 
-void search_ascending(const int64_t *haystack, ptrdiff_t size, const int64_t *needles,
-                      ptrdiff_t n, int64_t *out);
+/* Both totals are below 2^32, and `start` is the level in which the first edge falls. */
+typedef struct {
+    const int64_t *edges;
+    const void *levels;
+    const uint32_t *ends;
+    double *out;
+    ptrdiff_t n, size, start, chunk;
+    uint64_t source_total;
+} Average;
+
+void average_stretches(Average job, Kind kind);
 
 #endif

@@ -149,22 +149,54 @@ static PyObject *py_collapse_runs(PyObject *module, PyObject *args)
     return finish(&buffers, runs);
 }
 
+/* `letter` is numpy's for the kind of number. */
+static int kind_of(const Py_buffer *levels, int letter, Kind *kind)
+{
+    static const char letters[] = "uif";
+    const char *found = memchr(letters, letter, 3);
+    *kind = (Kind)((found ? found - letters : 0) + (levels->itemsize == 4 ? U32 : U64));
+    return require(found && (levels->itemsize == 4 || levels->itemsize == 8) && levels->len > 0);
+}
+
+static PyObject *py_average_stretches(PyObject *module, PyObject *args)
+{
+    PyObject *a, *b, *c, *d;
+    Buffers buffers = {0};
+    Py_ssize_t start, chunk;
+    unsigned long long total;
+    Kind kind;
+    int letter;
+    if (!PyArg_ParseTuple(args, "OKOCOnnO", &a, &total, &b, &letter, &c, &start, &chunk, &d))
+        return NULL;
+    Py_buffer *edges = hold(&buffers, a, FLAT), *levels = hold(&buffers, b, FLAT);
+    Py_buffer *ends = hold(&buffers, c, FLAT), *out = hold(&buffers, d, FLAT | PyBUF_WRITABLE);
+    if (out && kind_of(levels, letter, &kind) &&
+        require(kind != U64 && kind != I64 && ends->len / 4 == levels->len / levels->itemsize &&
+                edges->len == out->len + 8 && start >= 0 && start < ends->len / 4 && chunk > 0 &&
+                total > 0 && total <= UINT32_MAX)) {
+        Average job = {edges->buf,    levels->buf, ends->buf, out->buf, out->len / 8,
+                       ends->len / 4, start,       chunk,     total};
+        Py_BEGIN_ALLOW_THREADS
+        average_stretches(job, kind);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&buffers, 0);
+}
+
 static void drop_index(PyObject *capsule) { index_free(PyCapsule_GetPointer(capsule, "index")); }
 
 static PyObject *py_index_levels(PyObject *module, PyObject *args)
 {
-    static const char kinds[] = "uif";
     PyObject *a, *capsule = NULL;
     Buffers buffers = {0};
     Index *index;
+    Kind kind;
     int letter;
     if (!PyArg_ParseTuple(args, "OC", &a, &letter))
         return NULL;
-    const char *found = memchr(kinds, letter, 3);
     Py_buffer *levels = hold(&buffers, a, FLAT);
-    if (levels && require(found && (levels->itemsize == 4 || levels->itemsize == 8) &&
-                          levels->len > 0 && levels->len / levels->itemsize <= INT32_MAX)) {
-        Kind kind = (Kind)((found - kinds) + (levels->itemsize == 4 ? U32 : U64));
+    if (levels && kind_of(levels, letter, &kind) &&
+        require(levels->len / levels->itemsize <= INT32_MAX)) {
         Py_BEGIN_ALLOW_THREADS
         index = index_new(levels->buf, (uint32_t)(levels->len / levels->itemsize), kind);
         Py_END_ALLOW_THREADS
@@ -203,32 +235,14 @@ static PyObject *py_gather(PyObject *module, PyObject *args)
     return finish(&buffers, misses);
 }
 
-static PyObject *py_search_ascending(PyObject *module, PyObject *args)
-{
-    PyObject *a, *b, *c;
-    Buffers buffers = {0};
-    if (!PyArg_ParseTuple(args, "OOO", &a, &b, &c))
-        return NULL;
-    Py_buffer *haystack = hold(&buffers, a, FLAT), *needles = hold(&buffers, b, FLAT);
-    Py_buffer *out = hold(&buffers, c, FLAT | PyBUF_WRITABLE);
-    if (out && require(haystack->itemsize == 8 && needles->itemsize == 8 &&
-                       out->len == needles->len)) {
-        Py_BEGIN_ALLOW_THREADS
-        search_ascending(haystack->buf, haystack->len / 8, needles->buf, needles->len / 8,
-                         out->buf);
-        Py_END_ALLOW_THREADS
-    }
-    return finish(&buffers, 0);
-}
-
 static PyMethodDef methods[] = {
     {"count_codes", py_count_codes, METH_VARARGS, NULL},
     {"look_up_codes", py_look_up_codes, METH_VARARGS, NULL},
     {"count_distinct", py_count_distinct, METH_VARARGS, NULL},
     {"collapse_runs", py_collapse_runs, METH_VARARGS, NULL},
+    {"average_stretches", py_average_stretches, METH_VARARGS, NULL},
     {"index_levels", py_index_levels, METH_VARARGS, NULL},
     {"gather", py_gather, METH_VARARGS, NULL},
-    {"search_ascending", py_search_ascending, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -252,14 +252,3 @@ ptrdiff_t index_gather(const Index *index, Gather job)
     default: return gather(index, job, F64);
     }
 }
-
-/* For each of the ascending needles, the number of items that are not above it. */
-void search_ascending(const int64_t *haystack, ptrdiff_t size, const int64_t *needles,
-                      ptrdiff_t n, int64_t *out)
-{
-    for (ptrdiff_t i = 0, at = 0; i < n; i++) {
-        while (at < size && haystack[at] <= needles[i])
-            at++;
-        out[i] = at;
-    }
-}

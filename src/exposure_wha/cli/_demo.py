@@ -19,7 +19,6 @@ from ._report import about, plain
 @_options.overwrite
 def demo(output: Path | None, overwrite: bool) -> None:
     """Compare WHA with scikit-image on two simulated exposures. Needs no network."""
-    from skimage import data
     from skimage.exposure import match_histograms
     from skimage.metrics import peak_signal_noise_ratio
 
@@ -34,7 +33,7 @@ def demo(output: Path | None, overwrite: bool) -> None:
             output = Path(f"exposure-wha-demo-{number}.png")
     _plan.check_targets([("the demo", output)], overwrite)
 
-    dark, bright = exposure_pair(data.stereo_motorcycle()[0])
+    dark, bright = exposure_pair()
     click.echo("Two simulated exposures, three stops apart. The bright one is matched to the dark.")
     panels = {"image": bright, "reference": dark}
     for name, method in (("match_histograms", match_histograms), ("WHA", match_exposure_wha)):

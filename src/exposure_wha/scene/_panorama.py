@@ -126,7 +126,7 @@ def stitch_hdr(
     >>> dark, bright = exposure_pair()
     >>> panorama = stitch_hdr([dark[:, :400], bright[:, 200:]], channel_axis=-1)
     >>> panorama.image.shape, len(panorama.exposures)
-    ((400, 600, 3), 2)
+    ((500, 741, 3), 2)
     """
     views = checked_views(images, channel_axis)
     if motion not in ("auto", "rotation", "flat"):
