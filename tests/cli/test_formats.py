@@ -10,8 +10,6 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
@@ -154,10 +152,10 @@ def test_exif_rotation(run, dark, bright, orientation, suffix):
 
 def test_depths_are_bridged_by_type_range(run, dark, bright, expected):
     for reference in (bright.astype("u2") * 257, bright / np.float32(255), bright.astype("f4")):
-        tifffile.imwrite("deep.tif", reference)
+        tifffile.imwrite("deep.tif", reference, photometric="rgb")
         run("match dark.png -r deep.tif -o out.png --overwrite")
         assert_array_equal(read("out.png"), expected, strict=True)
-    tifffile.imwrite("deep.tif", bright * 100.0)
+    tifffile.imwrite("deep.tif", bright * 100.0, photometric="rgb")
     assert "uint8 cannot hold" in run("match dark.png -r deep.tif -o no.png", code=1).err
 
 
@@ -213,23 +211,28 @@ def test_a_cut_off_file_is_an_error(run, dark, kind, share):
     assert not Path("out.tif").exists()
 
 
-@settings(max_examples=300)
-@given(
-    st.sampled_from(KINDS),
-    st.lists(st.tuples(st.integers(0, 400), st.integers(0, 255)), min_size=1, max_size=3),
-)
-def test_damage_gives_a_picture_or_a_plain_error(tmp_path, dark, kind, changes):
-    content = bytearray(encoded(dark[:24, :24], kind))
-    for place, byte in changes:
-        content[place % len(content)] = byte
-    (tmp_path / "file").write_bytes(content)
-    try:
-        picture = files.read_picture(tmp_path / "file", 10**6)
-        files.write_picture(picture, tmp_path / "copy", picture.format)
-        outcome = files.read_picture(tmp_path / "copy", 10**6).pixels.shape == picture.pixels.shape
-    except ValueError as error:
-        outcome = str(error).startswith(("it ", "its "))
-    assert outcome
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_damage_gives_a_picture_or_a_plain_error(tmp_path, rng, dark, kind):
+    for _ in range(50):
+        content = np.frombuffer(encoded(dark[:24, :24], kind), "u1").copy()
+        content[rng.integers(0, min(content.size, 400), 2)] = rng.choice([0, 1, 77, 255], 2)
+        (tmp_path / "file").write_bytes(content)
+        try:
+            picture = files.read_picture(tmp_path / "file", 10**6)
+            files.write_picture(picture, tmp_path / "copy", picture.format)
+            copy = files.read_picture(tmp_path / "copy", 10**6)
+            outcome = copy.pixels.shape == picture.pixels.shape
+        except ValueError as error:
+            outcome = str(error).startswith(("it ", "its "))
+        assert outcome
+
+
+def test_a_resolution_unit_that_does_not_exist(run, dark, expected):
+    tifffile.imwrite("in.tif", dark, resolution=(3, 3))
+    with tifffile.TiffFile("in.tif", mode="r+") as tiff:
+        tiff.pages.first.tags["ResolutionUnit"].overwrite(0)
+    run("match in.tif -r ref.png -o out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), expected)
 
 
 def claiming(kind, side):

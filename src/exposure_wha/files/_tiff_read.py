@@ -147,8 +147,11 @@ class TiffSource:
         elif page.description and not page.description.startswith(('{"shape"', "shape=")):
             kept["description"] = page.description
         resolution, dpi = None, None
-        if all(min(tags.valueof(code, (0, 0))) > 0 for code in (282, 283)):
-            resolution = tags[282].value, tags[283].value, int(page.resolutionunit)
+        ratios = [tags.valueof(code) for code in (282, 283)]
+        if all(np.shape(ratio) == (2,) and min(ratio) > 0 for ratio in ratios):
+            # Some programs write a unit that does not exist.
+            unit = int(page.resolutionunit) if page.resolutionunit in (2, 3, 4, 5) else 1
+            resolution = ratios[0], ratios[1], unit
             if factor := _PER_INCH.get(resolution[2]):
                 dpi = factor * page.resolution[0], factor * page.resolution[1]
         lost = ["overviews and mask pages"] * (len(tiff.series) > 1 or self._series.is_pyramidal)
