@@ -133,7 +133,10 @@ def test_wide_counts(rng, dtype, distinct):
     assert_array_equal(histogram.counts[0], counts)
 
 
-@given(st.sampled_from(["u4", "i4", "f4", "f8"]), *[st.sampled_from([1, 2, 9, 500, 501])] * 3)
+@given(
+    st.sampled_from(["u2", "f2", "u4", "i4", "f4", "f8"]),
+    *[st.sampled_from([1, 2, 9, 500, 501])] * 3,
+)
 def test_averaging_agrees_with_numpy_to_the_bit(dtype, size, other, levels):
     rng = np.random.default_rng(size)
     image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)

@@ -37,6 +37,8 @@ def collapse_runs(values: Array, ends: Array) -> int:
 def average_stretches(
     edges: Array, total: int, levels: Array, ends: Array, chunk: int, out: Array
 ) -> bool:
+    if levels.itemsize <= 2:
+        levels = levels.astype(np.float32)  # Exact, and they are few.
     if (
         levels.dtype.str[1:] not in ("u4", "i4", "f4", "f8")
         or ends.dtype != np.uint32

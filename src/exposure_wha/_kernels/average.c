@@ -1,4 +1,4 @@
-/* The arithmetic of _wha.py, step for step, for curves with millions of levels.
+/* The arithmetic of _wha.py, step for step, in one pass.
  * The twins agree to the bit only if the compiler fuses no multiply with an add. */
 #include "kernels.h"
 
