@@ -36,4 +36,4 @@ html_theme = "pydata_sphinx_theme"
 html_title = "exposure-wha"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 5, "navigation_with_keys": False}
-html_sidebars = {"index": [], "api": [], "architecture": []}
+html_sidebars = {page: [] for page in ("index", "api", "architecture", "accuracy", "speed")}
