@@ -6,12 +6,13 @@ import numpy as np
 
 from ._blocks import for_each
 from ._curve import Curve
-from ._dtypes import is_narrow
+from ._dtypes import is_narrow, type_range
 from ._histogram import Histogram, count_pixels, value_range
 from ._inputs import Pixels, as_array
 from ._mapping import IntensityMapping
 from ._summary import fence_spikes
 from ._tally import Tally
+from ._types import Range
 from ._wha import weighted_histogram_average
 
 Side = Pixels | Histogram
@@ -120,6 +121,11 @@ def require_pixels(tallies: list[Tally], name: str, mask_name: str | None) -> No
     )
 
 
+def _within(values: Range, limits: Range) -> Range:
+    low, high = (min(max(value, limits[0]), limits[1]) for value in values)
+    return low, high
+
+
 class Estimator(NamedTuple):
     """All that an estimate needs besides the counts, which may come much later."""
 
@@ -152,7 +158,8 @@ class Estimator(NamedTuple):
             curves,
             self.image_dtype,
             self.reference_dtype,
-            value_range(reference),
+            # As a float, the luminance of the largest 64-bit integers lies just beyond them.
+            _within(value_range(reference), type_range(self.reference_dtype)),
             self.luminance_only,
         )
 

@@ -164,6 +164,13 @@ def test_luminance_only_is_the_same_on_a_large_photograph():
     assert_array_equal(large, np.tile(small, (4, 3, 1)))
 
 
+@pytest.mark.parametrize("dtype", ["u8", "i8"])
+def test_luminance_only_at_the_top_of_64_bits(dtype):
+    white = np.full((1, 3), np.iinfo(dtype).max, dtype)
+    result = match_exposure_wha(RGB[0, :1], white, channel_axis=1, luminance_only=True)
+    assert_array_equal(result, white, strict=True)
+
+
 def test_luminance_only_undoes_a_pure_gain():
     photo = data.coffee() / 255
     result = match_exposure_wha(photo / 4, photo, channel_axis=-1, luminance_only=True)
