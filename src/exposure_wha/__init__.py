@@ -1,7 +1,7 @@
 """Match one image's exposure to another's by weighted histogram averaging (WHA)."""
 
 from ._api.depth import rescale_reference
-from ._api.histogram import Histogram
+from ._api.histogram import Histogram, load_histogram
 from ._api.mapping import IntensityMapping, load_mapping
 from ._api.match import estimate_mapping, match_exposure_wha
 from ._api.stack import match_stack
@@ -17,6 +17,7 @@ __all__ = [
     "Histogram",
     "IntensityMapping",
     "estimate_mapping",
+    "load_histogram",
     "load_mapping",
     "match_exposure_wha",
     "match_stack",

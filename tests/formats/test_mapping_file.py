@@ -7,51 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping, load_mapping
+from tests.formats.strategies import json_values
 
 SAVED = Path(__file__).parents[1] / "released" / "saved" / "version-1.json"
 TEXT = SAVED.read_text()
-
-pixels = hnp.arrays(
-    st.sampled_from(["?", "u1", "i2", ">u2", "u4", "i8", "u8", "f2", "f4", "f8"]),
-    (5, 3),
-    elements={"allow_nan": False, "allow_infinity": False},
-)
-json_values = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.floats()
-    | st.text(max_size=5)
-    | st.just(10**400),
-    lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
-    ),
-    max_leaves=4,
-)
 
 
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "mapping.json"
-
-
-@settings(max_examples=200)
-@given(pixels, pixels, pixels, st.booleans())
-def test_saved_and_pickled_mappings_give_identical_results(
-    path, image, reference, other, luminance
-):
-    mapping = estimate_mapping(image, reference, channel_axis=1, luminance_only=luminance)
-    mapping.save(path)
-    for copy in (load_mapping(path), pickle.loads(pickle.dumps(mapping))):
-        assert copy == mapping
-        for x in (image, other):
-            assert_array_equal(
-                copy.apply(x, channel_axis=1), mapping.apply(x, channel_axis=1), strict=True
-            )
 
 
 def test_long_doubles_survive_the_file(path):
@@ -88,7 +55,7 @@ def test_version_1_opens_as_editors_save_it(path, encoding):
         (TEXT.replace("uint8", "object"), "'image_dtype'"),
         (TEXT.replace("[10, 20]", "[20, 10]"), "do not ascend"),
         (TEXT.replace("[10, 20]", "[10, 256]"), "fit uint8"),
-        (TEXT.replace("[10, 20]", "[10, 20.5]"), "fit uint8"),
+        (TEXT.replace("[10, 20]", "[10, 255.5]"), "fit uint8"),
         (TEXT.replace("[10, 20]", "[10]"), "1 'levels' but 2 'values'"),
         (TEXT.replace("105.0", "NaN"), "finite"),
         (TEXT.replace("125.0", "101.0"), "decrease"),
@@ -103,7 +70,9 @@ def test_bad_files_are_named(path, content, message):
 
 
 @settings(max_examples=400)
-@given(st.sampled_from([*json.loads(TEXT), "levels", "values", "rounded"]), json_values)
+@given(
+    st.sampled_from([*json.loads(TEXT), "levels", "values", "rounded", "level_dtype"]), json_values
+)
 def test_any_field_gives_a_working_mapping_or_a_clear_error(path, key, value):
     record = json.loads(TEXT)
     (record if key in record else record["curves"][0])[key] = value

@@ -13,7 +13,7 @@ from .._pixels.image import Pixels
 from .._pixels.labels import labelled_like
 from .._pixels.output import finish, require_room_for_image
 from .._types import Range
-from .histogram import Histogram, counts_of
+from .histogram import Histogram, counts_of, require_countable
 
 
 def rescale_reference(
@@ -94,6 +94,8 @@ def _scale(dtype: np.dtype, bits: Any, name: str) -> Range:
 
 def _histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
     counts, kinds = counts_of(histogram), []
+    weight = counts.weight * rescaling.parts
+    require_countable([counts], weight)
     for kind, tallies in counts.tallies.items():
         dtype = luminance_dtype(rescaling.dtype) if kind is Luminance else rescaling.dtype
         spread = [rescaling.of_tally(tally, dtype) for tally in tallies[: kind.n_curves]]
@@ -101,4 +103,4 @@ def _histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
         if kind is Luminance:  # Joint colours hold ranks alone, and stay as they are.
             further = [rescaling._replace(spread=False).of_tally(t, FLOAT64) for t in further]
         kinds.append(spread + further)
-    return Histogram(rescaling.dtype, *kinds, weight=counts.weight * rescaling.parts)
+    return Histogram(rescaling.dtype, *kinds, weight=weight)

@@ -1,11 +1,14 @@
 """The counted pixels of one or more images."""
 
+import os
 from math import lcm
 from typing import Any
 
 import numpy as np
 
 from .._engines.choice import engine_for
+from .._formats.histogram_file import read_histogram, write_histogram
+from .._formats.histogram_record import from_record, to_record
 from .._method.estimate import Counts, kinds_for, require_rgb
 from .._method.tally import Tally
 from .._method.transform import Transform
@@ -18,8 +21,9 @@ from .._types import Array
 class Histogram:
     """The distinct values of each channel of an image, and how often each occurs.
 
-    Make one with `from_image`. It stands in for any `reference`, so an image is counted
-    once however often it is used. ``a + b`` and ``sum`` pool the pixels of histograms.
+    Make one with `from_image` or `load_histogram`. It stands in for any `reference`, so an
+    image is counted once however often it is used. ``a + b`` and ``sum`` pool the pixels of
+    histograms.
 
     Examples
     --------
@@ -131,6 +135,16 @@ class Histogram:
         """False if a dask or zarr array had so many levels that they were summarised."""
         return all(tally.exact for tally in self._all_tallies())
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the histogram to a JSON file that `load_histogram` reads.
+
+        Parameters
+        ----------
+        path : path-like
+            The file. One that exists is replaced, but only by a complete new one.
+        """
+        write_histogram(path, to_record(self._counts))
+
     def _all_tallies(self) -> list[Tally]:
         return [tally for kind in self._counts.tallies.values() for tally in kind]
 
@@ -143,6 +157,7 @@ class Histogram:
                 "pooled; count both with the same channel_axis"
             )
         weight = lcm(self._counts.weight, other._counts.weight)
+        require_countable([self._counts, other._counts], weight)
         ours, theirs = self._counts.weighted(weight), other._counts.weighted(weight)
         pooled = (kind.pool([ours[kind], theirs[kind]]) for kind in kinds_for(self.n_channels))
         return Histogram(np.result_type(self.dtype, other.dtype), *pooled, weight=weight)
@@ -167,3 +182,48 @@ class Histogram:
 
 def counts_of(histogram: Histogram) -> Counts:
     return histogram._counts  # noqa: SLF001
+
+
+def require_countable(parts: list[Counts], weight: int) -> None:
+    """Refuse counts that would wrap around, once pooled with each pixel counted `weight` times."""
+    total = 0
+    for counts in parts:
+        totals = [tally.total for kind in counts.tallies.values() for tally in kind]
+        total += max([1, *totals]) * (weight // counts.weight)
+    if total > np.iinfo(np.int64).max:
+        raise ValueError(
+            f"the histogram's counts would add up to {total}, which 64 bits cannot hold; pool "
+            "fewer histograms, and rescale them only once"
+        )
+
+
+def load_histogram(path: str | os.PathLike[str]) -> Histogram:
+    """Read a histogram that `Histogram.save` wrote. Loading runs no code.
+
+    Parameters
+    ----------
+    path : path-like
+        The JSON file.
+
+    Returns
+    -------
+    Histogram
+        It gives exactly the results of the one that was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, holds a mapping or anything else, or is from a newer release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> histogram = Histogram.from_image([0, 0, 7])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "histogram.json")
+    ...     histogram.save(path)
+    ...     load_histogram(path) == histogram
+    True
+    """
+    counts = from_record(read_histogram(path))
+    return Histogram(counts.dtype, *counts.tallies.values(), weight=counts.weight)

@@ -8,7 +8,8 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._formats.cube import write_cube
 from .._formats.curves import write_curves
-from .._formats.mapping_file import Registration, read_mapping, write_mapping
+from .._formats.mapping_file import read_mapping, write_mapping
+from .._formats.mapping_record import Registration, from_record, to_record
 from .._method.cross_channel import CrossChannel
 from .._method.lattice import Correction, Lattice
 from .._method.luminance import Luminance
@@ -129,7 +130,7 @@ class IntensityMapping:
         path : path-like
             The file. One that exists is replaced, but only by a complete new one.
         """
-        write_mapping(path, self._transform, self._registration())
+        write_mapping(path, to_record(self._transform, self._registration()))
 
     def _registration(self) -> Registration | None:
         return None
@@ -231,7 +232,7 @@ def load_mapping(path: str | os.PathLike[str]) -> IntensityMapping:
     Raises
     ------
     ValueError
-        If the file is damaged, is no mapping, or is from a newer release.
+        If the file is damaged, holds a histogram or anything else, or is from a newer release.
 
     Examples
     --------
@@ -244,6 +245,6 @@ def load_mapping(path: str | os.PathLike[str]) -> IntensityMapping:
     ...     load_mapping(path) == mapping
     True
     """
-    transform, registration = read_mapping(path)
+    transform, registration = from_record(read_mapping(path))
     mapping = IntensityMapping(transform)
     return AlignedMapping(mapping, None, *registration) if registration else mapping
