@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -26,6 +27,10 @@ def exiftool(*arguments):
 def tags_of(*paths):
     """Return each file's tags, as `Group:Name`."""
     return json.loads(exiftool("-json", "-G", "-n", "-a", *paths))
+
+
+def all_files(folder="."):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def mean_error(ours, theirs):

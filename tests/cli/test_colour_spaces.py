@@ -130,7 +130,7 @@ def test_libpng_says_nothing(run, dark, caplog):
 
 def test_png_chunks_that_still_hold_are_kept_or_named(run, dark):
     save_png("in.png", dark, sCAL=b"\x011e-6\x001e-6", prVt=b"mine", prVT=b"of the old pixels")
-    assert run("match in.png -r ref.png -o out.png").err == ""
+    assert run("match in.png -r ref.png -o out.png").err.endswith("other PNG chunks (prVT)\n")
     content = Path("out.png").read_bytes()
     assert [kind in content for kind in (b"sCAL\x011e-6", b"prVtmine", b"prVT")] == [1, 1, 0]
     assert "PNG's sCAL chunk" in run("match in.png -r ref.png -o out.jpg").err

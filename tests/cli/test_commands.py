@@ -113,7 +113,7 @@ def test_one_bad_file_does_not_stop_the_batch(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("dark.png -o ref.png", "ref.png exists; pass --overwrite"),
+        ("dark.png -o grey-ref.png", "grey-ref.png exists; pass --overwrite"),
         ("dark.png -o .", "dark.png exists"),
         ("dark.png sub/DARK.png -o out", "would both be written"),
         ("dark.png -o o.png --plot o.png", "would both be written"),

@@ -68,7 +68,7 @@ def test_panorama_crops_16_bit_tiles_at_offsets(run, shots):
      ("left.png grey-ref.png -o o.jpg", 1, "grey-ref.png: it is grey"),
      ("left.png right.png -o o.jpg --offset 0 0", 2, "one each"),
      ("left.png right.png -o o.xyz", 2, "does not end in"),
-     ("left.png right.png -o o.png --exposures .", 2, "--overwrite")],
+     ("left.png right.png -o o.png --exposures .", 2, "left.png is a view")],
 )  # fmt: skip
 def test_panorama_mistakes_are_named(run, shots, line, code, message):
     assert message in run(f"panorama {line}", code=code).err

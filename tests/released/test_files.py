@@ -37,3 +37,17 @@ def test_matching_pictures_and_stacks(tmp_path, rng):
         frames.close()
     expected = match_stack(pixels, pixels[0], mask=chosen)
     assert_array_equal(tifffile.imread(tmp_path / "out.tif"), expected)
+
+
+def test_new_pixels_of_another_type_rescale_nodata_as_asked():
+    picture = files.Picture(np.uint8([[[255], [10]]]), nodata=255)
+
+    def result(pixels, **options):
+        changed = picture.with_pixels(np.uint16(pixels)[None, :, None], **options)
+        return changed.nodata, changed.pixels.ravel().tolist()
+
+    assert result([0, 2570], rescale=True) == (65535, [65535, 2570])
+    assert result([0, 10], rescale=False) == (255, [255, 10])
+    # The first release rescaled by default, and the second never did.
+    assert result([65535, 2570]) == (65535, [65535, 2570])
+    assert result([255, 10]) == (255, [255, 10])

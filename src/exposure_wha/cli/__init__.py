@@ -39,22 +39,35 @@ class _Stopped(BaseException):
     """As Ctrl-C, but click does not answer it by printing, which fails without a terminal."""
 
 
+def _is_stopping() -> bool:
+    error = sys.exception()
+    while error is not None and not isinstance(error, _Stopped):
+        error = error.__context__
+    return error is not None
+
+
 def _stop(number: int, frame: object) -> None:
-    # A closing terminal sends SIGHUP twice, and the second would cut the cleaning up short.
-    signal.signal(number, lambda number, frame: None)
-    raise _Stopped
+    # A closing terminal sends SIGHUP twice, and people press Ctrl-C twice. The second signal
+    # would cut the cleaning up short.
+    if not _is_stopping():
+        raise _Stopped
+
+
+def _ignore(number: int, frame: object) -> None:
+    """Unlike SIG_IGN, this is not handed on to other programs."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit."""
-    # So that being told to stop removes unfinished files, as Ctrl-C does.
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) != signal.SIG_IGN:  # Under nohup, go on.
-            signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # So that being told to stop in any way removes unfinished files.
+    old_handlers = {}
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # Under nohup, go on.
+            old_handlers[number] = signal.signal(number, _stop)
     try:
         # The commands expand wildcards themselves, the same way on every system.
         code = cli.main(arguments, "exposure-wha", standalone_mode=False, windows_expand_args=False)
@@ -62,9 +75,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         error.show()
         code = error.exit_code
     except (click.Abort, _Stopped):
+        # The process is ending. A late signal would only change its exit code.
+        old_handlers |= {n: _ignore for n in old_handlers if n != signal.SIGINT}
         try:
             click.echo("Interrupted. No unfinished file was left.", err=True)
         except OSError:  # The terminal is gone, and a last flush would change the exit code.
             sys.stderr = io.StringIO()
         code = INTERRUPTED
+    finally:
+        for number, handler in old_handlers.items():
+            signal.signal(number, handler)
     sys.exit(code or 0)

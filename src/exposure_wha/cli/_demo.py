@@ -31,7 +31,8 @@ def demo(output: Path | None, overwrite: bool) -> None:
         while output.exists() and not overwrite:
             number += 1
             output = Path(f"exposure-wha-demo-{number}.png")
-    _plan.check_targets([("the demo", output)], overwrite)
+    with _plan.planning(overwrite) as plan:
+        plan.writes(output, "the demo")
 
     dark, bright = exposure_pair()
     click.echo("Two simulated exposures, three stops apart. The bright one is matched to the dark.")

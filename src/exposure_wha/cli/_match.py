@@ -1,6 +1,5 @@
 """The commands that map single images: match, apply and export."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -32,7 +31,7 @@ Examples:
     multiple=True,
     required=True,
     metavar="FILE",
-    help="The exposure to match. Repeat it to pool several.",
+    help="The exposure to match: an image, or a saved histogram. Repeat it to pool several.",
 )
 @_output
 @_options.file_format
@@ -101,14 +100,23 @@ def match(
     )
     found, sets = _plan.find_sets(names, recursive, (output, save_mapping, plot))
     inputs, targets = list(found), _plan.image_targets(found, output, suffix)
-    outputs: dict[str, Sequence[Path | None]] = {
-        "": [path for path, _ in targets],
-        "the mapping of ": _plan.side_targets(found, save_mapping, (".json", ".cube")),
-        "the plot of ": _plan.side_targets(found, plot, (".png", ".pdf", ".svg")),
-    }
-    jobs = _plan.still_to_write(outputs, inputs, overwrite, skip_existing)
-    _plan.check_members(sets, targets, overwrite or skip_existing)
-    reference = _pictures.load_reference(references, reference_mask, max_pixels, nodata, scale)
+    mapping_paths = _plan.side_targets(found, save_mapping, (".json", ".cube"))
+    plot_paths = _plan.side_targets(found, plot, (".png", ".pdf", ".svg"))
+    reference_paths = _plan.find_inputs(references)
+    with _plan.planning(overwrite, skip_existing, is_batch=len(sets) > 1) as plan:
+        _plan.plan_reading(plan, reference_paths, "the reference")
+        _plan.plan_reading(plan, [mask, reference_mask], "a mask")
+        _plan.plan_results(plan, sets, targets)
+        for what, paths in (("mapping", mapping_paths), ("plot", plot_paths)):
+            for image, path in zip(inputs, paths, strict=True):
+                if path:
+                    plan.writes(path, f"the {what} of {image}")
+    image_paths = [path for path, _ in targets]
+    outputs = list(zip(image_paths, mapping_paths, plot_paths, strict=True))
+    jobs = _plan.still_to_write(plan, outputs)
+    reference = _pictures.load_reference(reference_paths, reference_mask, max_pixels, nodata, scale)
+    if same_scene and reference.histograms:
+        raise _plan.refuse("--same-scene aligns pixels, so its reference cannot be a histogram")
     if same_scene and len(reference.sources) > 1:
         raise _plan.refuse("--same-scene takes one reference")
     chosen = _pictures.load_mask(mask, max_pixels)
@@ -145,6 +153,8 @@ def match(
                     f"each of its {len(sources)} images has a mapping of its own; to save or "
                     "plot one, pick it with --series"
                 )
+            if image_path:
+                _pictures.refuse_loss_in_place(sources, image_path)
             title = partial(_pictures.title, inputs[i], sources)
             sources[0] = first = sources[0].held()
             mapping, result = matched(first, title(first))
@@ -215,9 +225,10 @@ def apply(
 
     found, sets = _plan.find_sets(names, recursive, (output,))
     inputs, targets = list(found), _plan.image_targets(found, output, suffix)
-    outputs = {"": [path for path, _ in targets]}
-    jobs = _plan.still_to_write(outputs, inputs, overwrite, skip_existing)
-    _plan.check_members(sets, targets, overwrite or skip_existing)
+    with _plan.planning(overwrite, skip_existing, is_batch=len(sets) > 1) as plan:
+        plan.reads(mapping_path, "the mapping")
+        _plan.plan_results(plan, sets, targets)
+    jobs = _plan.still_to_write(plan, [[path] for path, _ in targets])
     with about(mapping_path):
         saved = files.read_mapping(mapping_path)
     written = np.dtype(dtype) if dtype else None
@@ -266,7 +277,9 @@ def export(mapping_path: Path, output: Path, size_3d: int | None, overwrite: boo
     as_curves = output.suffix.lower() == ".curves"
     if as_curves and size_3d:
         raise click.UsageError("--size-3d is for a .cube file, not a Curves preset")
-    _plan.check_targets([(mapping_path, output)], overwrite)
+    with _plan.planning(overwrite) as plan:
+        plan.reads(mapping_path, "the mapping")
+        plan.writes(output, "its export")
     with about(mapping_path):
         saved = files.read_mapping(mapping_path)
     with about(output):

@@ -69,11 +69,14 @@ def panorama(
         if path and not files.format_for(path):
             raise _plan.refuse(f"{path} does not end in {', '.join(sorted(files.FORMATS))}")
     each = [exposures and exposures / (path.stem + output.suffix) for path in inputs]
-    targets: list[tuple[object, Path | None]] = [
-        ("the panorama", output),
-        ("the valid area", valid),
-    ]
-    _plan.check_targets([*targets, *zip(inputs, each, strict=True)], overwrite)
+    with _plan.planning(overwrite) as plan:
+        _plan.plan_reading(plan, inputs, "a view")
+        plan.writes_image(output, "the panorama")
+        if valid:
+            plan.writes_image(valid, "the valid area")
+        for view_path, path in zip(inputs, each, strict=True):
+            if path:
+                plan.writes_image(path, f"the panorama at the exposure of {view_path}")
     with about("panorama"):
         from ..scene import stitch_hdr
 

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from .. import files
-from ._plan import find_inputs, make_room
+from ._plan import Target, make_room
 from ._report import about, say, say_lost
 
 
@@ -53,18 +53,21 @@ def load_mask(path: Path | None, max_pixels: int) -> files.Mask | None:
 
 
 def load_reference(
-    names: Sequence[str],
+    paths: Sequence[Path],
     mask_path: Path | None,
     max_pixels: int,
     nodata: float | None,
     scale: str = "auto",
 ) -> files.Reference:
     reference = files.Reference(load_mask(mask_path, max_pixels), scale)
-    for paths, _ in files.file_sets(find_inputs(names)):
-        with ExitStack() as opened, about(paths[0]):
-            sources = open_images(paths, opened, max_pixels, nodata)
+    for named, _ in files.file_sets(paths):
+        with ExitStack() as opened, about(named[0]):
+            if files.is_histogram_file(named[0]):
+                reference.add_histogram(named[0])
+                continue
+            sources = open_images(named, opened, max_pixels, nodata)
             if len(sources) > 1:
-                say(f"Note: the {len(sources)} images in {paths[0]} are pooled as the reference")
+                say(f"Note: the {len(sources)} images in {named[0]} are pooled as the reference")
             for source in sources:
                 reference.add(source)
             if any(source.is_large for source in sources):
@@ -72,10 +75,17 @@ def load_reference(
     return reference
 
 
+def refuse_loss_in_place(sources: Sequence[files.Source], target: Path) -> None:
+    """Refuse now, and not after the work, a result that could not replace its input."""
+    with about(target):
+        for source in sources:
+            files.refuse_loss_in_place(source.head, target)
+
+
 def save_results(
     sources: Sequence[files.Source],
     result_of: Callable[[files.Source], files.Source],
-    target: tuple[Path, str | None],
+    target: Target,
     dtype: np.dtype | None,
     opened: ExitStack,
 ) -> None:

@@ -31,6 +31,8 @@ def find_tiles(
                 raise ValueError(f"it lists {missing[0]}, which does not exist")
     else:
         inputs = find_inputs(names)
+        if len(offsets) != len(inputs):
+            inputs = _one_file_of_each_image(inputs)
         if offsets and len(offsets) != len(inputs):
             raise refuse(
                 f"there are {len(inputs)} files but {len(offsets)} --offset; give one each"
@@ -41,6 +43,16 @@ def find_tiles(
     if len(tiles) < 2:
         raise refuse("it takes two or more files that overlap")
     return tiles
+
+
+def _one_file_of_each_image(paths: Sequence[Path]) -> list[Path]:
+    """Take an OME image that lies in several files for one tile."""
+    kept, covered = [], set[Path]()
+    for path in paths:
+        if path not in covered:
+            kept.append(path)
+            covered.update(files.file_sets([path])[0].members)
+    return kept
 
 
 def title(tile: files.PlacedTile) -> str:

@@ -1,8 +1,8 @@
 """Settles every output's name before any work, so that a clash costs nothing."""
 
 import os
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -12,6 +12,8 @@ from ._report import about, plain, say
 
 # Files, perhaps each with its place in an output folder.
 Inputs = Sequence[Path] | dict[Path, Path]
+# An output and its format; None is the format that the input has.
+Target = tuple[Path, str | None]
 
 
 def refuse(message: str) -> click.UsageError:
@@ -60,21 +62,6 @@ def find_sets(
     return {named[0]: found[named[0]] for named, _ in sets}, sets
 
 
-def check_members(
-    sets: Sequence[files.FileSet], targets: Sequence[tuple[Path, str | None]], overwrite: bool
-) -> None:
-    """Check the outputs of every file of the OME sets that keep their files."""
-    if any(len(members) > 1 for _, members in sets):
-        check_targets(
-            [
-                (member, path if name else path.with_name(member.name))
-                for (named, members), (path, name) in zip(sets, targets, strict=True)
-                for member in (named[:1] if name else members)
-            ],
-            overwrite,
-        )
-
-
 def _places(inputs: Inputs) -> list[Path]:
     return list(inputs.values()) if isinstance(inputs, dict) else [Path(p.name) for p in inputs]
 
@@ -94,8 +81,7 @@ def is_folder(output: str, inputs: Inputs, suffixes: Iterable[str]) -> bool:
     return True
 
 
-def image_targets(inputs: Inputs, output: str, suffix: str | None) -> list[tuple[Path, str | None]]:
-    """Return each input's output and its format; None is the format that the input has."""
+def image_targets(inputs: Inputs, output: str, suffix: str | None) -> list[Target]:
     chosen = files.FORMATS[f".{suffix}"] if suffix else None
     if is_folder(output, inputs, files.FORMATS):
         return [
@@ -117,54 +103,57 @@ def side_targets(inputs: Inputs, output: str | None, suffixes: Sequence[str]) ->
     return [Path(output)]
 
 
-def _identity(path: Path) -> str:
-    # Many file systems ignore case, and how an accent is composed.
-    return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
+@contextmanager
+def planning(
+    overwrite: bool, skip_existing: bool = False, is_batch: bool = False
+) -> Iterator[files.Plan]:
+    """Yield a plan to fill in, and then refuse the command if the plan would do harm."""
+    at_most_one(overwrite=overwrite, skip_existing=skip_existing)
+    plan = files.Plan(overwrite=overwrite, skip_existing=skip_existing)
+    with about("the outputs"):
+        try:
+            yield plan
+            plan.check(" or --skip-existing to leave it" if is_batch else "")
+        except ValueError as error:
+            raise refuse(str(error)) from None
 
 
-def check_targets(
-    targets: Iterable[tuple[object, Path | None]], overwrite: bool, advice: str = ""
+def plan_reading(plan: files.Plan, paths: Iterable[Path | None], role: str) -> None:
+    """Add image files to a plan's inputs. None is an option that was not given."""
+    for each in files.file_sets(filter(None, paths)):
+        plan.reads_images(each, role)
+
+
+def plan_results(
+    plan: files.Plan, sets: Sequence[files.FileSet], targets: Sequence[Target]
 ) -> None:
-    """Refuse (source, target) pairs that would write one file twice or replace one."""
-    taken: dict[str, object] = {}
-    for source, target in targets:
-        if target is None:
-            continue
-        if (key := _identity(target)) in taken:
-            raise refuse(f"{taken[key]} and {source} would both be written to {target}")
-        taken[key] = source
-        if os.path.isdir(target) and not files.is_store(target):
-            raise refuse(f"{target} is a folder, so {source} cannot be written there")
-        if os.path.lexists(target) and not overwrite:
-            raise refuse(f"{target} exists; pass --overwrite to replace it{advice}")
+    """Add the files of a batch to a plan, each with its result."""
+    for each, (path, name) in zip(sets, targets, strict=True):
+        plan.reads_images(each, "an input")
+        plan.writes_result(each, path, name)
 
 
 def still_to_write(
-    outputs: Mapping[str, Sequence[Path | None]],
-    inputs: Sequence[Path],
-    overwrite: bool,
-    skip_existing: bool,
+    plan: files.Plan, outputs: Sequence[Sequence[Path | None]]
 ) -> dict[int, list[Path | None]]:
-    """Check each kind of output of a batch, and return those that each input still needs."""
-    at_most_one(overwrite=overwrite, skip_existing=skip_existing)
-    check_targets(
-        [
-            (f"{what}{source}", path)
-            for what, paths in outputs.items()
-            for source, path in zip(inputs, paths, strict=True)
-        ],
-        overwrite or skip_existing,
-        " or --skip-existing to leave it" * (len(inputs) > 1),
-    )
-    # A file appears only once it is complete, so one that exists is done.
-    needed = [
-        [None if skip_existing and path and os.path.lexists(path) else path for path in paths]
-        for paths in zip(*outputs.values(), strict=True)
-    ]
-    jobs = {i: paths for i, paths in enumerate(needed) if any(paths)}
-    if skipped := len(inputs) - len(jobs):
-        say(f"Note: skipped {skipped} of {len(inputs)} file(s), whose outputs exist")
-    return jobs
+    """Return the outputs that each input still needs, by its number and in the order of work.
+
+    `outputs` has a row for each input, which begins with its image.
+    """
+    jobs = {}
+    for number, paths in enumerate(outputs):
+        needed = [None if path and plan.skips(path) else path for path in paths]
+        if any(needed):
+            jobs[number] = needed
+    if skipped := len(outputs) - len(jobs):
+        say(f"Note: skipped {skipped} of {len(outputs)} file(s), whose outputs exist")
+
+    def replaces_the_reference(number: int) -> bool:
+        image = jobs[number][0]
+        return image is not None and plan.is_read_twice(image)
+
+    # A large reference or mask is read from its file for as long as the batch runs.
+    return {number: jobs[number] for number in sorted(jobs, key=replaces_the_reference)}
 
 
 def make_room(path: Path) -> Path:

@@ -1,10 +1,11 @@
 """The stack command."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 import numpy as np
@@ -14,49 +15,76 @@ from . import _options
 from ._report import about, progress_callback, say, say_lost
 
 if TYPE_CHECKING:
-    from ..files import FileSet, StackFile
+    from ..files import FileSet, Plan, StackFile
+    from ._plan import Target
 
 _WINDOWED = ("rolling", "trend")
 
 
+class _Writers(NamedTuple):
+    first_path: Path
+    # From the results' dtype and the list of losses, to a writer for each stack.
+    open: Callable[[np.dtype | None, list[str]], AbstractContextManager[Sequence[Any]]]
+
+
 def _writers(
+    plan: "Plan",
     stacks: Sequence["StackFile"],
     sets: Sequence["FileSet"],
     output: str,
     suffix: str | None,
-    dtype: np.dtype | None,
-    overwrite: bool,
-    lost: list[str],
-) -> AbstractContextManager[Sequence[Any]]:
-    """Settle and check the names of the results: one file, an OME set's files, or frames."""
+) -> _Writers:
+    """Settle the names of the results and add them to the plan: one file, a set, or frames."""
     from .. import files
     from . import _plan
 
-    first, named = sets[0].named[0], files.format_for(Path(output))
+    first, is_sequence = sets[0].named[0], bool(stacks[0].files)
     if not _plan.is_folder(output, [first], files.FORMATS):
-        if named not in ("TIFF", "OME-Zarr"):
+        if files.format_for(Path(output)) not in ("TIFF", "OME-Zarr"):
             raise _plan.refuse(f"{output} cannot hold a stack; name a .tif, a .zarr or a folder")
         (target,) = _plan.image_targets([first], output, suffix)
-        _plan.check_targets([(first, target[0])], overwrite)
-    elif not stacks[0].files and len(sets[0].members) > 1 and suffix is None:
+    elif not is_sequence and len(sets[0].members) > 1 and suffix is None:
         target = Path(output, first.name), None
-        _plan.check_members(sets, [target], overwrite)
     else:
-        if stacks[0].files:
-            frames = [_plan.image_targets(stacks[0].files, f"{output}/", suffix)]
-            sources: Sequence[object] = stacks[0].files
+        if is_sequence:
+            frames = [_frames_like_inputs(plan, stacks[0].files, sets, output, suffix)]
         else:
-            names = files.frame_names(stacks, first, suffix := suffix or "tif")
-            frames = [
-                [(Path(output, x), files.FORMATS[f".{suffix}"]) for x in each] for each in names
-            ]
-            sources = [name for each in names for name in each]
-        paths = [path for each in frames for path, _ in each]
-        _plan.check_targets(zip(sources, paths, strict=True), overwrite)
-        _plan.make_room(paths[0])
-        return files.frame_writers(stacks, frames, dtype, lost)
-    _plan.make_room(target[0])
-    return files.stack_writers(stacks, target, dtype, lost)
+            frames = _numbered_frames(plan, stacks, first, output, suffix or "tif")
+        return _Writers(frames[0][0][0], partial(files.frame_writers, stacks, frames))
+
+    if is_sequence:
+        plan.writes_image(target[0], "the whole stack", sidecars_from=first)
+    else:
+        plan.writes_result(sets[0], *target)
+    return _Writers(target[0], partial(files.stack_writers, stacks, target))
+
+
+def _frames_like_inputs(
+    plan: "Plan", paths: Sequence[Path], sets: Sequence["FileSet"], folder: str, suffix: str | None
+) -> list["Target"]:
+    from .. import files
+    from . import _plan
+
+    targets = _plan.image_targets(paths, f"{folder}/", suffix)
+    if len(sets) != len(paths):  # The files of one OME set are the frames.
+        sets = [files.FileSet([path], [path]) for path in paths]
+    for frame, (path, name) in zip(sets, targets, strict=True):
+        # With a format, a frame that lies in several files is planned as the one that it becomes.
+        plan.writes_result(frame, path, name or "TIFF")
+    return targets
+
+
+def _numbered_frames(
+    plan: "Plan", stacks: Sequence["StackFile"], source: Path, folder: str, suffix: str
+) -> list[list["Target"]]:
+    from .. import files
+
+    targets: list[list[Target]] = []
+    for names in files.frame_names(stacks, source, suffix):
+        targets.append([(Path(folder, name), files.FORMATS[f".{suffix}"]) for name in names])
+        for name in names:
+            plan.writes_image(Path(folder, name), f"the frame {name}", sidecars_from=source)
+    return targets
 
 
 @click.command(
@@ -74,7 +102,7 @@ Examples:
     default="0",
     show_default=True,
     metavar="REF",
-    help="A frame's index from 0, an image file, 'mean', 'rolling' or 'trend'.",
+    help="A frame's index from 0, an image file, a saved histogram, 'mean', 'rolling' or 'trend'.",
 )
 @click.option(
     "--output",
@@ -149,10 +177,8 @@ def stack(
     if scale != "auto" and not is_file:
         raise _plan.refuse("--scale needs an image file as --reference")
 
-    chosen, written = _pictures.load_mask(mask, max_pixels), np.dtype(dtype) if dtype else None
-    image = None
-    if is_file:
-        image = _pictures.load_reference([reference], reference_mask, max_pixels, nodata, scale)
+    reference_paths = _plan.find_inputs([reference]) if is_file else []
+    written = np.dtype(dtype) if dtype else None
 
     def correct(frames: "StackFile", out: Any) -> None:
         head = frames.source.head
@@ -184,8 +210,21 @@ def stack(
         )
         if unnamed := len(set(sets[0].members) - set(sets[0].named)) * (len(sets) == 1):
             say(f"Note: {unnamed} more file(s) belong to the same OME image, and are included")
-        with _writers(stacks, sets, output, suffix, written, overwrite, lost) as writers:
-            for number, (frames, out) in enumerate(zip(stacks, writers, strict=True)):
+        with _plan.planning(overwrite) as plan:
+            _plan.plan_reading(plan, reference_paths, "the reference")
+            _plan.plan_reading(plan, [mask, reference_mask], "a mask")
+            for each in sets:
+                plan.reads_images(each, "an input")
+            writers = _writers(plan, stacks, sets, output, suffix)
+        chosen = _pictures.load_mask(mask, max_pixels)
+        image = None
+        if is_file:
+            image = _pictures.load_reference(
+                reference_paths, reference_mask, max_pixels, nodata, scale
+            )
+        _plan.make_room(writers.first_path)
+        with writers.open(written, lost) as outs:
+            for number, (frames, out) in enumerate(zip(stacks, outs, strict=True)):
                 with about(names[0] + f", series {number}" * (len(stacks) > 1)):
                     correct(frames, out)
             opened.close()  # Windows cannot replace a file that is open.

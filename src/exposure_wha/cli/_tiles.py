@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from . import _options
-from ._report import about, progress_callback, run_batch
+from ._report import about, progress_callback, run_batch, say_lost
 
 if TYPE_CHECKING:
     from .. import IntensityMapping, files
@@ -72,8 +72,19 @@ def tiles(
     inputs = list(dict.fromkeys(tile.path for tile in placed))
     targets = dict(zip(inputs, _plan.image_targets(inputs, f"{output}/", suffix), strict=True))
     new_config = config and output / config.name
-    written = [(path, target) for path, (target, _) in targets.items()]
-    _plan.check_targets([*written, (config, new_config)], overwrite)
+    with _plan.planning(overwrite) as plan:
+        # Each on its own, though one OME document may describe them all.
+        sets = [files.file_sets([path])[0] for path in inputs]
+        _plan.plan_results(plan, sets, list(targets.values()))
+        if config and new_config:
+            plan.reads(config, "the tile configuration")
+            plan.writes(new_config, "the new tile configuration", own_input=config)
+    # A mosaic of which only some tiles were replaced could not be corrected again.
+    for path, (target, _) in targets.items():
+        if target.exists() and target.samefile(path):
+            with ExitStack() as opened:
+                sources = _pictures.open_images([path], opened, max_pixels)
+                _pictures.refuse_loss_in_place(sources, target)
     fixed = None if anchor is None else _index_of(anchor, placed)
     with about("tiles"):
         from ..scene import estimate_tile_mappings
@@ -99,7 +110,9 @@ def tiles(
         def result_of(source: files.Source) -> files.Source:
             number = next(i for i, other in enumerate(sources) if other is source)
             if (mapping := by_image.get((path, number))) is None:
-                return source.changed(lambda x: x.with_pixels(np.array(x.pixels, new_dtype)))
+                return source.changed(
+                    lambda x: x.with_pixels(np.array(x.pixels, new_dtype), rescale=False)
+                )
             change = partial(files.apply_estimate, mapping, strength=1, dtype=new_dtype)
             return source.changed(about(path)(change))
 
@@ -108,10 +121,27 @@ def tiles(
             _pictures.save_results(sources, result_of, targets[path], new_dtype, opened)
 
     run_batch(write, inputs)
-    if new_config:
-        with about(new_config):
-            moved = [tile._replace(path=targets[tile.path][0]) for tile in placed]
-            files.write_tile_config(moved, new_config)
+    if config and new_config:
+        moved = [tile._replace(path=targets[tile.path][0]) for tile in placed]
+        _write_config(moved, new_config, placed, config)
+
+
+def _write_config(
+    tiles: Sequence["files.PlacedTile"],
+    path: Path,
+    old_tiles: Sequence["files.PlacedTile"],
+    old_path: Path,
+) -> None:
+    from .. import files
+
+    with about(path):
+        is_in_place = path.exists() and path.samefile(old_path)
+        pairs = zip(tiles, old_tiles, strict=True)
+        if is_in_place and all(new.path.samefile(old.path) for new, old in pairs):
+            return  # It still holds, with its comments.
+        files.write_tile_config(tiles, path)
+    if is_in_place:
+        say_lost(path, ["its comments", "the names of the old tiles"])
 
 
 def _index_of(anchor: str, placed: Sequence["files.PlacedTile"]) -> int:

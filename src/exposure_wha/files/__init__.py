@@ -6,6 +6,7 @@ with it; the caller adds the file's name.
 
 from .._formats.atomic import replacing
 from ._formats import FORMATS, format_for
+from ._losses import refuse_loss_in_place
 from ._mask import Mask, read_mask
 from ._matching import apply_estimate, estimate, estimate_aligned, histogram_of
 from ._names import expand
@@ -14,6 +15,7 @@ from ._panorama import as_view, panorama_picture
 from ._parts.order import natural_key
 from ._parts.source import Source
 from ._picture import Note, Picture
+from ._plan import Plan
 from ._read import FileSet, file_sets, open_images, read_picture
 from ._reference import Reference
 from ._saved import (
@@ -24,6 +26,7 @@ from ._saved import (
     read_mapping,
     save_mapping,
 )
+from ._saved_histogram import is_histogram_file
 from ._stack.read import StackFile, open_stacks
 from ._stack.single import open_stack, stack_writer
 from ._stack.write import frame_names, frame_writers, stack_writers
@@ -38,6 +41,7 @@ __all__ = [
     "Note",
     "Picture",
     "PlacedTile",
+    "Plan",
     "Reference",
     "Source",
     "StackFile",
@@ -55,6 +59,7 @@ __all__ = [
     "frame_names",
     "frame_writers",
     "histogram_of",
+    "is_histogram_file",
     "is_store",
     "natural_key",
     "open_images",
@@ -65,6 +70,7 @@ __all__ = [
     "read_mask",
     "read_picture",
     "read_tile_config",
+    "refuse_loss_in_place",
     "replacing",
     "save_mapping",
     "save_results",

@@ -113,4 +113,4 @@ def apply_estimate(
     white = picture.span[1]
     if picture.bits and dtype is None and all((x[-1:] <= white).all() for x in mapping.values):
         np.minimum(mapped, white, out=mapped)
-    return picture.with_pixels(mapped)
+    return picture.with_pixels(mapped, rescale=False)

@@ -12,6 +12,8 @@ import numpy as np
 from .._formats.atomic import replacing
 from ._formats import TABLE
 from ._geo.sidecars import write_sidecars
+from ._identity import identity
+from ._losses import refuse_loss_in_place, replaces_its_input, worth_naming
 from ._parts.positions import Position
 from ._parts.regions import Region, everything
 from ._parts.source import Source, Write, rearranged
@@ -19,6 +21,7 @@ from ._picture import Picture
 from ._spaces import is_hdr
 from ._tiff.as_ome import as_ome
 from ._tiff.describe import BEYOND_SCALES, OME
+from ._tiff.page_tags import pages_of, with_pages
 from ._tiff.sets import files_of, is_set, set_writer
 from ._tiff.write import tiff_writer
 from ._write import blaming, prepared, write_picture
@@ -29,7 +32,8 @@ from ._zarr.folder import replacing_store
 def at_dtype(source: Source, dtype: np.dtype | None) -> Source:
     """Return a source that only tells what a result in this dtype will be like."""
     head = source.head
-    return replace(source, head=head.with_pixels(head.pixels.astype(dtype or head.pixels.dtype)))
+    pixel = head.pixels.astype(dtype or head.pixels.dtype)
+    return replace(source, head=head.with_pixels(pixel, rescale=False))
 
 
 def save_results(
@@ -75,6 +79,8 @@ def writing(
     The sources tell what the results are like. Without the `name` of a format they keep theirs,
     and an OME set becomes the same files in the folder of `path`, rather than one.
     """
+    for source in sources:
+        refuse_loss_in_place(source.head, path)
     first, origin = sources[0].head, sources[0].origin
     if isinstance(origin, Position):
         if len(sources) > 1 and (name or first.format) == "TIFF":
@@ -107,12 +113,14 @@ def writing(
         )
         for x in sources
     ]
+    refuse_loss_in_place(first, path, lost)
     with ExitStack() as pending:
         with blaming(path):
             writes = _open(sources, path, name, lost, keep_names, pending)
         yield [blaming(path)(write) for write in writes]
         with blaming(path):
             pending.close()
+    lost[:] = worth_naming(lost, first, path)
 
 
 def _open(
@@ -128,14 +136,27 @@ def _open(
         store = pending.enter_context(replacing_store(path))
         return pending.enter_context(store_writer(sources, store, lost))
     write_sidecars(sources[0].head, path, pending)
-    if not (_is_from_ome_tiff(sources[0]) and is_set(sources)):
+    is_ome = _is_from_ome_tiff(sources[0])
+    companion = _companion_to_replace(sources[0], path) if is_ome else None
+    if not (companion or (is_ome and is_set(sources))):
         temporary = pending.enter_context(replacing(path))
         return [pending.enter_context(tiff_writer(sources[0], temporary, lost))]
     names = [file.name for file in files_of(sources)] if keep_names else [path.name]
     if len({os.path.normcase(each) for each in names}) < len(names):
         raise ValueError("its files have the same name in several folders; name one .tif")
+    for each in names:
+        refuse_loss_in_place(sources[0].head, path.with_name(each))
     targets = {each: pending.enter_context(replacing(path.with_name(each))) for each in names}
-    return pending.enter_context(set_writer(sources, targets, lost))
+    xml_file = {companion.name: pending.enter_context(replacing(companion))} if companion else {}
+    return pending.enter_context(set_writer(sources, targets, lost, xml_file))
+
+
+def _companion_to_replace(source: Source, path: Path) -> Path | None:
+    """Return the file of OME-XML beside a set that is corrected in place, which must follow it."""
+    companion: Path | None = source.head.native[OME].companion
+    if companion and identity(companion.parent) == identity(path.parent):
+        return companion if replaces_its_input(source.head, path) else None
+    return None
 
 
 def _is_from_ome_tiff(source: Source) -> bool:
@@ -149,7 +170,9 @@ def _gathering(source: Source, path: Path, name: str, lost: list[str]) -> Iterat
 
     def put(region: Region, part: Picture) -> None:
         if region == everything(source.shape):
-            gathered.append(replace(source.head, **_arrays(part)))
+            whole = replace(source.head, **_arrays(part))
+            # The head of one position has the tags of all positions.
+            gathered.append(with_pages(whole, pages_of(part)) if pages_of(whole) else whole)
             return
         if not gathered:
             source.require_size()

@@ -9,6 +9,7 @@ from .._types import Array
 from ._colour import in_profile
 from ._layout import Layout
 from ._picture import Picture
+from ._tiff.page_tags import PAGES
 
 
 def as_view(picture: Picture, first: Picture) -> Picture:
@@ -32,9 +33,8 @@ def panorama_picture(pixels: Array, covered: Array | None, like: Picture | None)
     layout = Layout(resolution=like.layout and like.layout.resolution)
     # What else a view holds tells of its own size and place.
     lost = (*like.lost, *like.native)
-    like = replace(
-        like, covered=None, sidecars={}, hints={k: v for k, v in like.hints.items() if k != "GDAL"}
-    )
+    hints = {key: hint for key, hint in like.hints.items() if key not in ("GDAL", PAGES)}
+    like = replace(like, covered=None, sidecars={}, hints=hints)
     return replace(
         like, pixels=pixels, alpha=alpha, layout=layout, lost=lost, native={}, xmp=None, nodata=None
     )

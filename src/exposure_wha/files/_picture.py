@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import isfinite, prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ class Picture:
     extremes_of_whole: Range | None = None
     # What reading had to give up.
     lost: tuple[str, ...] = ()
+    # The files that held its pixels. A result that replaces one of them is written in place.
+    read_from: tuple[Path, ...] = ()
 
     @property
     def colours(self) -> str:
@@ -106,14 +109,30 @@ class Picture:
                 valid = chosen[..., None] if valid is None else valid & chosen[..., None]
         return None if valid is None else np.broadcast_to(valid, self.pixels.shape)
 
-    def with_pixels(self, pixels: Array) -> "Picture":
-        """Swap in new pixels on the same scale, of any dtype. Missing ones stay as they were."""
+    def with_pixels(self, pixels: Array, *, rescale: bool | None = None) -> "Picture":
+        """Swap in new pixels of any dtype. Missing ones stay missing.
+
+        With `rescale`, pixels of another dtype span that dtype's range, and the nodata value is
+        stretched alike. With False they are still on the old scale. By default, the new pixels
+        tell: they are rescaled if every missing one holds the stretched nodata value.
+        """
         changed = replace(self, pixels=pixels, extremes_of_whole=None)
+        convert: Callable[..., Array] = cast
         if pixels.dtype != self.pixels.dtype:
             changed = replace(changed, bits=None, alpha=self._alpha_as(pixels.dtype))
+            if rescale or (rescale is None and self._looks_rescaled(pixels)):
+                convert = to_depth
         if self.covered is not None:
-            pixels[~self.covered] = cast(self.pixels[~self.covered], pixels.dtype)
-        return self._with_nodata_in(changed, lambda nodata: cast(nodata, pixels.dtype))
+            pixels[~self.covered] = convert(self.pixels[~self.covered], pixels.dtype)
+        return self._with_nodata_in(changed, lambda nodata: convert(nodata, pixels.dtype))
+
+    def _looks_rescaled(self, pixels: Array) -> bool:
+        # One release rescaled by default and the next never did. This serves the callers of both.
+        missing = self.missing()
+        if missing is None or not missing.any():
+            return False
+        stretched = to_depth(self.pixels[missing][:1, np.newaxis], pixels.dtype)
+        return bool(np.allclose(pixels[missing], stretched[0, 0], rtol=1e-6, atol=0))
 
     def at_depth(self, dtype: np.dtype, bits: int | None = None) -> "Picture":
         """Stretch the picture from its black and white to those of another depth."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ._format import decoding
 from ._formats import TABLE, sniff
 from ._geo.photos import on_the_map
+from ._losses import Unchosen
 from ._ome.document import Document
 from ._parts.positions import positions_in
 from ._parts.source import Entry, Source
@@ -35,7 +36,21 @@ def read_picture(path: Path, max_pixels: int) -> Picture:
     row = TABLE[name := require_format(path)]
     with decoding(name):
         picture = row.read(path, max_pixels)
-        return picture if row.find else on_the_map(picture, path)
+        if not row.find:
+            picture = on_the_map(picture, path)
+    return _read_from([path.absolute()], picture)
+
+
+def _read_from(paths: Sequence[Path], picture: Picture) -> Picture:
+    return replace(picture, read_from=(*picture.read_from, *paths))
+
+
+def ome_document(path: Path) -> Document | None:
+    """Return the OME-XML that applies to a file, if any. Reading will report a damaged one."""
+    with suppress(ValueError, OSError), decoding("TIFF"), strictly():
+        if sniff(path) == "TIFF":
+            return Document.of(path)
+    return None
 
 
 class FileSet(NamedTuple):
@@ -47,16 +62,14 @@ class FileSet(NamedTuple):
 
 
 def file_sets(paths: Iterable[Path]) -> list[FileSet]:
-    """Gather the files that belong together. Reading will report one that is damaged."""
+    """Gather the files that belong together."""
     sets: list[tuple[list[Path], Document | None]] = []
     owners: dict[Path, list[Path]] = {}
     for path in paths:
         if path in owners:
             owners[path].append(path)
             continue
-        document = None
-        with suppress(ValueError, OSError), decoding("TIFF"), strictly():
-            document = Document.of(path) if sniff(path) == "TIFF" else None
+        document = ome_document(path)
         sets.append(([path], document))
         if document and document.images_touching({path}):
             owners |= {file: sets[-1][0] for files in document.files for file in files}
@@ -97,12 +110,22 @@ def open_images(
     """
     row = TABLE[name := require_format(paths[0])]
     whole = Entry("", lambda *_: Source.holding(read_picture(paths[0], max_pixels)))
+    with_its_files = partial(_read_from, [path.absolute() for path in paths])
+
+    def open_entry(entry: Entry) -> Source:
+        return entry.open(max_pixels, frames).changed(with_its_files)
+
     with decoding(name):
         entries = row.find(paths, opened) if row.find else [whole]
         if len(entries) == 1:
-            positions = positions_in(entries[0].open(max_pixels, frames), frames)
+            positions = positions_in(open_entry(entries[0]), frames)
             entries = [Entry(x.name, partial(lambda source, *_: source, x)) for x in positions]
-        sources = [entry.open(max_pixels, frames) for entry in _chosen(entries, series)]
+            sources = [entry.open(max_pixels, frames) for entry in _chosen(entries, series)]
+        else:
+            sources = [open_entry(entry) for entry in _chosen(entries, series)]
+    if others := len(entries) - len(sources):
+        unchosen = Unchosen(f"the {others} image(s) that --series leaves out")
+        sources = [x.changed(lambda x: replace(x, lost=(*x.lost, unchosen))) for x in sources]
     if nodata is None:
         return sources
     return [source.changed(partial(replace, nodata=nodata)) for source in sources]

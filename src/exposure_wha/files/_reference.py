@@ -1,16 +1,19 @@
 """The pooled reference pictures of a batch."""
 
 from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
-from .. import Histogram
+from .. import Histogram, load_histogram
 from .._types import Array
 from ._conversion import Conversion
 from ._mask import Mask, mask_for, require_fit
 from ._parts.counting import count_parts
 from ._parts.source import Source
 from ._picture import Picture
+from ._saved_histogram import for_picture
 from ._scales import Units
 
 _SAMPLE, _SAMPLE_OF_A_WINDOW = 1 << 16, 1 << 10
@@ -39,13 +42,14 @@ def _valid_rows(pixels: Array, valid: Array | None) -> Array:
 
 
 class Reference:
-    """Pooled reference pictures, counted once for each kind of image that is matched to them.
+    """Pooled pictures and histograms, counted once for each kind of image that is matched to them.
 
     `scale` is "auto", "range" or "none".
     """
 
     def __init__(self, mask: Mask | Array | None, scale: str = "auto") -> None:
         self.sources: list[Source] = []
+        self.histograms: list[Histogram] = []
         self.mask, self.scale = mask, scale
         self._counted: dict[tuple[object, ...], Histogram] = {}
 
@@ -63,13 +67,23 @@ class Reference:
         self.sources.append(source.settled())
         self._counted.clear()
 
+    def add_histogram(self, path: Path) -> None:
+        """Add a file that `Histogram.save` wrote."""
+        histogram = load_histogram(path)
+        if self.mask is not None:
+            raise ValueError("a histogram has no pixels to mask; leave out --reference-mask")
+        if not all(levels.size for levels in histogram.levels):
+            raise ValueError("it is a histogram of no pixels")
+        self.histograms.append(histogram)
+        self._counted.clear()
+
     @property
     def pictures(self) -> list[Picture]:
         return [source.whole() for source in self.sources]
 
     def wants_luminance(self, picture: Picture) -> bool:
         """Tell whether the picture has colours that the reference says nothing about."""
-        return picture.is_rgb and self.sources[0].head.colours == "grey"
+        return picture.is_rgb and any(x.head.colours == "grey" for x in self.sources[:1])
 
     def histogram_for(
         self,
@@ -88,13 +102,18 @@ class Reference:
         key = units, picture.colours, picture.icc, dtype, luminance, cross_channel
         if key in self._counted:
             return self._counted[key]
-        if cross_channel and (len(self.sources) > 1 or self.sources[0].is_large):
+        if cross_channel and self.histograms and len(self.histograms) + len(self.sources) > 1:
+            raise ValueError("--cross-channel cannot pool a histogram with other references")
+        if cross_channel and (len(self.sources) > 1 or any(x.is_large for x in self.sources)):
             # Histograms lose their joint colours when they are pooled.
             parts = (part for x in self.sources for part in self.conformed(x, picture, dtype))
             rows = np.concatenate([_valid_rows(*part) for part in parts])
             counted = Histogram.from_image(rows, channel_axis=-1, cross_channel=True)
         else:
-            each = (self._count(x, picture, dtype, luminance, cross_channel) for x in self.sources)
+            each = chain(
+                (for_picture(x, picture, self.scale, dtype) for x in self.histograms),
+                (self._count(x, picture, dtype, luminance, cross_channel) for x in self.sources),
+            )
             counted = sum(each, next(each))
         return self._counted.setdefault(key, counted)
 

@@ -36,9 +36,15 @@ class SavedMapping(NamedTuple):
     icc: bytes | None = None
 
 
+def _has_own_white(saved: SavedMapping) -> bool:
+    """Tell whether both sides span the image's range, whatever type the reference had."""
+    is_unsigned = saved.source.dtype.kind == "u"
+    return bool(saved.source.bits) or (is_unsigned and saved.result == saved.source)
+
+
 def export_cube(saved: SavedMapping, path: Path, size_3d: int | None = None) -> None:
     """Write a table from 0 to 1, which editors take to span the image's declared bits."""
-    span = saved.source.span if saved.source.bits else None
+    span = saved.source.span if _has_own_white(saved) else None
     write_cube(path, transform_of(saved.mapping), size_3d, span)
 
 
@@ -49,7 +55,7 @@ def export_curves(saved: SavedMapping, path: Path) -> None:
             "the mapping is for linear light or scaled measurements, which a Curves preset "
             "cannot hold; choose it as the saved mapping in the GIMP filter"
         )
-    white = saved.source.span[1] if saved.source.bits else None
+    white = saved.source.span[1] if _has_own_white(saved) else None
     write_curves(path, transform_of(saved.mapping), 1, white)
 
 
@@ -183,4 +189,4 @@ def apply_saved(
         full = np.where(np.isfinite(values), values + strength * (full - values), values)
     if ours.bits and dtype is None:
         full = np.minimum(full, ours.span[1])
-    return picture.with_pixels(cast(full, dtype or pixels.dtype))
+    return picture.with_pixels(cast(full, dtype or pixels.dtype), rescale=False)

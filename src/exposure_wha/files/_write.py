@@ -15,12 +15,13 @@ from ._format import Room, encoding
 from ._formats import TABLE
 from ._geo.sidecars import MASK, kept_beside, write_sidecars
 from ._layout import layout_of
+from ._losses import ALPHA, VALID_AREA, refuse_loss_in_place, worth_naming
 from ._picture import Picture
 from ._spaces import SRGB, is_hdr, is_linear, profile_of
 from ._xmp import for_the_still_alone
 from ._zarr.folder import replacing_store
 
-_FIELDS = {"alpha": "alpha", "EXIF": "exif", "XMP": "xmp", "resolution": "dpi"}
+_FIELDS = {ALPHA: "alpha", "EXIF": "exif", "XMP": "xmp", "resolution": "dpi"}
 
 
 def write_picture(
@@ -30,16 +31,20 @@ def write_picture(
 
     With `pending`, the file appears only when that closes.
     """
+    refuse_loss_in_place(picture, path)
     row, lost = TABLE[name], list[str]()
     fitted = prepared(picture, name, lost)
+    keeps_scale = fitted.span == picture.span
     with ExitStack() as own:
         files = pending or own
         if not row.is_folder:
-            write_sidecars(fitted, path, files, fitted.span == picture.span)
+            write_sidecars(fitted, path, files, keeps_scale)
         temporary = files.enter_context((replacing_store if row.is_folder else replacing)(path))
         with encoding(name), blaming(path):
             lost += row.write(fitted, temporary)
-    return [what for what in lost if what not in kept_beside(fitted, fitted.span == picture.span)]
+        lost = [what for what in lost if what not in kept_beside(fitted, keeps_scale)]
+        refuse_loss_in_place(picture, path, lost)
+    return worth_naming(lost, picture, path)
 
 
 @contextmanager
@@ -103,7 +108,7 @@ def _fitted(picture: Picture, name: str, room: Room, lost: list[str]) -> Picture
             picture = replace(picture, bits=None)
     if picture.nodata is not None:
         lost.append("exact nodata pixels" if "exact values" in room.lacks else "the nodata tag")
-    lost += ["the mask"] * (picture.covered is not None)
+    lost += [VALID_AREA] * (picture.covered is not None)
     lost += ["the declared scale and offset"] * bool(picture.scale or picture.offset)
     if not picture.is_rgb and picture.pixels.shape[-1] == 3 and not room.any_channels:
         picture = replace(picture, is_rgb=True)
@@ -133,7 +138,7 @@ def _at_a_depth_of(picture: Picture, name: str, room: Room, lost: list[str]) -> 
             icc = picture.icc or profile_of(SRGB, picture.is_rgb)
             return replace(picture.at_depth(FLOAT32), icc=icc)
         lost.append(f"{dtype} samples (now float32)")
-        return picture.with_pixels(picture.pixels.astype(FLOAT32))
+        return picture.with_pixels(picture.pixels.astype(FLOAT32), rescale=False)
 
     bits = 8 if ours <= 8 else room.bits[-1]
     target = np.dtype(np.uint8 if bits == 8 else np.uint16)
@@ -146,7 +151,7 @@ def _at_a_depth_of(picture: Picture, name: str, room: Room, lost: list[str]) -> 
         nodata = picture.nodata
         if nodata is not None and not holds(target, (nodata, nodata)):
             raise ValueError(f"{name} cannot hold the nodata value {nodata:g}; write a TIFF")
-        changed = picture.with_pixels(picture.pixels.astype(target))
+        changed = picture.with_pixels(picture.pixels.astype(target), rescale=False)
         return replace(changed, bits=None if bits in (8, 16) else bits)
     if dtype.kind == "f":
         valid = picture.valid()

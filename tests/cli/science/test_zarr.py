@@ -1,6 +1,8 @@
 """OME-Zarr stores, made by hand as the specification has them and checked by yaozarrs."""
 
+import asyncio
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +148,31 @@ def test_mistakes_are_named_and_leave_nothing(run, pixels, uninstall):
     uninstall("ngff_zarr", "_zarr.read")
     assert 'pip install "exposure-wha[zarr]"' in run("stack in.zarr -o o.zarr", code=1).err
     assert not [name for name in os.listdir() if name[0] == "." or name == "o.zarr"]
+
+
+@pytest.mark.parametrize("how", ["interrupted", "disk full"])
+def test_a_stopped_write_leaves_no_partial_folder(run, pixels, monkeypatch, how):
+    store("in.zarr", pixels)
+    before, put, started = sorted(os.listdir()), zarr.storage.LocalStore.set, []
+
+    async def put_slowly(self, key, value):
+        if "/c/" in f"/{key}":
+            started.append(key)
+            if len(started) == 1 and how == "disk full":
+                raise OSError(28, "No space left on device")
+            if len(started) == 1:
+                os.kill(os.getpid(), signal.SIGINT)
+            await asyncio.sleep(0.2)
+            if how == "interrupted" and key == started[0]:  # An impatient second Ctrl-C.
+                os.kill(os.getpid(), signal.SIGINT)
+        await put(self, key, value)
+
+    monkeypatch.setattr(zarr.storage.LocalStore, "set", put_slowly)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        run("stack in.zarr -o out.zarr", code=130 if how == "interrupted" else 1)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    zarr.core.sync.sync(asyncio.sleep(0.4))
+    assert len(started) > 1
+    assert sorted(os.listdir()) == before

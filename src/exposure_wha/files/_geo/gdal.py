@@ -54,7 +54,7 @@ class Raster:
             )
         if not flags:
             raise FileProblem(_MASK_FOR_EACH_BAND)
-        self._has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
+        self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
         self.block: Shape = dataset.block_shapes[0]
 
     def samples(self, region: Region) -> Array:
@@ -62,7 +62,7 @@ class Raster:
             return np.moveaxis(self._dataset.read(window=Window.from_slices(*region)), 0, -1)
 
     def covered(self, region: Region) -> Array | None:
-        if not self._has_mask:
+        if not self.has_mask:
             return None
         with rasterio.Env(**_READING):
             return self._dataset.read_masks(1, window=Window.from_slices(*region)) > 0

@@ -7,10 +7,12 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from .._layout import count_samples, layout_of
+from .._losses import Outdated
 from .._picture import FileProblem, Picture
 
 # What a band says about its values, and is wrong once they have changed.
 _STALE = {"Histograms", "ColorTable", "CategoryNames", "GDALRasterAttributeTable"}
+STATISTICS = Outdated("GDAL's statistics and tables of the old values")
 
 
 def _parsed(xml: bytes) -> Element:
@@ -33,10 +35,9 @@ def _number(text: str | None) -> float:
         raise FileProblem(f"its GDAL metadata has {text!r:.40} in place of a number") from None
 
 
-def without_statistics(xml: bytes, changes_bands: bool = False) -> bytes | None:
-    """Return either document less what describes the old values, or None if that was all."""
-    root = _parsed(xml)
-    stale = [
+def _stale_parts(root: Element, changes_bands: bool) -> list[tuple[Element, Element]]:
+    """Return each element that describes the old values, after its parent."""
+    return [
         (parent, child)
         for parent in root.iter()
         for child in parent
@@ -44,6 +45,16 @@ def without_statistics(xml: bytes, changes_bands: bool = False) -> bytes | None:
         or (changes_bands and "sample" in child.attrib)
         or child.get("name", child.get("key", "")).upper().startswith("STATISTICS_")
     ]
+
+
+def has_statistics(xml: bytes) -> bool:
+    return bool(_stale_parts(_parsed(xml), changes_bands=False))
+
+
+def without_statistics(xml: bytes, changes_bands: bool = False) -> bytes | None:
+    """Return either document less what describes the old values, or None if that was all."""
+    root = _parsed(xml)
+    stale = _stale_parts(root, changes_bands)
     for parent, child in stale:
         parent.remove(child)
     if not any(

@@ -39,6 +39,8 @@ class OmeImage(NamedTuple):
     xml: str
     number: int
     only: tuple[str, int] | None = None
+    # The file that holds the document, if that is no TIFF.
+    companion: Path | None = None
 
 
 @lru_cache(1)
@@ -56,6 +58,10 @@ def _own_xml(path: Path) -> str | None:
         return tiff.ome_metadata
 
 
+def _is_companion(path: Path) -> bool:
+    return path.suffix.lower() in (".ome", ".xml")
+
+
 class Document(NamedTuple):
     """The OME-XML that applies to a file."""
 
@@ -63,6 +69,8 @@ class Document(NamedTuple):
     xml: str
     # For each image, the file that each of its TiffData elements means.
     files: list[list[Path]]
+    # The file that holds the XML. A TIFF may only point there.
+    master: Path
 
     @classmethod
     def of(cls, path: Path, xml: str | None = None) -> "Document | None":
@@ -78,8 +86,7 @@ class Document(NamedTuple):
             master = path.parent / pointer.get("MetadataFile", "")
             if not master.is_file():
                 raise FileProblem(f"its OME metadata is in {master.name}, which is missing")
-            is_companion = master.suffix.lower() in (".ome", ".xml")
-            xml = master.read_text("utf-8-sig") if is_companion else _own_xml(master) or ""
+            xml = master.read_text("utf-8-sig") if _is_companion(master) else _own_xml(master) or ""
             root = _shared(xml)
 
         links = root.findall("{*}Image/{*}Pixels/{*}TiffData/{*}UUID")
@@ -96,7 +103,11 @@ class Document(NamedTuple):
             return path.parent / link.get("FileName", master.name)
 
         blocks = (image.findall("{*}Pixels/{*}TiffData") for image in images_in(root))
-        return cls(path, xml, [[file_of(block) for block in found] for found in blocks])
+        return cls(path, xml, [[file_of(block) for block in found] for found in blocks], master)
+
+    @property
+    def companion(self) -> Path | None:
+        return self.master if _is_companion(self.master) else None
 
     def images_touching(self, paths: set[Path]) -> list[int]:
         return [number for number, files in enumerate(self.files) if paths.intersection(files)]

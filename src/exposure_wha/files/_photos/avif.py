@@ -16,12 +16,12 @@ from .._picture import FileProblem, Picture, check_size
 from .._spaces import Space, implied_profile
 from .._xmp import for_the_still_alone
 from .boxes import Box, boxes, brands, exif_in, has_video
-from .items import Item, container, read_items
+from .items import XMP_TYPE, Item, container, passed_over, read_items
+from .leftovers import VIDEO
 from .samples import is_lossy, picture_of, samples_of
 
 _QUALITY, _LOSSLESS, _SPEED = 90, 100, 8
 _IDENTITY_MATRIX = 0
-_XMP = b"application/rdf+xml\0"
 
 
 def _shown(samples: Array, properties: list[Box]) -> Array:
@@ -61,11 +61,10 @@ def _read(path: Path, max_pixels: int) -> Picture:
     *codes, matrix = struct.unpack_from(">3H", colours.get(b"nclx", b"\0\2" * 3))
     icc = colours.get(b"prof") or colours.get(b"rICC")
     about = [item for item in items.values() if main in item.references.get(b"cdsc", [])]
-    xmp = next((item.data for item in about if _XMP in item.description), b"")
-    others = {
-        "the HDR gain map": any(item.kind == b"tmap" for item in items.values()),
-        "the motion photo's video": has_video(data),
-    }
+    xmp = next((item.data for item in about if XMP_TYPE in item.description), b"")
+    lost = passed_over(items, main)
+    if has_video(data):
+        lost.append(VIDEO)
     picture = replace(
         picture,
         icc=icc or implied_profile(Space.from_codes(*codes), picture.is_rgb),
@@ -73,7 +72,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
         xmp=for_the_still_alone(xmp) or None,
         # Only RGB that was never turned into luma and chroma is known to be lossless.
         lossy=matrix != _IDENTITY_MATRIX,
-        lost=tuple(name for name, present in others.items() if present),
+        lost=tuple(lost),
     )
     return already_upright(picture)
 
@@ -94,7 +93,7 @@ def _write(picture: Picture, path: Path) -> list[str]:
         items[main].properties.append((b"colr", b"prof" + icc))
     for kind, description, content in (
         (b"Exif", b"Exif\0", picture.exif and b"\0\0\0\0" + picture.exif),
-        (b"mime", b"XMP\0" + _XMP, picture.xmp),
+        (b"mime", b"XMP\0" + XMP_TYPE, picture.xmp),
     ):
         if content:
             items[max(items) + 1] = Item(kind, description, content, references={b"cdsc": [main]})

@@ -11,10 +11,12 @@ import numpy as np
 
 from .._colour import differ, in_profile
 from .._format import Format, Room, needing, starting_with
+from .._losses import Content
 from .._picture import FileProblem, Picture, check_size, unmultiplied
 from .._spaces import LINEAR, Space, SpaceProfile, profile_of
+from .leftovers import THUMBNAIL
 
-_ATTRIBUTES, _CHANNELS = "OpenEXR attributes", "OpenEXR's other channels"
+_ATTRIBUTES, _CHANNELS = "OpenEXR attributes", Content("OpenEXR's other channels")
 # Every file has these. The rest of a header is somebody's metadata.
 _LAYOUT = {"compression", "dataWindow", "displayWindow", "lineOrder", "pixelAspectRatio"}
 _LAYOUT |= {"screenWindowCenter", "screenWindowWidth", "type", "tiles"}
@@ -77,7 +79,12 @@ def _read(path: Path, max_pixels: int) -> Picture:
         space = Space((*xy[6:], *xy[:6]), 1.0)
     attributes = {key: header[key] for key in header.keys() - _LAYOUT - _REWRITTEN}
     native = {_ATTRIBUTES: attributes, _CHANNELS: planes}
-    glows = alpha is not None and pixels[alpha == 0].any()
+    others = {
+        Content("light in fully transparent pixels"): alpha is not None
+        and pixels[alpha == 0].any(),
+        "the mipmap levels": "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL,
+        THUMBNAIL: "preview" in header,
+    }
     picture = Picture(
         pixels,
         alpha,
@@ -90,7 +97,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
             "names": [*names, alpha_name],
             "layout": {k: header[k] for k in _LAYOUT & {*header}},
         },
-        lost=("light in fully transparent pixels",) * bool(glows),
+        lost=tuple(name for name, is_present in others.items() if is_present),
     )
     return unmultiplied(picture)
 

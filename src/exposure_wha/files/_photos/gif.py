@@ -7,24 +7,58 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from .._format import Format, Room, require_still, starting_with
+from .._losses import Content
 from .._picture import Picture, check_size
+from .leftovers import APPENDED, is_padding, other_parts
 from .samples import grey_if_it_is, picture_of, save_with_pillow
+
+_EXTENSION, _IMAGE, _END = b"!", b",", b";"
+_TIMING, _COMMENT, _APPLICATION = b"\xf9", b"\xfe", b"\xff"
+_LOOPS = (b"NETSCAPE", b"ANIMEXTS")
+
+
+def _palette_bytes(flags: bytes) -> int:
+    return 6 << (flags[0] & 7) if flags and flags[0] & 128 else 0
+
+
+def _after_blocks(data: bytes, place: int) -> int:
+    while place < len(data) and data[place]:
+        place += data[place] + 1
+    return place + 1
+
+
+def _passed_over(data: bytes) -> list[str]:
+    """Name the extensions that Pillow does not read, and any data after the end mark."""
+    kinds, place = [], 13 + _palette_bytes(data[10:11])
+    while (mark := data[place : place + 1]) in (_EXTENSION, _IMAGE):
+        if mark == _IMAGE:
+            place = _after_blocks(data, place + 11 + _palette_bytes(data[place + 9 : place + 10]))
+            continue
+        label, program = data[place + 1 : place + 2], data[place + 3 : place + 11]
+        if label == _APPLICATION and program not in _LOOPS:
+            kinds.append(program)
+        elif label not in (_TIMING, _COMMENT, _APPLICATION):
+            kinds.append(label.hex().encode())
+        place = _after_blocks(data, place + 2)
+    lost = other_parts("GIF extensions", kinds)
+    return lost if is_padding(data[place:].removeprefix(_END)) else [*lost, APPENDED]
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
-    image = GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes()))
+    data = path.read_bytes()
+    image = GifImagePlugin.GifImageFile(io.BytesIO(data))
     check_size(image.size[::-1], 8, max_pixels)
     require_still(image.n_frames)
     native = {"comment": image.info["comment"]} if image.info.get("comment") else {}
     samples = np.asarray(image.convert("RGBA" if "transparency" in image.info else "RGB"))
-    return picture_of(grey_if_it_is(samples), "GIF", native=native)
+    return picture_of(grey_if_it_is(samples), "GIF", native=native, lost=tuple(_passed_over(data)))
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
-    lost, alpha = [], picture.alpha
+    lost, alpha = list[str](), picture.alpha
     clear = np.zeros(picture.pixels.shape[:2], bool) if alpha is None else alpha < 128
     if alpha is not None and ((alpha > 0) & (alpha < 255)).any():
-        lost.append("partial transparency")
+        lost.append(Content("partial transparency"))
     most = 256 - int(clear.any())
     rgb = np.ascontiguousarray(np.broadcast_to(picture.pixels, (*clear.shape, 3)))
 

@@ -1,6 +1,7 @@
 """HEIC, through pillow-heif."""
 
 import io
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,33 @@ import numpy as np
 from .._colour import codes_and_profile
 from .._exif import already_upright
 from .._format import Format, Room, needing
+from .._losses import Content
 from .._picture import FileProblem, Picture, check_size, unmultiplied
 from .._spaces import UNSPECIFIED, Space, implied_profile
 from .._xmp import for_the_still_alone
 from .boxes import brands, has_video
+from .items import passed_over, read_items
+from .leftovers import EMBEDDED_IMAGES, VIDEO
 from .samples import grey_if_it_is, picture_of, samples_of
 
 _BRANDS = {b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1"}
 _QUALITY, _BT601_MATRIX = 80, 6
 _LONGEST_UNTILED, _TILE = 4096, 1024
+
+
+def _lost(data: bytes, info: dict[str, Any], n_images: int) -> list[str]:
+    others = {
+        Content(f"{n_images - 1} further image(s)"): n_images > 1,
+        Content("the depth map"): info.get("depth_images"),
+        EMBEDDED_IMAGES: info.get("aux"),
+        "other programs' data": info.get("metadata"),
+    }
+    lost = [name for name, is_present in others.items() if is_present]
+    # pillow-heif names items best, but lists only the kinds that it knows.
+    if not any(isinstance(name, Content) for name in lost):
+        with suppress(FileProblem, LookupError):  # libheif has read it, so it is sound enough.
+            lost = passed_over(*read_items(data)) or lost
+    return [*lost, VIDEO] if has_video(data) else lost
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
@@ -44,19 +63,12 @@ def _read(path: Path, max_pixels: int) -> Picture:
         codes.get("color_primaries", UNSPECIFIED),
         codes.get("transfer_characteristics", UNSPECIFIED),
     )
-    others = {
-        f"{len(file) - 1} further image(s)": len(file) > 1,
-        "the depth map": info.get("depth_images"),
-        "embedded images (such as a gain map)": info.get("aux"),
-        "the motion photo's video": has_video(data),
-        "other programs' data": info.get("metadata"),
-    }
     picture = replace(
         picture,
         icc=info.get("icc_profile") or implied_profile(space, picture.is_rgb),
         exif=(info["exif"] or b"").removeprefix(b"Exif\0\0") or None,
         xmp=for_the_still_alone(info.get("xmp", b"")) or None,
-        lost=tuple(name for name, present in others.items() if present),
+        lost=tuple(_lost(data, info, len(file))),
     )
     return already_upright(picture)
 

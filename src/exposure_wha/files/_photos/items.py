@@ -2,12 +2,17 @@
 
 import io
 import struct
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from .._picture import FileProblem
 from .boxes import Box, box, boxes
+from .leftovers import EMBEDDED_IMAGES, GAIN_MAP, THUMBNAIL, other_parts
 
 _ESSENTIAL = (b"av1C", b"clap", b"irot", b"imir")
+XMP_TYPE = b"application/rdf+xml\0"
+# How AVIF and HEIC each say that an auxiliary image is alpha.
+_ALPHA_TYPES = (b":auxiliary:alpha\0", b":auxid:1\0")
 
 
 @dataclass
@@ -62,6 +67,42 @@ def read_items(data: bytes) -> tuple[dict[int, Item], int]:
         item = items[fields.number(size)]
         item.references[kind] = [fields.number(size) for _ in range(fields.number(2))]
     return items, _Fields(meta[b"pitm"]).identifier(1)
+
+
+def passed_over(items: dict[int, Item], main: int) -> list[str]:
+    """Name every item that is not the main image, or its alpha, EXIF or XMP."""
+
+    def with_its_tiles(numbers: list[int]) -> set[int]:
+        tiles = (tile for number in numbers for tile in items[number].references.get(b"dimg", []))
+        return {*numbers, *tiles}
+
+    def serving(role: bytes, served: Collection[int]) -> list[int]:
+        return [n for n, x in items.items() if set(x.references.get(role, [])) & set(served)]
+
+    def with_its_alpha(numbers: list[int]) -> set[int]:
+        colour = with_its_tiles(numbers)
+        return colour | with_its_tiles([n for n in serving(b"auxl", colour) if _is_alpha(items[n])])
+
+    used = with_its_alpha([main])
+    used |= {number for number in serving(b"cdsc", [main]) if _is_exif_or_xmp(items[number])}
+    thumbnails = with_its_alpha(serving(b"thmb", [main]))
+    others = [item for number, item in items.items() if number not in used | thumbnails]
+    images = [item for item in others if b"ispe" in dict(item.properties)]
+
+    names: list[str] = [THUMBNAIL] if thumbnails else []
+    if any(item.kind == b"tmap" for item in others):
+        return [*names, GAIN_MAP]
+    if images:  # The other items mostly describe these.
+        return [*names, EMBEDDED_IMAGES]
+    return names + other_parts("other programs' data", [item.kind for item in others])
+
+
+def _is_alpha(item: Item) -> bool:
+    return any(name in dict(item.properties).get(b"auxC", b"") for name in _ALPHA_TYPES)
+
+
+def _is_exif_or_xmp(item: Item) -> bool:
+    return item.kind == b"Exif" or XMP_TYPE in item.description
 
 
 def _add_data(items: dict[int, Item], fields: _Fields, sources: tuple[bytes, bytes]) -> None:

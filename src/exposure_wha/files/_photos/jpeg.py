@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,19 @@ from PIL import Image, JpegImagePlugin
 from .._colour import cmyk_to_srgb, with_implied_profile
 from .._exif import turned_by_exif
 from .._format import Format, Room, starting_with
+from .._ifd import UNREADABLE, IfdFile, Value
+from .._losses import Outdated
 from .._picture import FileProblem, Picture, check_size
 from .._xmp import without_gain_map
+from .leftovers import APPENDED, EMBEDDED_IMAGES, THUMBNAIL, VIDEO, is_padding
 from .samples import described_by, picture_of, samples_of, save_with_pillow
 
 _QUALITY = 95
 _LONGEST_SEGMENT = 65533
 _EXIF, _XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0"
-_VIDEO, _APPENDED = "the motion photo's video", "data after the image"
+_MORE_COMMENTS, _COMMENT_MARKER = "further comments", b"\xff\xfe"
+# In the index of a multi-picture file: the tag of its entries, and the type of a preview.
+_ENTRIES_TAG, _ENTRY_BYTES, _PREVIEW = 0xB002, 16, 1
 # Segments that are copied as they are, by their name, number and first bytes.
 _COPIED = {"extended XMP": (1, b"http://ns.adobe.com/xmp/extension/\0"), "IPTC": (13, b"")}
 # Segments that are written anew, or that tell only how the old pixels were stored.
@@ -65,19 +71,31 @@ def _read(path: Path, max_pixels: int) -> Picture:
     fields = described_by(image)
 
     if "mp" in image.info:
-        lost.append("embedded images (such as a gain map)")
+        lost.append(_name_of_embedded(image.info["mp"]))
         fields["xmp"] = fields["xmp"] and without_gain_map(fields["xmp"])
         while (start := data.find(b"\xff\xd8\xff", end)) >= 0 and not data[end:start].strip(b"\0"):
             end = _end_of_image(data, start) or len(data)
     # Phones find the video by its distance from the file's end, so it can move as it is.
-    if (trailer := data[end:]).strip(b"\0\xff\r\n"):
-        native[_VIDEO if b"ftyp" in trailer else _APPENDED] = trailer
+    if not is_padding(trailer := data[end:]):
+        native[VIDEO if b"ftyp" in trailer else APPENDED] = trailer
 
     samples = np.asarray(image)
     picture = picture_of(samples, "JPEG", lossy=True, native=native, lost=tuple(lost), **fields)
     if image.mode == "CMYK":
         picture = cmyk_to_srgb(replace(picture, pixels=samples, alpha=None))
     return turned_by_exif(with_implied_profile(picture))
+
+
+def _name_of_embedded(index: bytes) -> str:
+    """Tell a camera's large previews from images that are found nowhere else."""
+    with suppress(*UNREADABLE):
+        entries = IfdFile(io.BytesIO(index)).first_directory([_ENTRIES_TAG]).get(_ENTRIES_TAG)
+        if isinstance(entries, Value):
+            # The second highest byte of each entry's first number holds its kind.
+            start = _ENTRY_BYTES + (2 if index.startswith(b"II") else 1)
+            if set(entries.content[start::_ENTRY_BYTES]) <= {_PREVIEW}:
+                return "embedded images (previews)"
+    return EMBEDDED_IMAGES
 
 
 def _segments(image: JpegImagePlugin.JpegImageFile) -> tuple[dict[str, Any], list[str]]:
@@ -91,9 +109,18 @@ def _segments(image: JpegImagePlugin.JpegImageFile) -> tuple[dict[str, Any], lis
         else:
             if marker != "COM" and content.strip(b"\0") and not content.startswith(_UNDERSTOOD):
                 unknown.add("Apple's HDR gain curve" if content[:4] == b"AROT" else marker)
-    if comment := image.info.get("comment"):
-        native["comment"] = comment
-    return native, [f"other programs' data ({', '.join(sorted(unknown))})"] * bool(unknown)
+    comments = [content for marker, content in image.applist if marker == "COM" and content]
+    if comments:
+        native["comment"] = comments.pop()
+    if comments:
+        native[_MORE_COMMENTS] = comments
+    lost = [f"other programs' data ({', '.join(sorted(unknown))})"] * bool(unknown)
+    for _, content in image.applist:
+        if content.startswith(b"JFXX"):
+            lost.append(THUMBNAIL)
+        elif content.startswith(b"Ducky"):
+            lost.append(Outdated("the settings of Photoshop's Save for Web"))
+    return native, lost
 
 
 def _segment(number: int, content: bytes) -> bytes:
@@ -111,11 +138,13 @@ def _write(picture: Picture, path: Path) -> list[str]:
             extra += _segment(1, start + content)
     for name, (number, _) in _COPIED.items():
         extra += b"".join(_segment(number, content) for content in native.get(name, []))
+    for comment in native.get(_MORE_COMMENTS, []):
+        extra += _COMMENT_MARKER + struct.pack(">H", len(comment) + 2) + comment
     save_with_pillow(
         Image.fromarray(samples_of(picture)),
         path,
         "JPEG",
-        trailer=native.get(_VIDEO) or native.get(_APPENDED, b""),
+        trailer=native.get(VIDEO) or native.get(APPENDED, b""),
         quality=_QUALITY,
         subsampling="4:4:4",
         icc_profile=picture.icc,

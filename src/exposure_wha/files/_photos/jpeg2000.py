@@ -13,8 +13,10 @@ import numpy as np
 from .._colour import cmyk_to_srgb, is_for_rgb
 from .._exif import already_upright
 from .._format import Format, Room, starting_with
+from .._losses import Content
 from .._picture import FileProblem, Picture, check_size
 from .boxes import box, boxes
+from .leftovers import other_parts
 from .samples import samples_of, with_bits
 
 _CODESTREAM, _CONTAINER = b"\xff\x4f\xff\x51", b"\0\0\0\x0cjP  \r\n\x87\n"
@@ -25,12 +27,13 @@ _GEOREFERENCING, _OTHER = "JPEG 2000 georeferencing", "JPEG 2000 metadata"
 _CMYK, _SRGB, _GREY, _SYCC = 12, 16, 17, 18
 _COLOUR, _OPACITY, _NEITHER = 0, 1, 65535
 _METRES_IN_AN_INCH = 0.0254
+_UNDERSTOOD = {b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"free"}
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
     parts = [(b"jp2c", data)] if data.startswith(_CODESTREAM) else list(boxes(data))
-    codestream = dict(parts)[b"jp2c"]
+    codestream, *further = [content for kind, content in parts if kind == b"jp2c"]
     right, bottom, left, top, count = struct.unpack_from(">4I16xH", codestream, 8)
     check_size((bottom - top, right - left), 6 * count, max_pixels)
     if b"\xff\xd9" not in codestream[-16:]:
@@ -46,6 +49,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
         picture = cmyk_to_srgb(picture)
 
     native: dict[str, list[bytes]] = {}
+    passed_over = []
     for kind, content in parts:
         if kind == b"uuid" and content[:16] == _EXIF:
             picture = replace(picture, exif=content[16:].removeprefix(b"Exif\0\0"))
@@ -54,6 +58,12 @@ def _read(path: Path, max_pixels: int) -> Picture:
         elif kind in (b"uuid", b"uinf", b"asoc", b"xml ", b"jp2i"):
             is_geo = content[:16] == _GEO or b"gml.data" in content[:32]
             native.setdefault(_GEOREFERENCING if is_geo else _OTHER, []).append(box(kind, content))
+        elif kind not in _UNDERSTOOD:
+            passed_over.append(kind)
+    lost = other_parts("other JPEG 2000 boxes", passed_over)
+    if further:
+        lost.append(Content(f"{len(further)} further image(s)"))
+    picture = replace(picture, lost=(*picture.lost, *lost))
     dpi = None
     for _, content in boxes(header.get(b"res ", b"")):
         y, y_whole, x, x_whole, y_power, x_power = struct.unpack(">4H2b", content)

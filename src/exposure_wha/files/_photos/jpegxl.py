@@ -10,15 +10,19 @@ import numpy as np
 from .._colour import in_profile, space_of
 from .._exif import already_upright
 from .._format import Format, Room, needing, starting_with
+from .._losses import Outdated
 from .._picture import FileProblem, Picture, check_size, unmultiplied
 from .._spaces import PRIMARIES, SRGB, Space, implied_profile, profile_of
 from .boxes import box, boxes, exif_in
 from .jpegxl_header import Header, in_space, read_header
+from .leftovers import GAIN_MAP, other_parts
 from .samples import is_lossy, picture_of, samples_of
 
 _CODESTREAM, _CONTAINER = b"\xff\x0a", b"\0\0\0\x0cJXL \r\n\x87\n"
 _DISTANCE, _EFFORT = 0.5, 4
 _WIDE = Space(PRIMARIES[9])
+_UNDERSTOOD = {b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"Exif", b"xml ", b"free"}
+_NAMED = {b"jhgm": GAIN_MAP, b"jbrd": Outdated("the data to restore the original JPEG")}
 
 
 def _parts(data: bytes) -> dict[bytes, bytes]:
@@ -66,12 +70,14 @@ def _read(path: Path, max_pixels: int) -> Picture:
         # Floats without a profile might be taken for linear light.
         profile = profile_of if samples.dtype.kind == "f" else implied_profile
         picture = replace(picture, icc=profile(header.space, picture.is_rgb))
+    lost = [name for kind, name in _NAMED.items() if kind in parts]
+    lost += other_parts("other JPEG XL boxes", sorted(parts.keys() - _UNDERSTOOD - _NAMED.keys()))
     picture = replace(
         unmultiplied(picture) if header.premultiplied else picture,
         lossy=header.lossy or b"jbrd" in parts,
         exif=exif_in(parts.get(b"Exif")),
         xmp=parts.get(b"xml "),
-        lost=picture.lost + ("the HDR gain map",) * (b"jhgm" in parts),
+        lost=(*picture.lost, *lost),
     )
     return already_upright(picture)
 

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -12,8 +13,10 @@ import numpy as np
 from .._colour import with_implied_profile
 from .._exif import turned_by_exif
 from .._format import Format, Room, require_still, starting_with
+from .._losses import Content, Outdated
 from .._picture import FileProblem, Picture, check_size
 from .._spaces import SRGB, Space, SpaceProfile, implied_profile, is_hdr
+from .leftovers import APPENDED, is_padding, other_parts
 from .samples import grey_if_it_is, picture_of, samples_of
 
 Chunk = tuple[bytes, bytes]
@@ -23,10 +26,21 @@ _HEADER = 33  # The signature and IHDR, after which other chunks may follow.
 _XMP = b"XML:com.adobe.xmp\0"
 _COLOUR = (b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM")
 _PALETTE, _METRES_IN_AN_INCH, _MOST_INFLATED = 3, 0.0254, 1 << 26
+# These become the picture itself.
+_UNDERSTOOD = {b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", b"eXIf", b"pHYs", *_COLOUR}
+# These tell of the old pixels: their date, statistics, depth, layout and signature.
+_OUTDATED = {b"tIME", b"hIST", b"sPLT", b"sBIT", b"cLLI", b"iDOT", b"dSIG"}
+_CONTENT = {
+    b"fdAT": Content("the frame of its animation"),
+    **dict.fromkeys((b"mkBF", b"mkBS", b"mkBT", b"mkTS"), Content("Fireworks' layers")),
+}
 
 
 def _chunks(data: bytes) -> Iterator[Chunk]:
-    """Yield all chunks but the pixels', having checked every sum."""
+    """Yield all chunks but the pixels', having checked every sum.
+
+    The last is IEND, with all that follows it as its content.
+    """
     place, view = len(_SIGNATURE), memoryview(data)
     while (header := struct.unpack_from(">I4s", data, place))[1] != b"IEND":
         length, kind = header
@@ -36,6 +50,7 @@ def _chunks(data: bytes) -> Iterator[Chunk]:
         if kind != b"IDAT":
             yield kind, data[place + 8 : end]
         place = end + 4
+    yield b"IEND", data[place + 12 :]
 
 
 def _inflated(content: bytes) -> bytes:
@@ -65,9 +80,16 @@ def _profile(chunks: dict[bytes, bytes], is_rgb: bool) -> bytes | None:
     return implied_profile(space, is_rgb)
 
 
+def _name_chunks(kinds: list[bytes]) -> tuple[str, ...]:
+    content = dict.fromkeys(_CONTENT[kind] for kind in kinds if kind in _CONTENT)
+    outdated = other_parts("PNG chunks on the old pixels", filter(_OUTDATED.__contains__, kinds))
+    others = [kind for kind in kinds if kind not in _CONTENT and kind not in _OUTDATED]
+    return (*content, *map(Outdated, outdated), *other_parts("other PNG chunks", others))
+
+
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
-    chunks = list(_chunks(data))
+    *chunks, (_, trailer) = _chunks(data)
     last = dict(chunks)
     width, height, depth, colour_type = struct.unpack_from(">IIBB", last[b"IHDR"])
     check_size((height, width), (3 if colour_type & 2 else 1) * max(depth // 8, 1), max_pixels)
@@ -76,7 +98,8 @@ def _read(path: Path, max_pixels: int) -> Picture:
     if colour_type == _PALETTE and b"iCCP" not in last:
         samples = grey_if_it_is(samples)
 
-    native: dict[str, list[Chunk]] = {}
+    native: dict[str, Any] = {} if is_padding(trailer) else {APPENDED: trailer}
+    passed_over = []
     xmp, dpi = None, None
     for kind, content in chunks:
         if kind == b"iTXt" and content.startswith(_XMP):
@@ -90,8 +113,11 @@ def _read(path: Path, max_pixels: int) -> Picture:
         elif kind == b"sCAL" or (kind[3:].islower() and kind not in (b"eXIf", b"pHYs")):
             # A small last letter says that the chunk still holds when the pixels change.
             native.setdefault(f"PNG's {kind.decode('latin-1')} chunk", []).append((kind, content))
+        elif kind not in _UNDERSTOOD or (kind == b"pHYs" and content[:4] != content[4:8]):
+            passed_over.append(kind)
     exif = last.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None
     picture = picture_of(samples, "PNG", exif=exif, xmp=xmp, dpi=dpi, native=native)
+    picture = replace(picture, lost=_name_chunks(passed_over))
     if colours := [chunk for chunk in chunks if chunk[0] in _COLOUR]:
         icc = _profile(last, picture.is_rgb)
         return turned_by_exif(replace(picture, icc=icc, hints={"colour chunks": (icc, colours)}))
@@ -127,6 +153,7 @@ def _write(picture: Picture, path: Path) -> list[str]:
             file.write(struct.pack(">I4s", len(content), kind) + content)
             file.write(struct.pack(">I", zlib.crc32(kind + content)))
         file.write(encoded[_HEADER:])
+        file.write(picture.native.get(APPENDED, b""))
     return []
 
 

@@ -12,27 +12,36 @@ from .._colour import differ, in_profile, with_implied_profile
 from .._exif import turned_by_exif
 from .._format import Format, Room, require_still
 from .._picture import FileProblem, Picture, check_size
+from .leftovers import APPENDED, is_padding, other_parts
 from .samples import described_by, is_lossy, picture_of, samples_of, save_with_pillow
 
 _QUALITY, _LOSSLESS_EFFORT = 95, 50
+_UNDERSTOOD = {b"VP8X", b"VP8 ", b"VP8L", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
 
 
-def _has_lossy_chunk(data: bytes) -> bool:
-    place = 12
-    while (kind := data[place : place + 4]) not in (b"VP8 ", b"VP8L", b""):
-        place += 8 + (int.from_bytes(data[place + 4 : place + 8], "little") + 1) // 2 * 2
-    return kind == b"VP8 "
+def _kinds_of_chunks(data: bytes) -> list[bytes]:
+    kinds, place = [], 12
+    while place + 8 <= len(data):
+        kind, length = struct.unpack_from("<4sI", data, place)
+        kinds.append(kind)
+        place += 8 + length + length % 2
+    return kinds
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
-    if struct.unpack_from("<I", data, 4)[0] + 8 > len(data):
+    end = struct.unpack_from("<I", data, 4)[0] + 8
+    if end > len(data):
         raise FileProblem("it is cut off: it is shorter than its header says")
     image = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
     check_size(image.size[::-1], 8, max_pixels)
     require_still(image.n_frames)
+    kinds = _kinds_of_chunks(data[:end])
+    lost = other_parts("other WebP chunks", [kind for kind in kinds if kind not in _UNDERSTOOD])
+    if not is_padding(data[end:]):
+        lost.append(APPENDED)
     picture = picture_of(
-        np.asarray(image), "WebP", lossy=_has_lossy_chunk(data), **described_by(image)
+        np.asarray(image), "WebP", lossy=b"VP8 " in kinds, lost=tuple(lost), **described_by(image)
     )
     return turned_by_exif(with_implied_profile(picture))
 

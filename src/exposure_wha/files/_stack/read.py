@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
+from .._losses import Unchosen
 from .._mask import Mask, mask_for
 from .._parts.positions import without_axis
 from .._parts.regions import Region, everything
@@ -94,6 +96,11 @@ def _stacks_of(sources: Sequence[Source], wanted: str | None) -> list[StackFile]
     return [StackFile(source, _frame_axis(source, wanted)) for source in sources]
 
 
+def _with_nothing_unchosen(frame: Picture) -> Picture:
+    """A frame that was read alone cannot know that the other images are frames too."""
+    return replace(frame, lost=tuple(x for x in frame.lost if not isinstance(x, Unchosen)))
+
+
 def open_stacks(
     sets: Sequence[FileSet],
     opened: ExitStack,
@@ -106,6 +113,7 @@ def open_stacks(
     """Open each position of one file or OME set, or else many files of one frame each."""
     wanted = axis and axis.upper()
     images = partial(open_images, opened=opened, max_pixels=max_pixels, nodata=nodata)
+    takes_whole_set = False
     if len(sets) == 1:
         sources = images(sets[0].named, series=series, frames=wanted or "T")
         is_image_a_file = 1 < len(sets[0].named) == len(sets[0].members) == len(sources)
@@ -116,5 +124,8 @@ def open_stacks(
             return stacks
         # Some programs describe each time point as an image of its own.
         sets = [FileSet([path], [path]) for path in sets[0].named]
+        takes_whole_set = not any(isinstance(what, Unchosen) for what in sources[0].head.lost)
     source = open_sequence(sets, max_pixels, series, nodata)
+    if takes_whole_set:
+        source = source.changed(_with_nothing_unchosen)
     return [StackFile(source, 0, [files.named[0] for files in sets])]

@@ -10,14 +10,19 @@ from tifffile import COMPRESSION
 
 from .._colour import differ, in_profile
 from .._layout import layout_of
+from .._losses import Outdated
 from .._parts.regions import Region
 from .._parts.source import Source, rearranged
 from .._picture import FileProblem, Note, Picture
 from .._read import FileSet, open_images
 from .._scales import Units
 from .._spaces import is_hdr
+from .._tiff import codes
 from .._tiff.as_ome import as_ome
 from .._tiff.describe import BEYOND_SCALES, IMAGEJ, OME, ImageJ
+from .._tiff.page_tags import without_tags
+
+_SIDECARS = "the world file and .aux.xml"
 
 
 def _kind(picture: Picture) -> str:
@@ -66,12 +71,40 @@ def open_sequence(
             warnings.warn(
                 Note(f"frames are converted to the colour space of {names[0]}"), stacklevel=2
             )
-            picture = in_profile(picture, icc)
+            picture = without_tags(in_profile(picture, icc), [codes.ICC_PROFILE])
         return as_frame(picture)
 
     corner = (slice(0, 1),) * len(shape)
     head = as_frame(rearranged(first, lambda array: array[corner].copy()))
     return Source(head, (len(sets), *shape), (1, *shape), read, is_in_pieces=True)
+
+
+def lost_in_one_file(frame: Picture, first: Picture, name: str) -> list[str]:
+    """Name what a file of all frames lacks of a later one, as it has the first one's metadata."""
+    ours, theirs = _metadata(frame), _metadata(first)
+    if frame.format == name == "TIFF":  # Each page keeps its own tags.
+        ours = {what: x for what, x in ours.items() if what in (OME, IMAGEJ, _SIDECARS)}
+    differing = [what for what, x in ours.items() if what not in theirs or _differ(x, theirs[what])]
+    lost = [what for what in frame.lost if not isinstance(what, Outdated)]
+    return lost + [f"{what} of later frames" for what in differing]
+
+
+def _metadata(picture: Picture) -> dict[str, object]:
+    fields = {
+        "EXIF": picture.exif,
+        "XMP": picture.xmp,
+        "the resolution": picture.dpi,
+        _SIDECARS: picture.sidecars,
+    }
+    return picture.native | {what: content for what, content in fields.items() if content}
+
+
+def _differ(one: object, other: object) -> bool:
+    try:
+        np.testing.assert_equal(one, other)  # It alone compares arrays within dicts and lists.
+    except AssertionError:
+        return True
+    return False
 
 
 def as_one_file(source: Source, name: str) -> Source:

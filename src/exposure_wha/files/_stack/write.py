@@ -20,7 +20,7 @@ from .._tiff.as_ome import as_ome
 from .._tiff.describe import IMAGEJ, OME
 from .._write import write_picture
 from .read import StackFile
-from .sequence import as_one_file
+from .sequence import as_one_file, lost_in_one_file
 
 # A file and its format; None is the format that the frame has.
 Target = tuple[Path, str | None]
@@ -39,7 +39,8 @@ class StackWriter:
     def __setitem__(self, index: tuple[Any, ...], pixels: Array) -> None:
         stack, frame = self._stack, index[0]
         matched = np.expand_dims(np.asarray(pixels), stack.axis)
-        self._write(stack.region(frame), stack.picture(frame).with_pixels(matched))
+        result = stack.picture(frame).with_pixels(matched, rescale=False)
+        self._write(stack.region(frame), result)
         stack.forget()  # Or every position of a plate would keep its last frame.
 
 
@@ -55,7 +56,15 @@ def stack_writers(
     sources = [at_dtype(stack.source, dtype) for stack in stacks]
     if stacks[0].files:
         sources = [as_one_file(sources[0], name or "TIFF")]
+
+    def write_frame(write: Write, region: Region, frame: Picture) -> None:
+        write(region, frame)
+        gone = lost_in_one_file(frame, stacks[0].source.head, name or "TIFF")
+        lost.extend(what for what in gone if what not in lost)
+
     with writing(sources, path, name, lost) as writes:
+        if stacks[0].files:
+            writes = [partial(write_frame, write) for write in writes]
         yield [StackWriter(x, dtype, write) for x, write in zip(stacks, writes, strict=True)]
 
 

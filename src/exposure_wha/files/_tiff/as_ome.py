@@ -20,7 +20,7 @@ def as_ome(picture: Picture, shape: Shape) -> Picture:
         lost = f"the scales of its axes, as OME-XML cannot describe {dtype} {layout.axes}"
         return replace(picture, lost=(*picture.lost, lost))
     is_tiff = picture.format == "TIFF"
-    gone = [x for x in picture.native if not is_tiff or x in (OME, IMAGEJ, "description")]
+    gone = [x for x in picture.native if not is_tiff or x in (OME, IMAGEJ)]
     named = [x for x in gone if x != IMAGEJ or picture.native[x].metadata]
     native = {key: value for key, value in picture.native.items() if key not in gone}
     return replace(

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +10,7 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from .._picture import FileProblem
+from .inventory import Page
 
 _DAMAGE = re.compile("invalid (page )?offset|corrupted|missing|failed to (read|reshape)", re.I)
 
@@ -48,6 +49,16 @@ def require_readable(series: Any) -> None:
         )
     if "C" in series.axes and "S" in series.axes:
         raise FileProblem("it has several channels that are each RGB; split the channels")
+
+
+def require_alike(pages: Sequence[Page]) -> None:
+    """Refuse an image with a page that tifffile would wrongly decode like the first."""
+    for number, page in enumerate(pages):
+        if page.storage != pages[0].storage:
+            raise FileProblem(
+                f"its plane {number} has another size, type or compression than plane 0, though "
+                "its metadata calls them one image; save it again with all planes alike"
+            )
 
 
 def lies_within_its_file(page: Any) -> bool:

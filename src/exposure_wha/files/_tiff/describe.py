@@ -1,24 +1,28 @@
 """What a TIFF's tags say: a picture with all but its pixels."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from tifffile import DATATYPE, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import DATATYPE, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from .._exif import TEXT_TAGS, UNREADABLE, exif_of_tiff
-from .._geo.metadata import without_statistics
+from .._exif import exif_of_tiff, straighten
+from .._geo.metadata import STATISTICS, has_statistics, without_statistics
+from .._ifd import Value
 from .._layout import Layout, Step
-from .._ome.document import UNITS, OmeImage, declared_by
+from .._losses import Content, Outdated
+from .._ome.document import UNITS, declared_by
 from .._picture import Picture
-from .pages import file_of, path_of
+from . import codes
+from .descriptions import array_record, is_imagej, is_plain, own_metadata
+from .inventory import PageTags, descriptions_in, name_left_out
+from .page_tags import with_pages
+from .pages import file_of
+from .series import TiffImage
 
-GDAL_TAG, NODATA_TAG, XMP_TAG = 42112, 42113, 700
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, GDAL_TAG, 50844)
-_DESCRIPTION_TAG, _INKS_TAG, _IPTC_TAG, _MICRO_MANAGER_TAG = 270, 333, 33723, 51123
-_NOT_PLAIN_TEXT = {*TEXT_TAGS, *GEO_TAGS, NODATA_TAG, XMP_TAG, _INKS_TAG, _IPTC_TAG}
 CONVERTED = PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED
 _PER_INCH = {2: 1, 3: 2.54}
 _IMAGEJ_UNITS = UNITS | {
@@ -28,14 +32,17 @@ _IMAGEJ_UNITS = UNITS | {
 
 # The names of what only a TIFF can hold.
 GEOTIFF, OME, IMAGEJ = "GeoTIFF tags", "OME calibration", "ImageJ calibration"
-MICRO_MANAGER = "Micro-Manager metadata"
+MICRO_MANAGER, DESCRIPTION, JSON = (
+    "Micro-Manager metadata",
+    "description",
+    "tifffile's JSON metadata",
+)
 # What is lost of them where only the layout's steps and channel names are kept.
 BEYOND_SCALES = {
     OME: "OME metadata other than scales and channel names",
     IMAGEJ: "ImageJ metadata other than scales",
 }
-# tifffile's flags for the metadata that microscopes keep in binary tags.
-_MAKERS = {"lsm": "Zeiss LSM", "stk": "MetaMorph", "fluoview": "FluoView", "sis": "Olympus SIS"}
+_IMAGEJ_DISPLAY_RANGE = {"min", "max", "Ranges"}
 
 
 class ImageJ(NamedTuple):
@@ -57,35 +64,110 @@ def _copied(page: Any, tag: Any) -> tuple[Any, ...]:
 
 
 def gdal_metadata(page: Any) -> bytes | None:
-    return _stored_bytes(page, page.tags[GDAL_TAG]) or None if GDAL_TAG in page.tags else None
+    tag = page.tags.get(codes.GDAL_METADATA)
+    return None if tag is None else _stored_bytes(page, tag) or None
 
 
-def _native(page: Any, ome: OmeImage | None) -> dict[str, Any]:
+def _native(image: TiffImage) -> dict[str, Any]:
+    page = image.series.keyframe
     tags, kept = page.tags, dict[str, Any]()
     changes_bands = page.photometric in CONVERTED
-    geo = [_copied(page, tags[code]) for code in GEO_TAGS if code in tags and code != GDAL_TAG]
+    present = [code for code in codes.GEO if code in tags and code != codes.GDAL_METADATA]
+    geo = [_copied(page, tags[code]) for code in present]
     if (xml := gdal_metadata(page)) and (xml := without_statistics(xml, changes_bands)):
-        geo.append((GDAL_TAG, "s", 0, xml, True))
+        geo.append((codes.GDAL_METADATA, "s", 0, xml, True))
     if geo:
         kept[GEOTIFF] = geo
-    if _IPTC_TAG in tags:
-        kept["IPTC"] = [tags[_IPTC_TAG].astuple()]
-    if texts := [
-        _copied(page, tag)
-        for tag in tags
-        if tag.dtype == DATATYPE.ASCII and tag.code not in {*_NOT_PLAIN_TEXT, _MICRO_MANAGER_TAG}
-    ]:
-        kept["TIFF text tags"] = texts
+    if codes.IPTC in tags:
+        kept["IPTC"] = [tags[codes.IPTC].astuple()]
 
-    text = _stored_bytes(page, tags[_DESCRIPTION_TAG]) if page.description else b""
-    if ome:
-        kept[OME] = ome
+    if image.ome:
+        kept[OME] = image.ome
     elif page.parent.is_imagej:
+        text = _stored_bytes(page, page.parent.pages.first.tags[codes.DESCRIPTION])
         is_utf8 = text.decode(errors="ignore").encode() == text
         kept[IMAGEJ] = ImageJ(page.parent.imagej_metadata, "utf-8" if is_utf8 else "cp1252")
-    elif text and not (text.startswith((b'{"shape"', b"shape=")) or page.is_ome):
-        kept["description"] = text
     return kept
+
+
+def _with_own_tags(picture: Picture, tags: PageTags) -> Picture:
+    """Give a picture the EXIF and the texts of its first page."""
+    native = dict(picture.native)
+    for text in reversed(descriptions_in(tags)):
+        record = array_record(text)
+        if record and own_metadata(record):
+            native[JSON] = own_metadata(record)
+        elif text and is_plain(text):
+            native[DESCRIPTION] = text
+    exif = exif_of_tiff({tag: values[0] for tag, values in tags.items()})
+    return replace(picture, native=native, exif=exif)
+
+
+def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags]) -> Picture:
+    """Describe some planes of an image by their own tags, since a frame may become a file.
+
+    What their first page does not say, they take from the image's `first` page.
+    """
+    if pages and pages[0] != first:
+        tags = first | pages[0]
+        template = _with_own_tags(template, tags)
+        resolution = _resolution(tags)
+        template = replace(
+            template,
+            exif=template.exif and straighten(template.exif)[0],
+            layout=template.layout._replace(resolution=resolution),
+            dpi=_dots_per_inch(resolution),
+        )
+    return with_pages(template, pages)
+
+
+def _resolution(tags: PageTags) -> tuple[Any, Any, int] | None:
+    """Return a fraction for x, one for y, and the unit."""
+    numbers = {
+        tag: tuple(value.integers())
+        for tag in codes.RESOLUTION
+        for value in tags.get(tag, ())[:1]
+        if isinstance(value, Value)
+    }
+    ratios = [numbers.get(tag, ()) for tag in (codes.X_RESOLUTION, codes.Y_RESOLUTION)]
+    if not all(len(ratio) == 2 and min(ratio) > 0 for ratio in ratios):
+        return None
+    unit = numbers.get(codes.RESOLUTION_UNIT, (RESUNIT.INCH,))
+    # Some programs write a unit that does not exist.
+    return ratios[0], ratios[1], int(unit[0]) if unit in ((2,), (3,), (4,), (5,)) else 1
+
+
+def _dots_per_inch(resolution: tuple[Any, Any, int] | None) -> tuple[float, float] | None:
+    if not resolution or resolution[2] not in _PER_INCH:
+        return None
+    x, y, unit = resolution
+    return _PER_INCH[unit] * (x[0] / x[1]), _PER_INCH[unit] * (y[0] / y[1])
+
+
+def tags_left_out(image: TiffImage) -> list[str]:
+    """Name the tags and headers that only a copy of the file's own bytes keeps."""
+    tiff = image.series.keyframe.parent
+    left_out = {tag for page in image.pages for tag in page.left_out}
+    lost = []
+    has_imagej = any(map(is_imagej, descriptions_in(image.pages[0].tags)))
+    if has_imagej or tiff.is_imagej:
+        left_out -= {codes.IMAGEJ_COUNTS, codes.IMAGEJ_METADATA}
+        lost += ["ImageJ metadata"] if image.ome else []
+    if tiff.is_bigtiff and tiff.is_scanimage and tiff.scanimage_metadata:
+        lost.append("ScanImage's header")
+    return [*name_left_out(left_out), *lost]
+
+
+def _lost(image: TiffImage, native: dict[str, Any]) -> tuple[str, ...]:
+    page = image.series.keyframe
+    lost = [*image.leftovers.lost, *tags_left_out(image)]
+    if page.is_ome and not image.ome:
+        lost.append(Content("OME metadata (it does not fit the pages)"))
+    if IMAGEJ in native and _IMAGEJ_DISPLAY_RANGE & native[IMAGEJ].metadata.keys():
+        lost.append(Outdated("ImageJ's display range"))
+    if (xml := gdal_metadata(page)) and has_statistics(xml):
+        lost.append(STATISTICS)
+    return tuple(lost)
 
 
 def _imagej_steps(metadata: dict[str, Any], resolution: Any) -> tuple[Step, ...]:
@@ -102,13 +184,7 @@ def _imagej_steps(metadata: dict[str, Any], resolution: Any) -> tuple[Step, ...]
     return tuple(Step(*step) for step in sizes if isinstance(step[1], int | float) and step[1] > 0)
 
 
-def _layout(page: Any, axes: str) -> Layout:
-    resolution = None
-    ratios = [page.tags.valueof(code) for code in (282, 283)]
-    if all(np.shape(ratio) == (2,) and min(ratio) > 0 for ratio in ratios):
-        # Some programs write a unit that does not exist.
-        unit = int(page.resolutionunit) if page.resolutionunit in (2, 3, 4, 5) else 1
-        resolution = ratios[0], ratios[1], unit
+def _layout(page: Any, axes: str, resolution: tuple[Any, Any, int] | None) -> Layout:
     extras = page.extrasamples if "S" in axes else ()
     first_extra = page.samplesperpixel - len(extras)
     alphas = [first_extra + i for i, kind in enumerate(extras) if kind != EXTRASAMPLE.UNSPECIFIED]
@@ -123,31 +199,23 @@ def _layout(page: Any, axes: str) -> Layout:
     )
 
 
-def describe(series: Any, ome: OmeImage | None) -> Picture:
-    page = series.keyframe
-    tags, native, layout = page.tags, _native(page, ome), _layout(page, series.axes)
-    lost = [MICRO_MANAGER] * (_MICRO_MANAGER_TAG in tags)
-    lost += [f"{maker} metadata" for flag, maker in _MAKERS.items() if flag in page.flags]
-    lost += ["OME metadata (it does not fit the pages)"] * (page.is_ome and not ome)
-    exif, dpi = None, None
-    try:
-        exif = exif_of_tiff(path_of(page))
-    except UNREADABLE:
-        lost += ["EXIF (unreadable)"] * (34665 in tags)
-    if layout.resolution and (factor := _PER_INCH.get(layout.resolution[2])):
-        dpi = factor * page.resolution[0], factor * page.resolution[1]
-    xmp = tags.valueof(XMP_TAG)
+def describe(image: TiffImage) -> Picture:
+    page, ome = image.series.keyframe, image.ome
+    tags, native = page.tags, _native(image)
+    layout = _layout(page, image.series.axes, _resolution(image.tags[0]))
+    xmp = tags.valueof(codes.XMP)
     picture = Picture(
         np.empty(0),
         icc=page.iccprofile,
-        exif=exif,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
-        dpi=dpi,
+        dpi=_dots_per_inch(layout.resolution),
         native=native,
-        lost=tuple(lost),
+        lost=_lost(image, native),
+        read_from=tuple(file.absolute() for file in image.files),
     )
+    picture = _with_own_tags(picture, image.tags[0])
     with suppress(KeyError):
-        picture = replace(picture, nodata=float(tags[NODATA_TAG].value.replace(",", ".")))
+        picture = replace(picture, nodata=float(tags[codes.NODATA].value.replace(",", ".")))
     if ome:
         declared = declared_by(ome)
         layout = layout._replace(steps=declared.steps, channel_names=declared.channel_names)
@@ -157,4 +225,5 @@ def describe(series: Any, ome: OmeImage | None) -> Picture:
         layout = layout._replace(steps=_imagej_steps(native[IMAGEJ].metadata, layout.resolution))
     # Microscopy stores intensities with a palette that is only for show.
     is_for_show = page.photometric == PHOTOMETRIC.PALETTE and (ome or IMAGEJ in native)
-    return replace(picture, layout=layout, hints={"LUT": page.colormap} if is_for_show else {})
+    hints = {"LUT": page.colormap} if is_for_show else {}
+    return with_pages(replace(picture, layout=layout, hints=hints), image.tags)

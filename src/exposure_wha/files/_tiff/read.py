@@ -7,10 +7,9 @@ from functools import partial
 from importlib.util import find_spec
 from math import prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import tifffile
 from tifffile import PHOTOMETRIC
 
 from ..._types import Array
@@ -19,79 +18,27 @@ from .._exif import straighten, upright
 from .._format import decoding, needing
 from .._geo.metadata import with_declared
 from .._geo.sidecars import MASK, OVERVIEWS, sidecars_of, with_sidecars
-from .._ome.document import Document, OmeImage, declared_by
+from .._losses import Content
+from .._ome.document import declared_by
 from .._parts.regions import Region, Shape, everything
 from .._parts.source import Entry, Source
 from .._picture import FileProblem, Picture, check_size
-from .damage import require_complete, require_readable, strictly
-from .describe import CONVERTED, GEOTIFF, describe, gdal_metadata
+from .damage import require_alike, require_complete, require_readable, strictly
+from .describe import CONVERTED, GEOTIFF, describe, describe_part, gdal_metadata
+from .inventory import PageTags
+from .page_tags import planes_in, turned
 from .pages import region_reader
 from .samples import interpreted
-
-_DNG_TAG = 50706
-# tifffile prefers these to the OME-XML, and then takes positions for an axis of one image.
-_ONLY_OME: dict[str, Any] = {"is_mmstack": False, "is_imagej": False, "is_shaped": False}
-
-
-class TiffImage(NamedTuple):
-    """An image that has been found, and not yet read."""
-
-    path: Path
-    series: Any
-    ome: OmeImage | None = None
-    # Those that hold the planes of an OME image.
-    files: Sequence[Path] = ()
-    # How many pages of the file belong to no image.
-    strays: int = 0
+from .series import TiffImage, images_in
 
 
 def find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
     """Return the images that have planes in one file, or in some files of one OME set."""
     entries = []
-    for image in _images(paths, opened):
+    for image in images_in(paths, opened):
         name = declared_by(image.ome).name if image.ome else ""
         entries.append(Entry(name, partial(_open, image, name, opened), bool(image.ome)))
     return entries
-
-
-def _images(paths: Sequence[Path], opened: ExitStack) -> list[TiffImage]:
-    path = paths[0]
-    with strictly():
-        tiff = opened.enter_context(tifffile.TiffFile(path))
-        if _DNG_TAG in tiff.pages.first.tags:
-            raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
-        if tiff.is_ome:
-            if found := _ome_images(paths, tiff.ome_metadata, opened):
-                return found
-            tiff = opened.enter_context(tifffile.TiffFile(path, is_ome=False))
-        if len(tiff.series) > 1 and tiff.is_shaped:
-            # Pages that were appended one by one each call themselves an image.
-            tiff = opened.enter_context(tifffile.TiffFile(path, is_shaped=False))
-        images = [s for s in tiff.series if not (s.keyframe.is_reduced or s.keyframe.is_mask)]
-    return [TiffImage(path, series) for series in images]
-
-
-def _ome_images(paths: Sequence[Path], xml: str | None, opened: ExitStack) -> list[TiffImage]:
-    document = Document.of(paths[0], xml)
-    if document is None or not (numbers := document.images_touching(set(paths))):
-        return []
-    if missing := [file.name for file in document.files_of(numbers) if not file.is_file()]:
-        more = f" and {len(missing) - 1} more" * (len(missing) > 1)
-        raise FileProblem(
-            f"it is part of an OME image whose other files are missing: {missing[0]}{more}"
-        )
-    tiff = tifffile.TiffFile(paths[0], omexml=document.resolved(numbers), **_ONLY_OME)
-    found = [series for series in opened.enter_context(tiff).series if series.kind == "ome"]
-    if len(found) == len(numbers):
-        is_all = document.files_of(numbers) == [paths[0]]
-        strays = max(len(tiff.pages) - sum(len(x.pages) for x in found), 0) * is_all
-        return [
-            TiffImage(paths[0], series, OmeImage(document.xml, n), document.files_of([n]), strays)
-            for series, n in zip(found, numbers, strict=True)
-        ]
-    if len(numbers) > 1 or len(document.files_of(numbers)) > 1:
-        raise FileProblem("it is damaged: its OME metadata does not fit its pages")
-    return []
 
 
 def _open(
@@ -100,14 +47,14 @@ def _open(
     series, page = image.series, image.series.keyframe
     with strictly():
         require_readable(series)
-        template = describe(series, image.ome)
+        require_alike(image.pages)
+        template = describe(image)
         layout = template.layout._replace(channels_are_frames=frames == "C")
         shape = layout.without_channels(series.shape)
         if frames is None:
             check_size(shape, 0, max_pixels)
         require_complete(series)
-    lost = [f"{image.strays} page(s) that its OME metadata leaves out"] * bool(image.strays)
-    template, orientation = replace(template, layout=layout, lost=(*template.lost, *lost)), 1
+    template, orientation = replace(template, layout=layout), 1
     if template.exif:
         exif, orientation = straighten(template.exif)
         template = replace(template, exif=exif)
@@ -120,20 +67,35 @@ def _open(
     blank = np.zeros((*[1] * len(shape), channels), page.dtype)
     template = _with_declarations(template, page, blank, sidecars)
 
-    def picture_of(samples: Array, region: Region) -> Picture:
-        picture = interpreted(template, page, samples)
+    def picture_of(described: Picture, samples: Array, region: Region) -> Picture:
+        picture = interpreted(described, page, samples)
         return with_implied_profile(replace(picture, covered=read_covered(region)))
 
     def read(region: Region) -> Picture:
+        tags = _tags_in(image, layout.with_channels(region, slice(0, channels)))
         with decoding("TIFF"):
-            return picture_of(read_samples(region), region)
+            described = describe_part(template, image.tags[0], tags)
+            return picture_of(described, read_samples(region), region)
 
-    head = picture_of(blank, everything(blank.shape[:-1]))
+    head = picture_of(template, blank, everything(blank.shape[:-1]))
     source = Source(head, shape, chunk, read, name, image)
     # GDAL and the microscopy programs show pixels as they are stored.
-    if orientation == 1 or len(shape) > 2 or GEOTIFF in template.native or template.sidecars:
+    if (
+        orientation not in range(2, 9)
+        or len(shape) > 2
+        or GEOTIFF in template.native
+        or template.sidecars
+    ):
         return source
     return Source.holding(_upright(source.whole(), orientation), name=name, origin=image)
+
+
+def _tags_in(image: TiffImage, stored: Region) -> list[PageTags]:
+    """Return the tags of each plane that a region touches."""
+    series, tags = image.series, image.tags
+    numbers = planes_in(stored, series.shape, series.size // series.keyframe.size)
+    # Where only the first plane has a page, the others have no tags.
+    return [tags[number] if number < len(tags) else {} for number in numbers]
 
 
 def _with_declarations(
@@ -157,8 +119,8 @@ def _readers(
 ) -> tuple[Picture, Callable[[Region], Array], Callable[[Region], Array | None], Shape]:
     """Return how to read samples and mask, and the chunk: by GDAL if the file is for it."""
     series, page, layout = image.series, image.series.keyframe, template.layout
-    others = [] if image.ome else [s.keyframe for s in series.parent.series if s is not series]
-    has_mask = MASK in sidecars or any(other.is_mask for other in others)
+    has_mask = MASK in sidecars or image.leftovers.has_mask
+    has_overviews = OVERVIEWS in sidecars or image.leftovers.has_overviews
     is_for_gdal = has_mask or sidecars or GEOTIFF in template.native
     suits_gdal = (
         series.shape == page.shape
@@ -172,7 +134,13 @@ def _readers(
             from .._geo.gdal import Raster
 
         raster = Raster(image.path, opened)
-        template = replace(template, hints={**template.hints, "GDAL": raster.extras})
+        lost = list(template.lost)
+        if has_mask and not raster.has_mask:
+            lost.append(Content("a mask that GDAL does not read"))
+        if has_overviews and not raster.extras.overviews:
+            lost.append("overviews")
+        hints = {**template.hints, "GDAL": raster.extras}
+        template = replace(template, hints=hints, lost=tuple(lost))
         return (
             template,
             lambda region: raster.samples(region).astype(page.dtype, copy=False),
@@ -185,7 +153,7 @@ def _readers(
     if image.ome and series.is_pyramidal:
         levels = tuple((x.keyframe.imagelength, x.keyframe.imagewidth) for x in series.levels[1:])
         template = replace(template, layout=layout._replace(levels=levels))
-    elif series.is_pyramidal or OVERVIEWS in sidecars or any(x.is_reduced for x in others):
+    elif has_overviews:
         advice = ' (pip install "exposure-wha[geo]" rebuilds them)' * bool(
             is_for_gdal and suits_gdal
         )
@@ -207,4 +175,5 @@ def _upright(picture: Picture, orientation: int) -> Picture:
     if orientation in (5, 6, 7, 8) and layout.resolution:
         x, y, unit = layout.resolution
         layout = layout._replace(resolution=(y, x, unit))
-    return upright(replace(picture, layout=layout), orientation)
+    picture = turned(replace(picture, layout=layout), swaps_sides=orientation > 4)
+    return upright(picture, orientation)

@@ -18,9 +18,10 @@ from .._parts.regions import Region
 from .._parts.source import Source, Write
 from .._picture import Picture
 from .damage import strictly
-from .describe import MICRO_MANAGER
+from .describe import MICRO_MANAGER, tags_left_out
 from .pages import path_of
 from .planes import page_axes, pyramid_of, write_planes
+from .restore import restore_tags, wanted_of
 from .tags import is_huge, tags_for, written_as_ome
 from .write import within_bits
 
@@ -72,9 +73,12 @@ def _can_patch(sources: Sequence[Source], files: dict[Path, list[_Plane]]) -> bo
 
 @contextmanager
 def set_writer(
-    sources: Sequence[Source], targets: dict[str, Path], lost: list[str]
+    sources: Sequence[Source], targets: dict[str, Path], lost: list[str], companion: dict[str, Path]
 ) -> Iterator[list[Write]]:
-    """`targets` has a file for the name of each original, or one file for all of them."""
+    """`targets` has a file for the name of each original, or one file for all of them.
+
+    `companion` has the name and the file that are to hold the XML, or is empty.
+    """
     originals = _planes_by_file(sources)
     patches = len(originals) == len(targets) and _can_patch(sources, originals)
     if len(originals) == len(targets):
@@ -95,7 +99,8 @@ def set_writer(
             for original, copy in copies.items():
                 shutil.copyfile(original, copy)
             arrays = [_in_copies(source, copies, order) for source in sources]
-            lost[:] = [what for what in lost if what != MICRO_MANAGER]
+            copied = {what for source in sources for what in tags_left_out(source.origin)}
+            lost[:] = [what for what in lost if what not in copied]
         else:
             arrays = [
                 scratch.enter_context(spool(beside, source.stored_shape, source.head.pixels.dtype))
@@ -111,8 +116,11 @@ def set_writer(
         pyramids = [
             pyramid_of(x, raw, beside, scratch) for x, raw in zip(sources, arrays, strict=True)
         ]
-        for name, xml in zip(files, descriptions(images, [*files], order == ">"), strict=True):
-            if patches:
+        names = [*companion, *files]
+        for name, xml in zip(names, descriptions(images, names, order == ">"), strict=True):
+            if name in companion:
+                companion[name].write_bytes(xml)
+            elif patches:
                 strictly()(tifffile.tiffcomment)(targets[name], xml)
             else:
                 lost += _write_pages(targets[name], xml, files[name], sources, pyramids)
@@ -148,4 +156,8 @@ def _write_pages(
             options = tags[image].image | ({"extratags": ()} if page else {"description": xml})
             write_planes(writer, sources[image], pyramids[image], options, number)
     first.finish(path)
-    return first.lost
+    wanted = []
+    for _, image, number in planes:
+        source = sources[image]
+        wanted += wanted_of(source.head, source.origin.tags[number : number + 1])
+    return first.lost + restore_tags(path, wanted)

@@ -9,19 +9,19 @@ import tifffile
 from tifffile import COMPRESSION
 
 from .._exif import (
-    UNREADABLE,
-    Directory,
     append_directories,
     parts_for_tiff,
     placeholder,
     windows_tags,
 )
+from .._ifd import UNREADABLE, Directory
 from .._layout import count_samples, layout_of
 from .._ome.rewrite import Written, descriptions
 from .._parts.regions import Shape
 from .._picture import Picture
+from . import codes
 from .damage import strictly
-from .describe import GEOTIFF, IMAGEJ, NODATA_TAG, OME, XMP_TAG
+from .describe import DESCRIPTION, GEOTIFF, IMAGEJ, JSON, OME
 
 _CLASSIC_LIMIT = 2**32 - 2**26
 _LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
@@ -141,7 +141,7 @@ def tags_for(picture: Picture, shape: Shape, *, described: bool = True, packs: b
     image |= {
         "dtype": dtype,
         "metadata": None,
-        "description": native.get("description", texts.pop(270, None)),
+        "description": native.get(DESCRIPTION, texts.pop(270, None)),
         "software": texts.pop(305, b"") or False,
         "iccprofile": picture.icc,
     }
@@ -161,14 +161,18 @@ def tags_for(picture: Picture, shape: Shape, *, described: bool = True, packs: b
         encoding = native[IMAGEJ].encoding
     else:
         lost += [IMAGEJ] * (IMAGEJ in native)
-        if len(axes.replace("S", "")) > 2:
-            image["metadata"] = {"axes": axes}
+        if JSON in native or len(axes.replace("S", "")) > 2:
+            image["metadata"] = {**native.get(JSON, {}), "axes": axes}
+    if JSON in native and (OME in native or "imagej" in file):
+        lost.append(JSON)
+    if "LUT" in picture.hints and "colormap" not in image:
+        lost.append("the palette")
 
-    extra += [*native.get(GEOTIFF, []), *native.get("TIFF text tags", [])]
+    extra += native.get(GEOTIFF, [])
     extra += [*native.get("IPTC", []), *map(placeholder, directories)]
     extra += [(code, "s", 0, text, True) for code, text in texts.items()]
     if picture.nodata is not None:
-        extra.append((NODATA_TAG, "s", 0, f"{picture.nodata:.17g}", True))
+        extra.append((codes.NODATA, "s", 0, f"{picture.nodata:.17g}", True))
     if picture.xmp:
-        extra.append((XMP_TAG, "B", len(picture.xmp), picture.xmp, True))
+        extra.append((codes.XMP, "B", len(picture.xmp), picture.xmp, True))
     return Tags(file, image | {"extratags": extra}, directories, lost, encoding)

@@ -19,9 +19,13 @@ from .._parts.raw import RawArray, spool
 from .._parts.regions import Region, Shape, everything
 from .._parts.source import Source, Write
 from .._picture import Picture
+from .codes import names_of
 from .damage import lies_within_its_file, strictly
 from .describe import OME
-from .planes import pyramid_of, write_planes
+from .inventory import PageTags
+from .page_tags import differences, pages_of, planes_in
+from .planes import page_axes, pyramid_of, write_planes
+from .restore import restore_tags, wanted_of
 from .tags import Tags, is_packed, tags_for
 
 _STRIP_BYTES = 1 << 16
@@ -57,17 +61,40 @@ def write_tiff(picture: Picture, path: Path) -> list[str]:
     samples = stored_order(picture)
     tags = tags_for(picture, samples.shape)
     _write(path, tags, samples.shape, samples)
-    return tags.lost + ["the mask"] * (picture.covered is not None)
+    lost = tags.lost + ["the mask"] * (picture.covered is not None)
+    return lost + restore_tags(path, wanted_of(picture, pages_of(picture)))
 
 
 @contextmanager
 def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
     """Write an image like this source, whose parts may come in any order."""
+    shape = source.stored_shape
+    n_planes = prod(shape[: -page_axes(source)])
+    # They come with the parts, since frames from separate files each bring their own.
+    tags_by_plane: list[PageTags] = [{}] * n_planes
+    misplaced: set[int] = set()
+
+    def put(region: Region, part: Picture) -> None:
+        write(region, part)
+        numbers, pages = planes_in(source.stored_region(region), shape, n_planes), pages_of(part)
+        if len(pages) != len(numbers):
+            misplaced.update(*(differences(page, pages[0]) for page in pages))
+            pages = pages[:1]
+        for number, tags in zip(numbers, pages, strict=False):
+            tags_by_plane[number] = tags
+
+    writer = _through_gdal if _is_for_gdal(source.head) else _through_tifffile
+    with writer(source, path, lost) as write:
+        yield put
+    extras = source.head.hints.get("GDAL")
+    may_move = not (_is_for_gdal(source.head) and extras and extras.is_cloud_optimised)
+    lost += restore_tags(path, wanted_of(source.head, tags_by_plane), may_move=may_move)
+    lost += [f"TIFF tags {names_of(misplaced)}"] if misplaced else []
+
+
+@contextmanager
+def _through_tifffile(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
     head, shape = source.head, source.stored_shape
-    if _is_for_gdal(head):
-        with _through_gdal(source, path, lost) as write:
-            yield write
-        return
     tags, dtype = tags_for(head, shape), head.pixels.dtype.newbyteorder("<")
     lost += tags.lost + ["the mask"] * (head.covered is not None)
     is_plain = tags.image["compression"] == COMPRESSION.NONE and not tags.image["tile"]

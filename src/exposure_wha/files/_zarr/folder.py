@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator
@@ -9,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 METADATA_FILES = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
+# A chunk or a folder of them, in either version of Zarr: c, c.0.1, 0 or 0.1.
+_CHUNKS = re.compile(r"(c|\d+)(\.\d+)*")
 
 
 def is_store(path: Path) -> bool:
@@ -34,14 +37,14 @@ def replacing_store(path: Path) -> Iterator[Path]:
 
 
 def copy_store(source: Path, target: Path, emptied: Collection[Path]) -> None:
-    """Copy a store, with nothing but the metadata of the `emptied` arrays."""
+    """Copy a store, without the chunks of the `emptied` arrays."""
     target.mkdir()
-    for entry in (
-        [source / name for name in METADATA_FILES] if source in emptied else source.iterdir()
-    ):
-        if entry.name.endswith(".partial"):
+    for entry in source.iterdir():
+        if entry.name.startswith(".") and entry.name.endswith(".partial"):
             continue  # A result that is written into its own store.
+        if source in emptied and _CHUNKS.fullmatch(entry.name):
+            continue
         if entry.is_dir():
             copy_store(entry, target / entry.name, emptied)
-        elif entry.is_file():
-            shutil.copyfile(entry, target / entry.name)
+        elif entry.is_file() or entry.is_symlink():
+            shutil.copyfile(entry, target / entry.name, follow_symlinks=entry.is_file())

@@ -12,12 +12,16 @@ import zarr
 from ..._pixels.dtypes import native
 from .._format import decoding
 from .._layout import Layout, Step
+from .._losses import Content, some
 from .._parts.order import natural_key
 from .._parts.regions import Region, shape_of
 from .._parts.source import Entry, Source
 from .._picture import FileProblem, Picture, check_size
+from .folder import METADATA_FILES
 
-_NAME, LABELS = "OME-Zarr", "OME-Zarr labels"
+_NAME, PYRAMID = "OME-Zarr", "the pyramid"
+# These become a picture's layout, or tell only who wrote the store.
+_UNDERSTOOD = {"multiscales", "omero", "version", "ome", "_creator"}
 
 
 class ZarrImage(NamedTuple):
@@ -63,8 +67,23 @@ def _letters(axes: list[Any]) -> str:
     return "".join(known) + "YX"
 
 
+def _besides_pixels(folder: Path, levels: list[str], attributes: dict[str, Any]) -> list[str]:
+    """Name all that an image's group holds, which only a copy of the store keeps."""
+    arrays = {level.split("/")[0] for level in levels}
+    entries = {entry.name for entry in folder.iterdir() if not entry.name.startswith(".")}
+    names: list[str] = [Content("OME-Zarr labels")] if "labels" in entries else []
+    if len(levels) > 1:
+        names.append(PYRAMID)
+    if others := entries - {"labels", *arrays, *METADATA_FILES}:
+        names.append(f"the store's other content ({some(sorted(others))})")
+    if keys := {*attributes, *ome_attributes(attributes)} - _UNDERSTOOD:
+        names.append(f"the store's other attributes ({some(sorted(keys))})")
+    return names
+
+
 def _open(store: Path, group: str, is_alone: bool, max_pixels: int, frames: str | None) -> Source:
-    about = ome_attributes(zarr.open_group(store / group, mode="r").attrs.asdict())
+    attributes = zarr.open_group(store / group, mode="r").attrs.asdict()
+    about = ome_attributes(attributes)
     if "image-label" in about:
         raise FileProblem("it holds labels, not intensities")
     if len(about["multiscales"]) > 1:
@@ -100,8 +119,7 @@ def _open(store: Path, group: str, is_alone: bool, max_pixels: int, frames: str 
     if frames is None:
         check_size(shape, 0, max_pixels)
     origin = ZarrImage(store, group, levels, shown, is_alone)
-    others = {LABELS: None} if (store / group / "labels").is_dir() else {}
-    others |= {"the pyramid": None} if len(levels) > 1 else {}
+    others = dict.fromkeys(_besides_pixels(store / group, levels, attributes))
     blank = np.zeros((*[1] * len(shape), channels), native(array.dtype))
     head = Picture(blank, format=_NAME, layout=layout, native=others)
 

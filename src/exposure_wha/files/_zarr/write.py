@@ -1,5 +1,6 @@
 """Writes an OME-Zarr store: a copy of the original with new pixels, or a new one."""
 
+import asyncio
 import json
 import re
 import warnings
@@ -14,17 +15,19 @@ import dask.array as da
 import ngff_zarr
 import numpy as np
 import zarr
+from zarr.core.sync import sync
 
 from ..._pixels.dtypes import type_range
-from .._exif import UNREADABLE, parts_for_tiff
+from .._exif import parts_for_tiff
+from .._ifd import UNREADABLE
 from .._layout import Layout
 from .._parts.pyramid import level_windows, reducer
 from .._parts.raw import spool
 from .._parts.regions import Region, Shape, cells, region_of, shape_of
 from .._parts.source import Source, Write
 from .._picture import Picture
-from .folder import copy_store
-from .read import LABELS, ZarrImage, ome_attributes
+from .folder import METADATA_FILES, copy_store
+from .read import PYRAMID, ZarrImage, ome_attributes
 
 _CHUNK_SIDE, _SOFTWARE_TAG = 512, 305
 _FIELDS = {"alpha": "alpha", "the mask": "covered", "XMP": "xmp"}
@@ -54,10 +57,25 @@ class _Level:
             self.array[region] = self._spool.read(region)
 
 
+async def _other_tasks() -> None:
+    while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(tasks)
+
+
+@contextmanager
+def _until_zarr_is_idle() -> Iterator[None]:
+    """After an interrupt or an error, zarr's thread would go on to write into a removed folder."""
+    try:
+        yield
+    except BaseException:
+        sync(_other_tasks())
+        raise
+
+
 @contextmanager
 def writer(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[list[Write]]:
     """Write images like these sources. The parts must lie on a grid, in any order."""
-    with ExitStack() as scratch:
+    with _until_zarr_is_idle(), ExitStack() as scratch:
         with warnings.catch_warnings(action="ignore"):  # On what Zarr 3 has yet to specify.
             if isinstance(sources[0].origin, ZarrImage):
                 images = _copy(sources, path)
@@ -65,7 +83,7 @@ def writer(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[l
                 images = _create(sources, path, lost)
         writers = [_image_writer(*pair) for pair in zip(sources, images, strict=True)]
         yield [scratch.enter_context(each) for each in writers]
-    with warnings.catch_warnings(action="ignore"):
+    with _until_zarr_is_idle(), warnings.catch_warnings(action="ignore"):
         for folder in dict.fromkeys([*(path / image.group for image in images), path]):
             _refresh_consolidated(folder)
 
@@ -145,6 +163,8 @@ def _retype(folder: Path, dtype: np.dtype, store: Path) -> None:
         return
     metadata = old.metadata
     keys = {"name": "v2", "separator": getattr(metadata, "dimension_separator", "/")}
+    for file in METADATA_FILES:  # zarr's own way to replace an array empties its folder.
+        (folder / file).unlink(missing_ok=True)
     zarr.create_array(
         folder,
         shape=old.shape,
@@ -156,7 +176,6 @@ def _retype(folder: Path, dtype: np.dtype, store: Path) -> None:
         zarr_format=metadata.zarr_format,
         chunk_key_encoding=getattr(metadata, "chunk_key_encoding", keys),
         dimension_names=getattr(metadata, "dimension_names", None),
-        overwrite=True,
     )
     if (xml := store / "OME" / "METADATA.ome.xml").is_file():
         name = b"float" if dtype.itemsize == 4 else b"double"
@@ -190,7 +209,8 @@ def _create(sources: Sequence[Source], path: Path, lost: list[str]) -> list[Zarr
         zarr.create_group(path, attributes={"ome": {"version": "0.5", "bioformats2raw.layout": 3}})
     for source in sources:
         lost += [what for what, name in _FIELDS.items() if getattr(source.head, name) is not None]
-        lost += [LABELS] * (LABELS in source.head.native) + ["EXIF"] * _says_much(source.head.exif)
+        lost += [what for what in source.head.native if what != PYRAMID]
+        lost += ["EXIF"] * _says_much(source.head.exif)
     return [_create_image(x, path, group) for x, group in zip(sources, groups, strict=True)]
 
 
