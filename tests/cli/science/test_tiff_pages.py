@@ -63,6 +63,15 @@ def test_only_its_flag_makes_a_smaller_page_an_overview(run, plane):
     assert "overviews" in run(f"match in.tif {KEEP} -o in.tif --overwrite").err
 
 
+def test_no_page_of_a_scanimage_file_is_guessed(run, plane):
+    planes = [plane() for _ in range(14)]
+    options = [{"description": f"state.frame = {i**i if i > 7 else 0}"} for i in range(14)]
+    write_pages("in.tif", zip(planes, options, strict=True))
+    assert run("stack in.tif -o out.tif --strength 0").err == ""
+    with tifffile.TiffFile("out.tif", is_scanimage=False) as tiff:
+        assert_array_equal(tiff.asarray(), planes)
+
+
 def test_a_slides_label_is_not_lost_as_an_overview(run, plane):
     write_pages("in.tif", [(plane(64, 64), {}), (plane(10, 40), {"subfiletype": 1})])
     assert "1 page(s) that are part of no image" in run(f"match in.tif {KEEP} -o out.tif").err

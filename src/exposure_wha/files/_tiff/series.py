@@ -62,7 +62,11 @@ def images_in(paths: Sequence[Path], opened: ExitStack) -> list[TiffImage]:
             if found := _ome_images(paths, tiff.ome_metadata, opened, pages_of):
                 return found
             tiff = opened.enter_context(tifffile.TiffFile(path, is_ome=False))
-        all_series, lost = _plain_series(tiff, pages_of(path.resolve()))
+        pages = pages_of(path.resolve())
+        if tiff.is_scanimage and not tiff.is_bigtiff and len(tiff.pages) <= len(pages):
+            # tifffile guesses where these pages lie, which only a broken list of them needs.
+            tiff = opened.enter_context(tifffile.TiffFile(path, is_ome=False, is_scanimage=False))
+        all_series, lost = _plain_series(tiff, pages)
         images = [_image(path, series, pages_of) for series in all_series]
     leftovers = _leftovers(images, [path], pages_of, "that are part of no image")
     leftovers = leftovers._replace(lost=(*leftovers.lost, *lost))
