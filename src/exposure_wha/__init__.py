@@ -2,9 +2,12 @@
 
 from ._api.depth import rescale_reference
 from ._api.histogram import Histogram, load_histogram
+from ._api.mapping import AlignedMapping as _AlignedMapping
 from ._api.mapping import IntensityMapping, load_mapping
 from ._api.match import estimate_mapping, match_exposure_wha
+from ._api.pickling import _unpickle  # noqa: F401 (Pickles look for it here.)
 from ._api.stack import match_stack
+from ._formats.old_pickles import provide_old_names as _provide_old_names
 from ._kernels import kernels as _kernel_module
 
 __version__ = "0.1.0"
@@ -23,3 +26,5 @@ __all__ = [
     "match_stack",
     "rescale_reference",
 ]
+
+_provide_old_names(Histogram, IntensityMapping, _AlignedMapping)

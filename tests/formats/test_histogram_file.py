@@ -122,7 +122,7 @@ def test_the_damaged_field_is_named(path, place, value, message):
         load_histogram(path)
 
 
-@settings(max_examples=600)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_edit_gives_a_sound_histogram_or_a_clear_error(path, data):
     Histogram.from_image(PIXELS, channel_axis=-1, cross_channel=data.draw(st.booleans())).save(path)

@@ -49,7 +49,7 @@ def test_version_1_opens_as_editors_save_it(path, encoding):
         (pickle.dumps(print).decode("latin-1"), "not an exposure-wha mapping"),
         (TEXT[:-30], "cut off"),
         ('{"a":' * 100_000, "damaged"),
-        (TEXT.replace('"version": 1', '"version": 3'), "version 3.*upgrade"),
+        (TEXT.replace('"version": 1', '"version": 4'), "version 4.*upgrade"),
         (TEXT.replace('"version": 1', '"version": "1"'), "'version'"),
         (TEXT.replace("channels", "other"), "'kind'"),
         (TEXT.replace("uint8", "object"), "'image_dtype'"),

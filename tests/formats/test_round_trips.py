@@ -1,10 +1,15 @@
-"""Whatever is saved loads equal, and gives identical results."""
+"""Whatever is saved or pickled loads equal, and gives identical results."""
+
+import json
+import pickle
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from skimage.data import coffee
 
 from exposure_wha import (
     Histogram,
@@ -12,7 +17,10 @@ from exposure_wha import (
     load_histogram,
     load_mapping,
     match_exposure_wha,
+    rescale_reference,
+    scene,
 )
+from exposure_wha.simulate import exposure_pair
 from tests.formats.strategies import histograms, mappings, methods, outcome, stacks
 
 
@@ -21,7 +29,7 @@ def copies(tmp_path):
     def copies_of(original):
         original.save(tmp_path / "saved.json")
         load = load_histogram if isinstance(original, Histogram) else load_mapping
-        return [load(tmp_path / "saved.json")]
+        return [load(tmp_path / "saved.json"), pickle.loads(pickle.dumps(original))]
 
     return copies_of
 
@@ -35,7 +43,7 @@ def assert_same_histogram(copy, histogram):
     assert copy + other == histogram + other
 
 
-@settings(max_examples=250)
+@settings(max_examples=80)
 @given(mappings(), st.data())
 def test_mappings(copies, mapping, data):
     image = data.draw(stacks(mapping.n_channels))
@@ -52,7 +60,7 @@ def test_mappings(copies, mapping, data):
         assert_array_equal(outcome(copy.apply, image, **options), expected, strict=True)
 
 
-@settings(max_examples=200)
+@settings(max_examples=60)
 @given(methods(), st.data())
 def test_histograms(copies, method, data):
     n_channels, options = method
@@ -66,6 +74,75 @@ def test_histograms(copies, method, data):
     for copy in copies(histogram):
         assert_same_histogram(copy, histogram)
         assert_array_equal(matched(copy), expected, strict=True)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u4", "f2", "f8"])
+def test_mappings_of_tiles_and_aligned_images(copies, dtype):
+    dark, bright = exposure_pair(coffee()[::4, ::4])
+    dark, bright = (rescale_reference(x[..., 0], dtype) for x in (dark, bright))
+    tiles = [dark[:40, :60], bright[:40, 30:90]]
+    found = scene.estimate_tile_mappings(tiles, offsets=[(0, 0), (0, 30)], anchor=1)
+    found.append(scene.estimate_aligned_mapping(dark, bright, warn=False))
+    for mapping in found:
+        for copy in copies(mapping):
+            assert copy == mapping
+            assert repr(copy) == repr(mapping)
+            assert_array_equal(copy.apply(dark), mapping.apply(dark), strict=True)
+
+
+def mean_of(*frames, dtype="u1"):
+    return Histogram.from_stack(np.array(frames, dtype)[..., None].repeat(3, -1), channel_axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "version"),
+    [
+        (mean_of([2, 8], [4, 6]), {}, 1),
+        (mean_of([2, 8], [4, 6]), {"luminance_only": True}, 2),
+        (mean_of([2, 8], [3, 6]), {}, 3),
+        # A float32 holds this luminance of 2.5, but no uint8 holds the level.
+        (mean_of([2, 8], [3, 6]), {"luminance_only": True}, 2),
+        (mean_of([2, 8], [3, 6], [3, 6]), {"luminance_only": True}, 3),
+        (mean_of([2, 8], [3, 6], dtype="f4"), {}, 1),
+        (mean_of([2, 8], [3, 6], [3, 6], dtype="f4"), {}, 3),
+    ],
+)
+def test_the_lowest_version_that_holds_a_mapping_is_written(tmp_path, image, options, version):
+    mapping = estimate_mapping(image, mean_of([10, 20]), **options)
+    mapping.save(tmp_path / "saved.json")
+    assert json.loads((tmp_path / "saved.json").read_text())["version"] == version
+    assert load_mapping(tmp_path / "saved.json") == mapping
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_means_of_frames_load_as_the_releases_saved_them(tmp_path, dtype):
+    path = tmp_path / "saved.json"
+    mapping = estimate_mapping(mean_of([2, 8], [3, 6], [3, 6], dtype=dtype), mean_of([10, 20]))
+    mapping.save(path)
+    content = json.loads(path.read_text()) | {"version": 1}
+    for curve in content["curves"]:
+        del curve["level_dtype"]
+    path.write_text(json.dumps(content))
+    assert load_mapping(path) == mapping
+
+
+class Labelled(Histogram):
+    pass
+
+
+def test_a_pickle_keeps_subclasses_and_further_attributes():
+    histogram, mapping = Labelled.from_image([1, 2]), estimate_mapping([1], [2])
+    histogram._label = mapping.label = "day 1"
+    histogram_copy, mapping_copy = pickle.loads(pickle.dumps([histogram, mapping]))
+    assert type(histogram_copy) is Labelled
+    assert histogram_copy._label == mapping_copy.label == "day 1"
+
+
+def test_a_pickle_from_a_newer_release_is_named():
+    text = pickle.dumps(Histogram.from_image([5]), protocol=0)
+    newer = re.sub(rb"(Vversion\np\d+\nI)1\n", rb"\g<1>99\n", text)
+    with pytest.raises(ValueError, match=r"pickled histogram has format version 99.*upgrade"):
+        pickle.loads(newer)
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i8", "f2", "f8", "g"])

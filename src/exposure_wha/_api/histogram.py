@@ -9,6 +9,8 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._formats.histogram_file import read_histogram, write_histogram
 from .._formats.histogram_record import from_record, to_record
+from .._formats.old_pickles import State, pop_histogram
+from .._formats.records import HISTOGRAM
 from .._method.estimate import Counts, kinds_for, require_rgb
 from .._method.tally import Tally
 from .._method.transform import Transform
@@ -16,8 +18,10 @@ from .._pixels.arrays import read_only
 from .._pixels.dtypes import native
 from .._pixels.image import Pixels
 from .._types import Array
+from .pickling import pickled_by_name, pop_record, reduced
 
 
+@pickled_by_name
 class Histogram:
     """The distinct values of each channel of an image, and how often each occurs.
 
@@ -173,6 +177,16 @@ class Histogram:
             np.array_equal(a.levels, b.levels) and np.array_equal(a.ends, b.ends)
             for a, b in zip(ours, theirs, strict=True)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, to_record(self._counts), replaces=("_counts", "_channels"))
+
+    def __setstate__(self, state: State) -> None:
+        state = dict(state)
+        record = pop_record(state, HISTOGRAM) or pop_histogram(state)
+        self._counts = from_record(record)
+        self._channels = self._counts.tallies[Transform]
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         levels = [tally.levels.size for tally in self._channels]

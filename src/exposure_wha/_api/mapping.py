@@ -10,6 +10,8 @@ from .._formats.cube import write_cube
 from .._formats.curves import write_curves
 from .._formats.mapping_file import read_mapping, write_mapping
 from .._formats.mapping_record import Registration, from_record, to_record
+from .._formats.old_pickles import State, pop_mapping
+from .._formats.records import MAPPING
 from .._method.cross_channel import CrossChannel
 from .._method.lattice import Correction, Lattice
 from .._method.luminance import Luminance
@@ -18,8 +20,10 @@ from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
 from .._pixels.output import Output, checked_strength, returned
 from .._types import Array
+from .pickling import pickled_by_name, pop_record, reduced
 
 
+@pickled_by_name
 class IntensityMapping:
     """Curves that take an image's levels to a reference's.
 
@@ -173,12 +177,23 @@ class IntensityMapping:
             return NotImplemented
         return self._transform == other._transform
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        record = to_record(self._transform, self._registration())
+        return reduced(self, record, replaces=("_transform",))
+
+    def __setstate__(self, state: State) -> None:
+        state = dict(state)
+        record = pop_record(state, MAPPING) or pop_mapping(state)
+        self._transform, _ = from_record(record)
+        vars(self).update(state)
+
     def __repr__(self) -> str:
         what = "luminance" if self.luminance_only else f"{self.n_channels} channel(s)"
         what += ", cross-channel" * self.cross_channel
         return f"<IntensityMapping of {what}, {self.image_dtype} to {self.reference_dtype}>"
 
 
+@pickled_by_name
 class AlignedMapping(IntensityMapping):
     """An `~exposure_wha.IntensityMapping` refined on the pixels that two shots share.
 

@@ -9,7 +9,7 @@ from .._pixels.dtypes import FLOAT64, holds, type_range
 from .._types import Array
 from . import fields
 from .json_file import read_record, write_record
-from .mapping_record import LUMINANCE_RANGES, usual_level_dtype
+from .mapping_record import LUMINANCE_RANGES, fit_exactly, is_damped, usual_level_dtype
 from .records import DTYPE_NAMES, MAPPING, Record
 
 # From here on, float64 has too few digits to tell whole numbers apart.
@@ -52,7 +52,7 @@ def _parse(content: Record) -> Record:
 def _luminance(content: Record, n_curves: int) -> Record:
     if n_curves != 1:
         raise ValueError(f"'curves' holds {n_curves} curves, but luminance has one")
-    if content["version"] == 1:
+    if not is_damped(content):
         return {}
     return {key: _range(content, key) for key in LUMINANCE_RANGES}
 
@@ -140,9 +140,6 @@ def _has_averages_from_earlier_releases(entry: Record, usual_dtype: np.dtype) ->
     if not isinstance(items, list):
         return False
     floats = np.array([item for item in items if isinstance(item, float)])
-    with np.errstate(all="ignore"):
-        if usual_dtype.kind == "f":
-            fit = floats.astype(usual_dtype) == floats
-        else:
-            fit = (np.rint(floats) == floats) & (np.abs(floats) < _EXACT_INTEGERS)
-    return not fit.all()
+    if usual_dtype.kind != "f" and (np.abs(floats) >= _EXACT_INTEGERS).any():
+        return True
+    return not fit_exactly(floats, usual_dtype)

@@ -11,10 +11,11 @@ from .._method.lattice import Correction, Lattice
 from .._method.luminance import FirstLuminance, Luminance
 from .._method.luminance_tally import luminance_dtype
 from .._method.transform import Transform
+from .._pixels.dtypes import holds
 from .._types import Array
 from .records import MAPPING, Record, dtype_name
 
-#: What a luminance mapping of version 2 has besides its curve.
+#: What a damped luminance mapping has besides its curve.
 LUMINANCE_RANGES = "image_span", "reference_span", "gamut"
 
 
@@ -28,6 +29,21 @@ class Registration(NamedTuple):
 def usual_level_dtype(kind: str, image_dtype: np.dtype) -> np.dtype:
     """Return the dtype of the levels of a curve that names none."""
     return luminance_dtype(image_dtype) if kind == "luminance" else image_dtype
+
+
+def is_damped(record: Record) -> bool:
+    """Tell whether a luminance mapping follows today's rule, and not that of version 1."""
+    return record["version"] > 1 and record.get("damped") is not False
+
+
+def fit_exactly(levels: Array, dtype: np.dtype) -> bool:
+    """Tell whether the dtype holds each of these float levels as it is."""
+    if not levels.size:
+        return True
+    if dtype.kind != "f" and not holds(dtype, (float(levels.min()), float(levels.max()))):
+        return False
+    with np.errstate(over="ignore"):
+        return np.array_equal(levels.astype(dtype), levels)
 
 
 def to_record(transform: Transform, registration: Registration | None) -> Record:
@@ -51,7 +67,21 @@ def to_record(transform: Transform, registration: Registration | None) -> Record
         record["fallback"] = registration.fallback
     if isinstance(transform, CrossChannel):  # To older readers it is an aligned one, and as good.
         record["cross_channel"] = True
+    if _needs_version_3(record, usual_dtype):
+        record["version"] = 3
+        if isinstance(transform, FirstLuminance):
+            record["damped"] = False
     return record
+
+
+def _needs_version_3(record: Record, usual_dtype: np.dtype) -> bool:
+    """Tell whether a reader of version 2 would round the levels, or call the file damaged."""
+    for entry in (*record["curves"], *record.get("axes", ())):
+        if "level_dtype" in entry and not fit_exactly(entry["levels"], usual_dtype):
+            return True
+    low, high = map(float, record["reference_range"])
+    values = [entry["values"] for entry in record["curves"] if entry["values"].size]
+    return any(curve[0] < low or curve[-1] > high for curve in values)
 
 
 def from_record(record: Record) -> tuple[Transform, Registration | None]:
@@ -76,7 +106,7 @@ def from_record(record: Record) -> tuple[Transform, Registration | None]:
 
 
 def _luminance(base: Transform, record: Record) -> Transform:
-    if record["version"] == FirstLuminance.file_version:
+    if not is_damped(record):
         return FirstLuminance.over(base)
     ranges = [tuple(record[key].tolist()) for key in LUMINANCE_RANGES]
     dtypes = base.image_dtype, base.reference_dtype

@@ -32,7 +32,7 @@ class Format(NamedTuple):
             )
 
 
-MAPPING = Format("mapping", newest_version=2)
+MAPPING = Format("mapping", newest_version=3)
 HISTOGRAM = Format("histogram", newest_version=1)
 
 
