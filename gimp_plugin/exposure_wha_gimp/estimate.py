@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from exposure_wha import Histogram, IntensityMapping, estimate_mapping, rescale_reference
 
+from .histograms import saved_reference
+
 Array = NDArray[Any]
 Side = tuple[Array, Array | None]
 
@@ -33,9 +35,16 @@ def estimate(
     cross_channel: bool,
     max_gain: float | None,
 ) -> IntensityMapping:
-    (image, mask), (reference, reference_mask) = (_side(arrays, side) for side in sides)
+    ours, theirs = sides
+    image, mask = _side(arrays, ours)
     is_rgb = image.shape[-1] == 3
     colour = {"cross_channel": cross_channel and is_rgb}
+    method: dict[str, Any] = {"luminance_only": luminance_only and is_rgb, "max_gain": max_gain}
+    if "histogram" in theirs:
+        histogram = saved_reference(theirs, image.dtype, image.shape[-1])
+        return estimate_mapping(image, histogram, channel_axis=-1, mask=mask, **method, **colour)
+
+    reference, reference_mask = _side(arrays, theirs)
     if image.dtype != np.uint8:
         reference = _as_8_bits_if_it_was(reference)
     if reference.dtype != image.dtype:
@@ -55,8 +64,7 @@ def estimate(
         from exposure_wha.scene import estimate_aligned_mapping
 
         return estimate_aligned_mapping(image, reference, **options)
-    options |= {"luminance_only": luminance_only and is_rgb, "max_gain": max_gain}
-    return estimate_mapping(image, reference, **options, **colour)
+    return estimate_mapping(image, reference, **options, **method, **colour)
 
 
 def _side(arrays: Mapping[str, Array], side: dict[str, Any]) -> Side:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from exposure_wha import estimate_mapping, load_mapping
+from exposure_wha import Histogram, estimate_mapping, load_mapping
 from tests.gimp.pictures import BRIGHT, DARK, matched
 from tests.gimp.window import DIALOG, MAIN, MENU, open_window
 from tests.screen import wait_for
@@ -44,6 +44,10 @@ def preview_is_bright(window):
 
 def is_working(window):
     return np.ptp(window.grab(DIALOG)[152:176, 360:450]) > 20
+
+
+def note_of(window):
+    return window.grab(DIALOG)[284:330, :450]
 
 
 def open_dialog(window):
@@ -156,3 +160,21 @@ def test_a_saved_preset_gives_the_same_result_as_an_effect(gimp, window):
         """)
     assert_array_equal(gimp.get("look")[..., :3], matched(DARK, BRIGHT))
     assert holds(gimp, window, "target", DARK)
+
+
+def test_a_histogram_is_a_reference_that_is_not_saved_over(gimp, window):
+    path = gimp.home / "dim.json"
+    Histogram.from_image(DARK // 2, channel_axis=-1).save(path)
+    before = path.read_bytes()
+    open_dialog(window)
+    window.click(DIALOG, 700, 96)
+    window.choose_file("^Choose the reference", gimp.inner / path.name)
+    wait_for(lambda: not (preview_is_bright(window) or is_working(window)))
+    without_note = note_of(window)
+    window.press(DIALOG, "alt+i")
+    window.choose_file("^Save Mapping", gimp.inner / path.name, replace=True)
+    wait_for(lambda: not np.array_equal(note_of(window), without_note))
+    wait_for(lambda: not is_working(window))
+    window.press(DIALOG, "alt+o")
+    wait_for(lambda: holds(gimp, window, "target", matched(DARK, DARK // 2)) and is_idle(window))
+    assert path.read_bytes() == before

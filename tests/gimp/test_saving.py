@@ -1,5 +1,6 @@
 """Mappings and Curves presets, saved and applied without a window."""
 
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from exposure_wha import estimate_mapping, load_mapping
+from exposure_wha import Histogram, estimate_mapping, load_mapping
 from exposure_wha.cli import cli
 from tests.gimp.pictures import BRIGHT, DARK, matched
 
@@ -80,3 +81,81 @@ def test_what_cannot_be_saved_or_applied_changes_nothing(gimp):
     assert [(words, said) for words, said in report.items() if words not in (said or "")] == []
     assert_array_equal(gimp.get("result"), DARK)
     assert not (gimp.home / "never").exists()
+
+
+def test_no_other_file_is_saved_over(gimp):
+    folder = gimp.home / "kept"
+    folder.mkdir()
+    gimp.put(dark=DARK, bright=BRIGHT)
+    for name in "reference.png", "closed.png":
+        gimp.put_file(f"kept/{name}", BRIGHT)
+    MAPPING.save(folder / "look.json")
+    MAPPING.export_curves(folder / "look.curves")
+    Histogram.from_image(BRIGHT, channel_axis=-1).save(folder / "counts.json")
+    (folder / "project.json").write_text('{"looks": [{"format": "exposure-wha-mapping"}]}')
+    (folder / "spectra.cube").write_text("no look-up table")
+    (folder / "link.json").symlink_to("reference.png")
+    (folder / "here").symlink_to(".")
+    gimp.run("""
+        batch = Gimp.RunMode.NONINTERACTIVE
+        Gimp.file_save(batch, layer("bright").get_image(), file("kept/open.xcf"))
+        Gimp.file_load(batch, file("kept/open.xcf"))
+        unsaved = layer("bright").get_image()
+        unsaved.set_file(file("kept/unsaved.xcf"))
+        """)
+
+    def contents():
+        return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+    before = contents()
+    cases = [
+        ("is the reference", {"save_mapping": "reference.png"}),
+        ("is the reference", {"save_curves": "reference.png"}),
+        ("is the reference", {"save_mapping": "link.json"}),
+        ("is the reference", {"save_mapping": "counts.json", "reference_file": "counts.json"}),
+        ("mapping that is applied", {"save_mapping": "look.json", "mapping": "look.json"}),
+        ("where the Curves preset", {"save_mapping": "new", "save_curves": "here/new"}),
+        ("file of an open image", {"save_curves": "open.xcf"}),
+        ("file of an open image", {"save_mapping": "unsaved.xcf"}),
+        ("not a saved mapping", {"save_mapping": "closed.png", "save_curves": "new"}),
+        ("not a saved mapping", {"save_mapping": "counts.json"}),
+        ("not a saved mapping", {"save_mapping": "project.json"}),
+        ("not a saved mapping", {"save_mapping": "look.curves"}),
+        ("not a saved mapping", {"save_mapping": "here"}),
+        ("not a look-up table", {"save_mapping": "spectra.cube"}),
+        ("not a Curves preset", {"save_curves": "look.json"}),
+        ("does not exist", {"save_mapping": "no/such", "save_curves": "new"}),
+    ]
+    report = gimp.run(f"""
+        target = layer("dark")
+        report["said"] = []
+        for _, names in {cases}:
+            names.setdefault("reference_file", "reference.png")
+            files = {{key: file("kept/" + name) for key, name in names.items()}}
+            report["said"].append(match(target, **files))
+        dump(target, "result")
+        """)
+    for (words, names), said in zip(cases, report["said"], strict=True):
+        assert words in str(said), names
+    assert contents() == before
+    assert_array_equal(gimp.get("result"), DARK)
+
+
+def test_empty_files_and_those_of_the_same_kind_are_replaced(gimp):
+    gimp.put(dark=DARK, bright=BRIGHT)
+    earlier = estimate_mapping(OTHER, DARK, channel_axis=-1)
+    earlier.export_curves(gimp.home / "earlier.curves")
+    earlier.export_cube(gimp.home / "earlier.cube")
+    earlier.save(path := gimp.home / "earlier.json")
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True), "utf-16")
+    (gimp.home / "empty").touch()
+    gimp.run("""
+        for mapping, curves in ("earlier.json", "earlier.curves"), ("earlier.cube", "empty"):
+            saved = {"save_mapping": file(mapping), "save_curves": file(curves)}
+            told(layer("dark"), reference=layer("bright"), **saved)
+        """)
+    assert load_mapping(path) == MAPPING
+    MAPPING.export_curves(gimp.home / "wanted.curves")
+    MAPPING.export_cube(gimp.home / "wanted.cube")
+    for name, wanted in ("earlier.curves", "curves"), ("empty", "curves"), ("earlier.cube", "cube"):
+        assert (gimp.home / name).read_text() == (gimp.home / f"wanted.{wanted}").read_text()

@@ -36,11 +36,24 @@ class Window:
             time.sleep(0.3)
             self.xdotool("key", key)
 
-    def choose_file(self, title, path):
+    def choose_file(self, title, path, replace=False):
         self.press(title, "ctrl+l", "ctrl+a")
+        earlier = self._untitled()
         self.xdotool("type", path)
         self.press(title, "Return")
+        if replace:
+            self._agree_to_replace(earlier)
         wait_for(lambda: not self.find(title))
+
+    def _untitled(self):
+        """Return the visible windows without a title, such as GTK's questions."""
+        return set(self.xdotool("search", "--onlyvisible", "--name", "^$").split())
+
+    def _agree_to_replace(self, earlier):
+        question = max(wait_for(lambda: self._untitled() - earlier))
+        self.xdotool("mousemove", "--window", question, 4, 4, "windowfocus", "--sync", question)
+        time.sleep(0.3)
+        self.xdotool("key", "alt+r")
 
     def click(self, title, x, y):
         self.xdotool("mousemove", "--window", wait_for(lambda: self.find(title)), x, y, "click", 1)

@@ -59,7 +59,7 @@ class ReferenceChooser:
             title="Choose a saved mapping" if is_mapping else "Choose the reference",
             tooltip_text="From 'Save Mapping', the command line or Python"
             if is_mapping
-            else "Any file that GIMP can open",
+            else "Any file that GIMP can open, or a saved histogram",
         )
 
         def picked(_: Any) -> None:

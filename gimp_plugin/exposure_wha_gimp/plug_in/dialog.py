@@ -16,6 +16,7 @@ from .chooser import ReferenceChooser, another_layer
 from .drawables import has_selection
 from .link import Problem, Worker
 from .matcher import Matcher
+from .outputs import check_outputs
 from .preview import Preview
 from .settings import METHODS, Settings
 from .views import OpenedFile
@@ -224,12 +225,15 @@ class _Dialog:
 
     def _write(self, file: Any, as_curves: bool) -> None:
         """Estimate from every pixel, where the preview has only a sample."""
-        settings = Settings.of(self._config)
+        settings = Settings.of(self._config)._replace(
+            save_curves=file if as_curves else None, save_mapping=None if as_curves else file
+        )
         self._window.get_content_area().set_sensitive(False)
         self._window.set_response_sensitive(Gtk.ResponseType.OK, False)
         self._note.set_text(f"Saving {file.get_basename()}...")
         try:
             edits.check_layers(self._layers, changed=False)
+            check_outputs(settings)
             with Worker(wait=serving_the_dialog) as self._saver:
                 matcher = Matcher(self._saver, self._layers, self._opened)
                 save = matcher.save_curves if as_curves else matcher.save_mapping

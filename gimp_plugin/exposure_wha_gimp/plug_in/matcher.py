@@ -4,6 +4,7 @@ import base64
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from gi.repository import Gegl, Gimp
@@ -22,7 +23,7 @@ from .drawables import (
     shared_by,
 )
 from .link import Problem, Worker
-from .settings import Settings
+from .settings import Settings, path_of
 from .views import OpenedFile, View
 
 
@@ -104,14 +105,14 @@ class Matcher:
 
     def save_mapping(self, layer: Any, settings: Settings, file: Any) -> list[str]:
         request, notes = self._request(layer, settings, Format.to_match(layer), settings.new_layer)
-        reply, _ = self._worker.ask(request | {"do": "save mapping", "path": _path(file)})
+        reply, _ = self._worker.ask(request | {"do": "save mapping", "path": path_of(file)})
         return notes + reply["notes"]
 
     def save_curves(self, layer: Any, settings: Settings, file: Any) -> list[str]:
         pixel_format = Format.to_match(layer, as_curves_do=True)
         # GIMP puts a new effect on top of those that are there.
         request, notes = self._request(layer, settings, pixel_format, bake=True)
-        reply, _ = self._worker.ask(request | {"do": "save curves", "path": _path(file)})
+        reply, _ = self._worker.ask(request | {"do": "save curves", "path": path_of(file)})
         return notes + reply["notes"]
 
     def _request(
@@ -121,15 +122,17 @@ class Matcher:
         icc = base64.b64encode(icc_to_match(layer)).decode()
         request = {"strength": settings.strength, "icc": icc}
         if settings.mapping:
-            return request | {"saved": _path(settings.mapping)}, []
-        ours, theirs, notes = self._sources(layer, settings)
+            return request | {"saved": path_of(settings.mapping)}, []
+        if histogram := settings.histogram:
+            ours, notes = _own_source(layer, settings)
+            reference = _histogram_side(histogram)
+        else:
+            ours, theirs, notes = self._sources(layer, settings)
+            coarse = pixel_format.no_deeper_than(theirs.drawable)._replace(alpha=False)
+            reference = self._side("reference", theirs, coarse, False, self._send_reference)
         bake = bake and has_effects(layer)
-        coarse = pixel_format.no_deeper_than(theirs.drawable)._replace(alpha=False)
         estimate = {
-            "sides": [
-                self._side("layer", ours, pixel_format, bake, self._send_layer),
-                self._side("reference", theirs, coarse, False, self._send_reference),
-            ],
+            "sides": [self._side("layer", ours, pixel_format, bake, self._send_layer), reference],
             "patch": settings.from_patch,
             "luminance_only": settings.luminance_only,
             "cross_channel": settings.cross_channel,
@@ -155,18 +158,12 @@ class Matcher:
         return Source(f"'{reference.get_name()}'", reference, area_of(reference))
 
     def _sources(self, layer: Any, settings: Settings) -> tuple[Source, Source, list[str]]:
-        ours = Source(f"'{layer.get_name()}'", layer, area_of(layer))
-        theirs, notes = self._reference(settings), []
+        theirs = self._reference(settings)
+        ours, notes = _own_source(layer, settings)
         if settings.estimate_from == "overlap":
             if not (shared := shared_by(ours.area, theirs.area)):
                 raise Problem(f"{ours.name} and the reference do not overlap on the canvas.")
             ours, theirs = ours._replace(area=shared), theirs._replace(area=shared)
-        elif settings.estimate_from != "layer" and has_selection(layer):
-            ours = _selected(ours)
-        elif settings.from_patch:
-            raise Problem("Nothing is selected. Select a patch, such as a grey card or a face.")
-        elif settings.estimate_from == "selection":
-            notes.append("Nothing is selected, so the whole layer counts.")
         if settings.reference_selection and not settings.reference_file:
             if has_selection(theirs.drawable):
                 theirs = _selected(theirs)
@@ -228,6 +225,25 @@ def is_current(result: Result, layer: Any) -> bool:
     return checksum == result.checksum
 
 
+def _own_source(layer: Any, settings: Settings) -> tuple[Source, list[str]]:
+    """Return the layer, or what is selected of it if that is asked for, and notes."""
+    whole = Source(f"'{layer.get_name()}'", layer, area_of(layer))
+    if settings.estimate_from not in ("selection", "patch"):
+        return whole, []
+    if has_selection(layer):
+        return _selected(whole), []
+    if settings.from_patch:
+        raise Problem("Nothing is selected. Select a patch, such as a grey card or a face.")
+    return whole, ["Nothing is selected, so the whole layer counts."]
+
+
+def _histogram_side(path: Path) -> dict[str, Any]:
+    """Name a file for the worker to read. The stamp makes it read a changed file again."""
+    status = path.stat()
+    stamp = f"{status.st_mtime_ns} {status.st_size}"
+    return {"name": f"'{path.name}'", "histogram": str(path), "stamp": stamp}
+
+
 def _canvas(image: Any) -> Any:
     return Gegl.Rectangle.new(0, 0, image.get_width(), image.get_height())
 
@@ -238,9 +254,3 @@ def _selected(source: Source) -> Source:
     if not (shared := shared_by(source.area, bounds)):
         raise Problem(f"{source.name} lies outside the selection.")
     return source._replace(area=shared, selected=True)
-
-
-def _path(file: Any) -> str:
-    if not (path := file.get_path()):
-        raise Problem(f"{file.get_parse_name()} is not a file on this computer.")
-    return path

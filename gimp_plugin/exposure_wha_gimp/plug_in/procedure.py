@@ -15,6 +15,7 @@ from gi.repository import Gegl, Gimp, GLib
 from . import edits
 from .link import Problem, Worker
 from .matcher import Matcher
+from .outputs import check_outputs
 from .settings import Settings, add_arguments
 from .views import OpenedFile
 from .waiting import progress, pulsing
@@ -68,6 +69,7 @@ def _match(
     if attended:  # Repeating the filter must not overwrite a file.
         settings = settings._replace(save_mapping=None, save_curves=None)
     if settings.save_mapping or settings.save_curves:
+        check_outputs(settings)
         if settings.mapping:
             raise Problem("A saved mapping is not saved again. 'exposure-wha export' converts it.")
         if len(layers) > 1:
@@ -80,7 +82,7 @@ def _match(
             matcher.save_mapping(layers[0], settings, settings.save_mapping)
 
     with Worker(wait=pulsing) as worker:
-        if settings.reference_file and not settings.mapping:
+        if settings.reference_file and not (settings.mapping or settings.histogram):
             opened.image(settings.reference_file)  # It has a message of its own.
         matcher = Matcher(worker, layers, opened)
         with progress("Matching exposure"):

@@ -1,9 +1,11 @@
 """The procedure's arguments. Scripts pass them by position, so new ones go at the end."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from gi.repository import Gimp, Gio, GObject
 
+from .kinds import is_json
 from .link import Problem
 
 # At most one of these may be on.
@@ -36,6 +38,12 @@ class Settings(NamedTuple):
     def from_patch(self) -> bool:
         return self.estimate_from == "patch" and not self.mapping
 
+    @property
+    def histogram(self) -> Path | None:
+        """The reference file, if it is JSON and so no picture. The worker says what else it is."""
+        path = self.reference_file.get_path() if self.reference_file else None
+        return Path(path) if path and is_json(Path(path)) else None
+
     def check(self) -> None:
         if self.mapping:
             return
@@ -46,6 +54,19 @@ class Settings(NamedTuple):
             raise Problem(f"'{method}' cannot limit the gain. Set 'Max gain' to 0.")
         if self.same_scene and self.from_patch:
             raise Problem("'Same scene' needs more than a patch. Estimate from the whole layer.")
+        if self.histogram and self.same_scene:
+            raise Problem("'Same scene' needs a picture as the reference, not a histogram.")
+        if self.histogram and self.estimate_from in ("overlap", "patch"):
+            raise Problem(
+                "An overlap or a patch needs a picture as the reference, not a histogram. "
+                "Estimate from the whole layer or the selection."
+            )
+
+
+def path_of(file: Any) -> str:
+    if not (path := file.get_path()):
+        raise Problem(f"{file.get_parse_name()} is not a file on this computer.")
+    return path
 
 
 def _value(config: Any, name: str) -> Any:
@@ -67,7 +88,7 @@ def add_arguments(procedure: Any) -> None:
     procedure.add_drawable_argument(
         "reference", "Reference", "The layer whose exposure to match", True, flags
     )
-    file("reference-file", "Reference file", "A file to use in place of a layer", reading)
+    file("reference-file", "Reference file", "A picture or a saved histogram", reading)
     regions = Gimp.Choice.new()
     regions.add("layer", 0, "The whole layer", "")
     regions.add("selection", 1, "The selection", "")

@@ -37,7 +37,8 @@ def _parse(content: Record) -> Record:
     if kind == "luminance":
         # Rescaling a float histogram can take its luminance beyond the new dtype. The range
         # stops at the dtype's ends.
-        ends = ends.clip(*map(float, type_range(reference_dtype)))
+        least, most = type_range(reference_dtype)
+        ends = ends.clip(float(least), float(most))
     if ends.min() < low or ends.max() > high:
         raise ValueError("'values' leave 'reference_range'")
     if kind == "luminance":

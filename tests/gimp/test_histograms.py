@@ -1,0 +1,79 @@
+"""A saved histogram as the reference file."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from exposure_wha import Histogram, estimate_mapping
+from exposure_wha_gimp.histograms import saved_reference
+from tests.gimp.pictures import BRIGHT, DARK, matched
+
+COUNTED = Histogram.from_image(BRIGHT, channel_axis=-1, cross_channel=True)
+
+
+def test_it_gives_the_result_of_its_picture(gimp):
+    deep = DARK.astype("u2") * 257
+    gimp.put(dark=DARK, deep=deep)
+    gimp.put_file("bright.png", BRIGHT)
+    COUNTED.save(gimp.home / "counts.json")
+    gimp.run("""
+        counts = file("counts.json")
+        assert told(target := layer("dark"), reference_file=counts, cross_channel=True) == ""
+        dump(target, "joint")
+        select((target := layer("dark")).get_image(), 0, 0, 80, 500)
+        told(target, reference_file=counts, estimate_from="selection", luminance_only=True)
+        dump(target, "part")
+        for name in "counts.json", "bright.png":
+            told(target := layer("deep"), reference_file=file(name))
+            dump(target, "from " + name)
+        """)
+    assert_array_equal(gimp.get("joint"), matched(DARK, BRIGHT, cross_channel=True))
+    assert_array_equal(gimp.get("part")[:, :80], matched(DARK[:, :80], BRIGHT, luminance_only=True))
+    assert_array_equal(gimp.get("from counts.json"), gimp.get("from bright.png"))
+
+
+def test_what_a_histogram_cannot_do_changes_nothing(gimp):
+    gimp.put(dark=DARK)
+    COUNTED.save(gimp.home / "counts.json")
+    estimate_mapping(DARK, BRIGHT, channel_axis=-1).save(gimp.home / "look.json")
+    report = gimp.run("""
+        target, counts = layer("dark"), file("counts.json")
+        report["'Same scene' needs"] = match(target, reference_file=counts, same_scene=True)
+        report["An overlap"] = match(target, reference_file=counts, estimate_from="overlap")
+        report["a patch needs"] = match(target, reference_file=counts, estimate_from="patch")
+        report["holds a mapping"] = match(target, reference_file=file("look.json"))
+        dump(target, "result")
+        """)
+    assert [(words, said) for words, said in report.items() if words not in (said or "")] == []
+    assert_array_equal(gimp.get("result"), DARK)
+
+
+def for_layer(values, dtype, folder, n_channels=1):
+    Histogram.from_image(values).save(folder / "counts.json")
+    side = {"name": "'counts.json'", "histogram": str(folder / "counts.json"), "stamp": ""}
+    return saved_reference(side, np.dtype(dtype), n_channels)
+
+
+@pytest.mark.parametrize(
+    ("values", "dtype", "expected"),
+    [
+        (np.uint16([257, 65535]), "u1", [1, 255]),
+        (np.uint8([0, 255]), "f4", [0, 1]),
+        (np.float64([0.2, 1]), "u1", [51, 255]),
+        (np.float64([0.2, 3]), "f4", [0.2, 3]),
+        (np.uint32([5, 2**31]), "u4", [5, 2**31]),
+    ],
+)
+def test_it_comes_to_the_layers_scale(tmp_path, values, dtype, expected):
+    assert_allclose(for_layer(values, dtype, tmp_path).levels[0], expected)
+
+
+@pytest.mark.parametrize("values", [np.float32([0, 255]), np.int16([0, 255]), np.uint32([0, 255])])
+def test_measurements_are_refused(tmp_path, values):
+    with pytest.raises(ValueError, match=f"{values.dtype} measurements from 0 to 255"):
+        for_layer(values, "u1", tmp_path)
+
+
+def test_other_channels_are_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"of 1 channel\(s\), but the layer is RGB"):
+        for_layer(np.uint8([1]), "u1", tmp_path, n_channels=3)
