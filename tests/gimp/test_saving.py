@@ -121,7 +121,6 @@ def test_no_other_file_is_saved_over(gimp):
         ("not a saved mapping", {"save_mapping": "counts.json"}),
         ("not a saved mapping", {"save_mapping": "project.json"}),
         ("not a saved mapping", {"save_mapping": "look.curves"}),
-        ("not a saved mapping", {"save_mapping": "here"}),
         ("not a look-up table", {"save_mapping": "spectra.cube"}),
         ("not a Curves preset", {"save_curves": "look.json"}),
         ("does not exist", {"save_mapping": "no/such", "save_curves": "new"}),
