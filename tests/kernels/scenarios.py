@@ -5,12 +5,14 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from exposure_wha import Histogram, load_mapping, match_exposure_wha
-from exposure_wha._kernels import LEVEL
+from exposure_wha._kernels import LEVEL, fused, kernels
 
 ROOT = Path(__file__).parents[2]
 
@@ -55,6 +57,45 @@ def results():
     image = photograph(rng, (150, 301, 3), "u1")
     yield "lattice", lattice.apply(image, channel_axis=-1)
     yield "lattice, blended", lattice.apply(image.T, channel_axis=0, strength=0.3, dtype="u2")
+
+
+def refill_after(monkeypatch, owner, name, array, values):
+    """Have each call of a function end by writing these values to the array."""
+    function = getattr(owner, name)
+
+    def call_and_refill(*arguments):
+        result = function(*arguments)
+        array[...] = values
+        return result
+
+    monkeypatch.setattr(owner, name, call_and_refill)
+
+
+def dealt_after_a_refill(pixels, mask, refill):
+    """Return a deal of pixels for which `refill` was called between labelling and dealing."""
+    plan = fused.Plan.suiting(pixels, mask)
+    label = fused.Plan.label
+
+    def label_and_refill(*arguments):
+        label(*arguments)
+        refill()
+
+    with mock.patch.object(fused.Plan, "label", label_and_refill):
+        return fused.Deal(pixels, mask, plan)
+
+
+def deal_and_search_after_a_refill():
+    """Give the kernels for floats any bits in any bucket, and levels in no order."""
+    rng = np.random.default_rng(0)
+    for dtype in np.dtype("f4"), np.dtype("f8"):
+        pixels = rng.random((300, 300, 1), dtype)
+        noise = np.frombuffer(rng.bytes(pixels.nbytes), dtype)
+        refill = partial(np.copyto, pixels, noise.reshape(pixels.shape))
+        deal = dealt_after_a_refill(pixels, None, refill)
+        deal.match(np.float32([1, 2]), np.uint32([5, 9]), 1000)
+        deal.collect(pixels)
+        for levels in noise, noise[:5000]:
+            kernels.Finder(levels, 10**9).gather(np.zeros(levels.size), noise[-9000:])
 
 
 def digests():

@@ -14,6 +14,7 @@ import numpy as np
 from .._types import Array
 from . import _c
 from .blocks import Block, flatten, for_each, split, threads_for
+from .changing import place, require_unchanged, select
 
 # Below this many pixels, planning the buckets costs more than it saves.
 _FEWEST = 1 << 16
@@ -95,8 +96,26 @@ def _sample(pixels: Array, mask: Array | None, size: int) -> Array:
     return values[np.isfinite(values)].astype(pixels.dtype.str[1:], copy=False)
 
 
+def _finite_and_ascending(levels: Array, firsts: Array) -> bool:
+    """Tell whether levels can be searched, given the index of each bucket's first.
+
+    Each bucket is in order by itself, with any NaN at its ends, so only those are looked at.
+    """
+    filled = firsts[:-1] < firsts[1:]
+    lowest = levels[firsts[:-1][filled]]
+    highest = levels[firsts[1:][filled] - 1]
+    if not (np.isfinite(lowest).all() and np.isfinite(highest).all()):
+        return False
+    return bool((highest[:-1] < lowest[1:]).all())
+
+
 class Deal:
-    """One channel's pixels in buckets. It serves for one `tally` or one `match`."""
+    """One channel's pixels in buckets. It serves for one `tally` or one `match`.
+
+    The pixels are read twice: to label them, and to deal them. The labels alone say where a
+    pixel goes, so one that changes in between lands in the wrong bucket, but in its own slot.
+    Levels are then out of order, and `tally` refuses them.
+    """
 
     def __init__(self, pixels: Array, mask: Array | None, plan: Plan) -> None:
         dtype = np.dtype(pixels.dtype.str[1:])
@@ -107,7 +126,7 @@ class Deal:
         counts = np.zeros((len(self._blocks), plan.buckets + 1), np.uint32)
 
         def chosen(block: Block) -> Array:
-            return flatten(pixels[block] if mask is None else pixels[block][mask[block]], dtype)
+            return flatten(select(pixels[block], None if mask is None else mask[block]), dtype)
 
         def label(i: int) -> None:
             values = chosen(self._blocks[i])
@@ -115,11 +134,14 @@ class Deal:
             plan.label(values, self._labels[i], counts[i])
 
         def deal(i: int) -> None:
+            values = chosen(self._blocks[i])
+            require_unchanged(values.size == self._labels[i].size)
             cursors = self._cursors[i].copy()
-            _c.deal_floats(chosen(self._blocks[i]), self._labels[i], cursors, self._slots)
+            _c.deal_floats(values, self._labels[i], cursors, self._slots)
 
         self._for_each_block(label)
         totals = counts.sum(axis=0, dtype=np.uint32)
+        require_unchanged(bool(totals[:-1].any()))  # The plan saw finite values.
         self._starts = totals.cumsum(dtype=np.uint32) - totals
         self._cursors = counts.cumsum(axis=0, dtype=np.uint32) - counts + self._starts
         self._slots = np.empty(totals.sum(), dtype)
@@ -159,8 +181,9 @@ class Deal:
     def tally(self, *, compact: bool) -> tuple[Array, Array]:
         """Return the finite levels and the pixels up to each, in 32 bits if `compact`."""
         del self._labels
-        ends, _ = self._rank(np.uint32 if compact else np.int64, keep_ranks=False)
+        ends, firsts = self._rank(np.uint32 if compact else np.int64, keep_ranks=False)
         self._slots.resize(ends.size, refcheck=False)
+        require_unchanged(_finite_and_ascending(self._slots, firsts))
         return self._slots, ends
 
     def match(self, levels: Array, ends: Array, chunk: int) -> None:
@@ -183,7 +206,7 @@ class Deal:
             flat = part.reshape(-1) if direct else np.empty(labels.size, self._slots.dtype)
             _c.collect_floats(flat, labels, self._cursors[i], self._slots)
             if mask is not None:
-                part[mask[self._blocks[i]]] = flat
+                place(flat, mask[self._blocks[i]], part)
             elif not direct:
                 part[...] = flat.reshape(part.shape)
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 from . import _bytes
 from .blocks import split
+from .changing import select
 
 NAME = "numpy"
 
@@ -32,7 +33,7 @@ def count_codes(pixels: Array, mask: Array | None, counts: Array) -> None:
     for block in split(pixels, _PIECE):
         for channel, row in enumerate(counts):
             codes = _codes(pixels[block][..., channel])
-            chosen = codes if mask is None else codes[mask[block][..., channel]]
+            chosen = select(codes, None if mask is None else mask[block][..., channel])
             found = np.bincount(chosen.ravel("K"))
             row[: found.size] += found
 
@@ -120,7 +121,7 @@ def _gather_within(levels: Array, table: Array, values: Array) -> tuple[Array, A
 def _rough_order(values: Array) -> Array:
     """Order by leading bits, with the positions packed below them: argsort is far slower."""
     if values.itemsize > 8:
-        return np.argsort(values)
+        return np.argsort(values.copy())  # A sort overruns if the values change under it.
     keys = values.view(f"u{values.itemsize}").astype(np.uint64) << np.uint64(
         64 - 8 * values.itemsize
     )

@@ -106,15 +106,25 @@ static void count_span(Counter *counter, const uint8_t *p, const uint8_t *mask, 
     }
 }
 
+/* Not by memcmp, which may read a difference again, and search on if it has gone. */
+INLINE int any_chosen(const uint8_t *mask, ptrdiff_t n)
+{
+    uint8_t any = 0;
+    if (mask[0])
+        return 1;
+    for (ptrdiff_t i = 0; i < n; i++)
+        any |= mask[i];
+    return any;
+}
+
 /* Masks are mostly large areas: skip or count whole the segments that are all one way. */
 static void count_masked_row(Counter *counter, const Row *row)
 {
-    static const uint8_t nothing[SEGMENT] = {0};
     const Walk *walk = counter->walk;
     for (ptrdiff_t i = 0; i < walk->shape[0]; i += SEGMENT) {
         ptrdiff_t length = walk->shape[0] - i < SEGMENT ? walk->shape[0] - i : SEGMENT;
         const uint8_t *mask = row->other + i;
-        if (memcmp(mask, nothing, (size_t)length))
+        if (any_chosen(mask, length))
             count_span(counter, row->pixels + i * walk->pixels.strides[0],
                        memchr(mask, 0, (size_t)length) ? mask : NULL, length);
     }

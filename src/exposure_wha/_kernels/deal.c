@@ -5,7 +5,7 @@ INLINE void label(const void *values, ptrdiff_t n, int itemsize, const Split *zo
                   const uint16_t *cells, uint16_t *labels, uint32_t *counts)
 {
     for (ptrdiff_t i = 0; i < n; i++) {
-        const uint64_t bits = bits_at(values, i, itemsize);
+        const uint64_t bits = read_once(values, i, itemsize);
         const Split zone = zones[bits >> (8 * itemsize - ZONE_BITS)];
         const uint64_t height = (bits > zone.base ? bits : zone.base) - zone.base;
         const uint64_t cell = zone.first + (height >> zone.shift);

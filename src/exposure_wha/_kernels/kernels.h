@@ -95,6 +95,15 @@ INLINE uint64_t bits_at(const void *values, ptrdiff_t i, int itemsize)
     return itemsize == 4 ? ((const uint32_t *)values)[i] : ((const uint64_t *)values)[i];
 }
 
+/* For the caller's pixels, which another thread may change. Without `volatile` a compiler may
+ * load a value again where it is used, after the first load has passed a bounds check. */
+INLINE uint64_t read_once(const void *values, ptrdiff_t i, int itemsize)
+{
+    if (itemsize == 4)
+        return ((const volatile uint32_t *)values)[i];
+    return ((const volatile uint64_t *)values)[i];
+}
+
 INLINE void set_bits(void *values, ptrdiff_t i, int itemsize, uint64_t bits)
 {
     if (itemsize == 4)

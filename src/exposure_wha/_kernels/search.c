@@ -1,4 +1,5 @@
-/* Finds 32- and 64-bit values among sorted levels. */
+/* Finds 32- and 64-bit values among sorted levels. Levels out of order give wrong ranks, but
+ * only from 0 to their number. */
 #include <stdlib.h>
 
 #include "kernels.h"
@@ -23,6 +24,16 @@ typedef struct {
     uint32_t rank; /* 0 in an empty slot */
 } Entry;
 
+/* One pixel's bits, as a number of any Kind. */
+typedef union {
+    uint32_t u32;
+    int32_t i32;
+    float f32;
+    uint64_t u64;
+    int64_t i64;
+    double f64;
+} Value;
+
 struct Index {
     Kind kind;
     uint32_t n;
@@ -36,15 +47,19 @@ struct Index {
 INLINE int size_of(Kind kind) { return kind <= F32 ? 4 : 8; }
 
 /* An unsigned number that sorts as the value does. */
-INLINE uint64_t key_at(const void *values, ptrdiff_t i, Kind kind)
+INLINE uint64_t key_of(uint64_t bits, Kind kind)
 {
     const uint64_t sign = (uint64_t)1 << (8 * size_of(kind) - 1);
-    const uint64_t bits = bits_at(values, i, size_of(kind));
     if (kind == U32 || kind == U64)
         return bits;
     if (kind == I32 || kind == I64)
         return bits ^ sign;
     return key_of_float(bits, size_of(kind));
+}
+
+INLINE uint64_t key_at(const void *levels, ptrdiff_t i, Kind kind)
+{
+    return key_of(bits_at(levels, i, size_of(kind)), kind);
 }
 
 /* The number of levels that are not above the key, known to be from low to high. */
@@ -60,22 +75,26 @@ INLINE uint32_t bisect(const void *levels, uint32_t low, uint32_t high, uint64_t
 }
 
 /* A plain loop in the values' own type, which compilers turn into vector code. */
-#define COUNT_IN_WINDOW(type)                                                              \
+#define COUNT_IN_WINDOW(type, value)                                                       \
     for (int j = 0; j < WINDOW; j++)                                                       \
-        count += ((const type *)levels + start)[j] <= ((const type *)values)[i];           \
+        count += ((const type *)levels + start)[j] <= (value);                             \
     break
 
-INLINE uint32_t count_in_window(const void *levels, uint32_t start, const void *values,
-                                ptrdiff_t i, Kind kind)
+INLINE uint32_t count_in_window(const void *levels, uint32_t start, uint64_t bits, Kind kind)
 {
+    Value value;
+    if (size_of(kind) == 4)
+        value.u32 = (uint32_t)bits;
+    else
+        value.u64 = bits;
     uint32_t count = 0;
     switch (kind) {
-    case U32: COUNT_IN_WINDOW(uint32_t);
-    case I32: COUNT_IN_WINDOW(int32_t);
-    case F32: COUNT_IN_WINDOW(float);
-    case U64: COUNT_IN_WINDOW(uint64_t);
-    case I64: COUNT_IN_WINDOW(int64_t);
-    case F64: COUNT_IN_WINDOW(double);
+    case U32: COUNT_IN_WINDOW(uint32_t, value.u32);
+    case I32: COUNT_IN_WINDOW(int32_t, value.i32);
+    case F32: COUNT_IN_WINDOW(float, value.f32);
+    case U64: COUNT_IN_WINDOW(uint64_t, value.u64);
+    case I64: COUNT_IN_WINDOW(int64_t, value.i64);
+    case F64: COUNT_IN_WINDOW(double, value.f64);
     }
     return count;
 }
@@ -112,7 +131,9 @@ static int build_cells(Index *index, const void *levels)
         if (end == begin)
             continue;
         zone->first_key = key_at(levels, begin, kind);
-        zone->width = key_at(levels, end - 1, kind) - zone->first_key;
+        /* No edge may lie above the zone's last level, which stops the two scans below. */
+        const uint64_t last_key = key_at(levels, end - 1, kind);
+        zone->width = last_key > zone->first_key ? last_key - zone->first_key : 0;
         zone->shift = shift_to_fit(zone->width, (end - begin) / per_cell + 2);
         for (uint64_t cell = 1; cell <= zone->width >> zone->shift; cell++) {
             const uint64_t edge = zone->first_key + (cell << zone->shift);
@@ -161,9 +182,9 @@ void index_free(Index *index)
     free(index);
 }
 
-INLINE void deliver(Gather *job, ptrdiff_t i, uint32_t rank, Kind kind)
+INLINE void deliver(Gather *job, ptrdiff_t i, uint64_t key, uint32_t rank, Kind kind)
 {
-    if (rank && key_at(job->levels, rank - 1, kind) == key_at(job->values, i, kind)) {
+    if (rank && key_at(job->levels, rank - 1, kind) == key) {
         job->out[i] = job->table[rank - 1];
     } else {
         job->missed[job->misses] = i;
@@ -176,14 +197,14 @@ INLINE void gather_hashed(const Index *index, Gather *job, Kind kind)
     const Entry *entries = index->entries;
     const int entry_bits = index->entry_bits;
     for (ptrdiff_t i = 0; i < job->n; i++) {
-        const uint64_t bits = bits_at(job->values, i, size_of(kind));
+        const uint64_t bits = read_once(job->values, i, size_of(kind));
         const Entry entry = entries[hash(bits, entry_bits)];
         if (entry.bits == bits && entry.rank) {
             job->out[i] = job->table[entry.rank - 1];
         } else {
-            uint64_t within, key = key_at(job->values, i, kind);
+            uint64_t within, key = key_of(bits, kind);
             const uint32_t *cell = index->starts + cell_of(index, key, &within);
-            deliver(job, i, bisect(job->levels, cell[0], cell[1], key, kind), kind);
+            deliver(job, i, key, bisect(job->levels, cell[0], cell[1], key, kind), kind);
         }
     }
 }
@@ -195,11 +216,12 @@ INLINE void gather_predicted(const Index *index, Gather *job, Kind kind)
     for (ptrdiff_t first = 0; first < job->n; first += BATCH) {
         const int length = job->n - first < BATCH ? (int)(job->n - first) : BATCH;
         const uint32_t *cells[BATCH];
-        uint64_t within[BATCH];
+        uint64_t bits[BATCH], keys[BATCH], within[BATCH];
         uint32_t at[BATCH];
         for (int i = 0; i < length; i++) {
-            const uint64_t key = key_at(job->values, first + i, kind);
-            cells[i] = index->starts + cell_of(index, key, within + i);
+            bits[i] = read_once(job->values, first + i, size_of(kind));
+            keys[i] = key_of(bits[i], kind);
+            cells[i] = index->starts + cell_of(index, keys[i], within + i);
             PREFETCH(cells[i]);
         }
         for (int i = 0; i < length; i++) {
@@ -212,15 +234,14 @@ INLINE void gather_predicted(const Index *index, Gather *job, Kind kind)
             PREFETCH(levels + (size_t)(at[i] + WINDOW - 1) * size_of(kind));
         }
         for (int i = 0; i < length; i++) {
-            uint32_t count = count_in_window(levels, at[i], job->values, first + i, kind);
+            uint32_t count = count_in_window(levels, at[i], bits[i], kind);
             at[i] += count;
             if (count == 0 || count == WINDOW)
-                at[i] = bisect(levels, cells[i][0], cells[i][1],
-                               key_at(job->values, first + i, kind), kind);
+                at[i] = bisect(levels, cells[i][0], cells[i][1], keys[i], kind);
             PREFETCH(job->table + at[i] - (at[i] > 0));
         }
         for (int i = 0; i < length; i++)
-            deliver(job, first + i, at[i], kind);
+            deliver(job, first + i, keys[i], at[i], kind);
     }
 }
 

@@ -97,7 +97,8 @@ class Evaluator:
         result = cast(mapped, self._target)
         if self._rounded is not None:
             hit = np.delete(np.arange(x.size), missed)
-            exact = self._rounded[self._levels.searchsorted(x[hit])]
+            # Clipped, as another thread may have raised a value since it was found.
+            exact = self._rounded.take(self._levels.searchsorted(x[hit]), mode="clip")
             result[hit] = cast(exact, self._target)
         return result
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels import blocks, kernels
+from .._kernels.changing import require_unchanged
 from .._pixels.dtypes import FLOAT32, FLOAT64, is_narrow, type_range
 from .._types import Array
 from .tally import Tally, count, count_weighted, pool
@@ -66,7 +67,11 @@ def count_luminance(rgb: Array, mask: Array | None) -> list[Tally]:
             highs.append(-_least(-planes.max(axis=0)[valid]))
 
     blocks.for_each(fill, blocks.split(rgb, BLOCK), rgb.size)
-    return [*count(plane, mask), *_extremes(lows, highs)]
+    (luminance,) = count(plane, mask)
+    lowest, highest = _extremes(lows, highs)
+    if luminance.total:  # The mask has been read twice.
+        require_unchanged(lowest.total > 0)
+    return [luminance, lowest, highest]
 
 
 def pool_luminance(parts: Sequence[Sequence[Tally]]) -> list[Tally]:

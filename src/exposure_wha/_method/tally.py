@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import COMPILED, blocks, fused, kernels
+from .._kernels.changing import require_unchanged, select
 from .._pixels.dtypes import all_codes, is_narrow, native
 from .._types import Array, Range
 
@@ -143,7 +144,7 @@ def _count_wide(pixels: Array, mask: Array | None, compact: bool) -> Tally:
     pieces = blocks.split(pixels, 4 * blocks.CACHE_BLOCK)
 
     def chosen(block: blocks.Block) -> Array:
-        return pixels[block] if mask is None else pixels[block][mask[block]]
+        return select(pixels[block], None if mask is None else mask[block])
 
     def hash_blocks(mine: Iterator[blocks.Block]) -> tuple[Array, Array] | None:
         return kernels.count_distinct((blocks.flatten(chosen(b), dtype) for b in mine), dtype)
@@ -161,6 +162,7 @@ def _count_wide(pixels: Array, mask: Array | None, compact: bool) -> Tally:
 
     def copy_block(i: int) -> None:
         part = chosen(pieces[i])
+        require_unchanged(part.size == sizes[i])
         values[starts[i] : starts[i + 1]].reshape(part.shape)[...] = part
 
     blocks.for_each(copy_block, range(len(pieces)), values.size)

@@ -67,6 +67,7 @@ def main(path):
                 if getattr(module, name, None) is kernel:
                     setattr(module, name, call)
         digests = scenarios.digests()
+        scenarios.deal_and_search_after_a_refill()
     if digests != scenarios.digests_under(EXPOSURE_WHA_KERNELS="numpy"):
         sys.exit("The answers are not those of the numpy twin.")
     if names - seen:

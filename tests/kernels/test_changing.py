@@ -1,0 +1,183 @@
+"""Arrays that change during a call give some values or a clear error, and never a crash."""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
+from exposure_wha._kernels import _numpy, fused, kernels
+from exposure_wha._method import luminance_tally, tally
+from tests.kernels.scenarios import ROOT, dealt_after_a_refill, refill_after
+
+CHANGED = "changed during the call; pass a copy"
+SHAPE = 300, 300, 1
+REFERENCE = np.float32([10, 20]), np.uint32([5, 9])
+
+
+def any_bits(rng, shape, dtype):
+    size = np.prod(shape) * np.dtype(dtype).itemsize
+    return np.frombuffer(rng.bytes(size), dtype).reshape(shape)
+
+
+REFILLS = {
+    "the next frame": lambda rng, pixels: rng.random(pixels.shape),
+    "reversed": lambda rng, pixels: 1 - pixels,
+    "one level": lambda rng, pixels: 0.5,
+    "any bits": lambda rng, pixels: any_bits(rng, pixels.shape, pixels.dtype),
+    "NaN": lambda rng, pixels: np.nan,
+    "the top is infinite": lambda rng, pixels: np.where(pixels == pixels.max(), np.inf, pixels),
+    "the top is NaN": lambda rng, pixels: np.where(pixels == pixels.max(), np.nan, pixels),
+}
+
+
+def refilled_deal(rng, dtype, refill):
+    pixels = rng.random(SHAPE, dtype)
+    values = REFILLS[refill](rng, pixels)
+    return dealt_after_a_refill(pixels, None, partial(np.copyto, pixels, values))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("refill", REFILLS)
+def test_pixels_dealt_into_the_wrong_buckets_give_no_tally(level, rng, dtype, refill):
+    deal = refilled_deal(rng, dtype, refill)
+    with pytest.raises(ValueError, match=CHANGED):
+        deal.tally(compact=False)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("refill", REFILLS)
+def test_pixels_dealt_into_the_wrong_buckets_all_get_a_match(level, rng, dtype, refill):
+    deal = refilled_deal(rng, dtype, refill)
+    deal.match(*REFERENCE, 1000)
+    out = np.zeros(SHAPE, dtype)
+    deal.collect(out)
+    assert (out.min(), out.max()) == (10, 20)
+
+
+def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rng):
+    image = rng.random(SHAPE, "f4")
+    label = fused.Plan.label
+
+    def label_and_expose_again(*arguments):
+        label(*arguments)
+        rng.random(out=image, dtype="f4")
+
+    monkeypatch.setattr(fused.Plan, "label", label_and_expose_again)
+    with pytest.raises(ValueError, match=CHANGED):
+        estimate_mapping(image, image[:2].copy())
+
+
+def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatch, rng):
+    image = rng.random(SHAPE)
+    refill_after(monkeypatch, fused.Plan, "suiting", image, np.nan)
+    with pytest.raises(ValueError, match=CHANGED):
+        match_exposure_wha(image, image[:2].copy())
+
+
+@pytest.mark.parametrize("filling", [False, True])
+def test_a_deal_notices_a_mask_that_changes(compiled, rng, filling):
+    pixels, mask = rng.random(SHAPE), rng.random(SHAPE) < 0.5
+    deal = fused.Deal(pixels, mask, fused.Plan.suiting(pixels, mask))
+    deal.match(*REFERENCE, 1000)
+    with pytest.raises(ValueError, match=CHANGED):
+        dealt_after_a_refill(pixels, mask, partial(mask.fill, filling))
+    with pytest.raises(ValueError, match=CHANGED):
+        deal.collect(np.zeros(SHAPE))
+
+
+@pytest.mark.parametrize("filling", [False, True])
+def test_a_sort_notices_a_mask_that_changes(monkeypatch, rng, filling):
+    image, mask = rng.random(99), rng.random(99) < 0.5
+    refill_after(monkeypatch, np, "count_nonzero", mask, filling)
+    with pytest.raises(ValueError, match=CHANGED):
+        Histogram.from_image(image, mask=mask)
+
+
+def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
+    rgb, mask = rng.random((9, 9, 3)), np.zeros((9, 9), bool)
+    refill_after(monkeypatch, luminance_tally, "_least", mask, True)
+    with pytest.raises(ValueError, match=CHANGED):
+        match_exposure_wha(rgb, rgb, channel_axis=-1, reference_mask=mask, luminance_only=True)
+
+
+def test_a_large_integer_may_rise_after_it_was_found(monkeypatch):
+    image, reference = np.arange(4), 2**62 + np.arange(4)
+    mapping = estimate_mapping(image, reference)
+    refill_after(monkeypatch, kernels.Finder, "gather", image, 99)
+    assert np.isin(mapping.apply(image, dtype="i8"), reference).all()
+
+
+@pytest.mark.parametrize("dtype", ["u4", "i4", "f4", "u8", "i8", "f8"])
+@pytest.mark.parametrize("size", [3001, 70_001])
+@pytest.mark.parametrize("order", ["none", "within runs", "falling"])
+def test_a_search_stays_within_levels_that_are_out_of_order(compiled, rng, dtype, size, order):
+    levels = any_bits(rng, (size,), dtype).copy()
+    if order == "within runs":  # As buckets leave them.
+        levels[1:].reshape(100, -1).sort()
+    elif order == "falling":
+        levels[::-1].sort()
+    values = np.concatenate([levels[::9], any_bits(rng, (5000,), dtype)])
+    table = 1 + rng.random(size)
+    found, missed, ranks = kernels.Finder(levels, 10**9).gather(table, values)
+    assert np.isin(np.delete(found, missed), table).all()
+    assert 0 <= ranks.min() <= ranks.max() <= size
+
+
+class Watched(np.ndarray):
+    """An array that lists the masks that index it. numpy reads each twice, out of our reach."""
+
+    masks = None
+
+    def __getitem__(self, index):
+        if getattr(index, "dtype", None) == np.bool_:
+            self.masks.append(index)
+        return super().__getitem__(index)
+
+    def __array_finalize__(self, parent):
+        self.masks = getattr(parent, "masks", [])
+
+
+def count_with_the_twin(pixels, mask):
+    _numpy.count_codes(pixels, mask, np.zeros((1, 65536), np.int64))
+
+
+@pytest.mark.parametrize(
+    ("count", "dtype", "shape"),
+    [
+        pytest.param(count_with_the_twin, "u2", SHAPE, id="table"),
+        pytest.param(tally.count, "i4", (600, 600, 1), id="hash"),
+        pytest.param(tally.count, "f8", SHAPE, id="deal"),
+        pytest.param(tally.count, "i8", SHAPE, id="sort"),
+    ],
+)
+def test_the_callers_mask_is_never_an_index(rng, count, dtype, shape):
+    pixels = (999 * rng.random(shape)).astype(dtype).view(Watched)
+    mask = rng.random(shape) < 0.5
+    count(pixels, mask)
+    assert pixels.masks
+    assert not any(np.shares_memory(index, mask) for index in pixels.masks)
+
+
+def test_the_twin_sorts_a_copy_of_long_doubles(monkeypatch, rng):
+    values = rng.random(99).astype(np.longdouble)
+    if values.itemsize <= 8:
+        pytest.skip("a long double is a double here")
+    expected, argsort = np.argsort(values), np.argsort
+
+    def refill_and_sort(array):
+        values[...] = 0
+        return argsort(array)
+
+    monkeypatch.setattr(np, "argsort", refill_and_sort)
+    assert_array_equal(_numpy._rough_order(values), expected)
+
+
+def test_calls_survive_a_thread_that_refills_their_arrays():
+    command = [sys.executable, "-X", "faulthandler", "-m", "tests.kernels.race"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) > 0
