@@ -1,7 +1,7 @@
 """What each dtype can hold, and which one a result gets."""
 
 from functools import cache
-from math import inf
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -57,9 +57,9 @@ def intersect(a: Range, b: Range) -> Range:
 
 
 def holds(dtype: np.dtype, values: Range) -> bool:
-    """Tell whether the dtype can hold these finite values, once they are rounded."""
+    """Tell whether the dtype can hold these values as finite ones, once they are rounded."""
     low, high = type_range(dtype)
-    if dtype.kind != "f":
+    if dtype.kind != "f" and isfinite(values[0]) and isfinite(values[1]):
         values = round(values[0]), round(values[1])
     return low <= values[0] and values[1] <= high
 

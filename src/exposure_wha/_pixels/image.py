@@ -147,7 +147,8 @@ class Pixels(NamedTuple):
 
     def hidden(self) -> Array | None:
         """Return the samples that are masked or nodata, if there are any."""
-        hidden = np.ma.getmaskarray(self.array) if is_masked(self.array) else None
+        # A copy, as numpy overruns if another thread changes a mask while it is an index.
+        hidden = np.ma.getmaskarray(self.array).copy("K") if is_masked(self.array) else None
         for value in self.nodata:
             if (sample := as_sample(value, self.dtype)) is not None:
                 found = np.asarray(np.asarray(self.array) == sample)

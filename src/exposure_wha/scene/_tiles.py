@@ -172,7 +172,8 @@ class _Reader:
         pixels, valid = np.ascontiguousarray(tile.values(), self.dtype), tile.chosen()
         if self.dtype.kind == "f":
             valid = np.isfinite(pixels) & (True if valid is None else valid)
-        valid = None if valid is None or valid.all() else np.ascontiguousarray(valid)
+        # A copy, as numpy overruns if another thread changes a mask while it is an index.
+        valid = None if valid is None or valid.all() else valid.copy()
         channels = (
             pixels[..., c] if valid is None else pixels[..., c][valid[..., c]]
             for c in range(tile.n_channels)
