@@ -110,3 +110,11 @@ def test_counts_beyond_32_bits():
         image = Histogram.from_image(np.broadcast_to(row, (2**16 + 2**8, 2**16)))
     assert image.counts[0][0] > 2**32
     assert image.counts[0].sum() == total
+
+
+def test_a_lone_chosen_pixel_is_counted_wherever_it_lies(kernels):
+    pixels = np.zeros((1, 900, 1), np.uint8)
+    counts = np.zeros((1, 256), np.int64)
+    for mask in np.eye(900, dtype=bool):
+        kernels.count_codes(pixels, mask.reshape(pixels.shape), counts)
+    assert counts[0, 0] == 900

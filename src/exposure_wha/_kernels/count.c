@@ -109,12 +109,22 @@ static void count_span(Counter *counter, const uint8_t *p, const uint8_t *mask, 
 /* Not by memcmp, which may read a difference again, and search on if it has gone. */
 INLINE int any_chosen(const uint8_t *mask, ptrdiff_t n)
 {
-    uint8_t any = 0;
-    if (mask[0])
+    uint64_t any = mask[0];
+    ptrdiff_t i = 0;
+    for (; !any && i + 256 <= n; i += 256) {
+        UNROLLED
+        for (int j = 0; j < 256; j += 8) {
+            uint64_t word;
+            memcpy(&word, mask + i + j, 8);
+            any |= word;
+        }
+    }
+    if (any)
         return 1;
-    for (ptrdiff_t i = 0; i < n; i++)
-        any |= mask[i];
-    return any;
+    uint8_t rest = 0;
+    for (; i < n; i++)
+        rest |= mask[i];
+    return rest;
 }
 
 /* Masks are mostly large areas: skip or count whole the segments that are all one way. */

@@ -21,11 +21,11 @@ INLINE ptrdiff_t count_sized(const void *values, ptrdiff_t n, int itemsize, Slot
 {
     const ptrdiff_t half = n / 2;
     for (ptrdiff_t i = 0; i < half && used <= SLOTS / 2; i++) {
-        add(read_once(values, i, itemsize), slots, &used);
-        add(read_once(values, half + i, itemsize), slots, &used);
+        add(bits_at(values, i, itemsize), slots, &used);
+        add(bits_at(values, half + i, itemsize), slots, &used);
     }
     if (n % 2)
-        add(read_once(values, n - 1, itemsize), slots, &used);
+        add(bits_at(values, n - 1, itemsize), slots, &used);
     return used > SLOTS / 2 ? -1 : used;
 }
 
