@@ -35,7 +35,11 @@ def test_samples_that_go_missing_after_their_check_are_named(monkeypatch, missin
         mapping.apply(image, strength=0.5, dtype="u1")
 
 
-def test_a_tile_is_indexed_by_a_copy_of_its_mask():
-    tile, mask = np.ones((4, 4), np.uint8), np.eye(4, dtype=bool)
-    reader = _Reader([tile, tile], None, [mask, mask], None)
-    assert not np.shares_memory(reader.read(0).valid, mask)
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_a_tiles_valid_pixels_stay_as_they_were_read(dtype):
+    tile, mask = np.ones((4, 4), dtype), np.eye(4, dtype=bool)
+    source = _Reader([tile, tile], None, [mask, mask], None).read(0)
+    mask[...] = True
+    if dtype == "f4":
+        tile[...] = np.nan
+    assert_array_equal(source.pixels[source.valid], [1, 1, 1, 1])

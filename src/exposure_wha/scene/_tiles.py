@@ -171,6 +171,7 @@ class _Reader:
         tile = self._checked(i)
         pixels, valid = np.ascontiguousarray(tile.values(), self.dtype), tile.chosen()
         if self.dtype.kind == "f":
+            pixels = pixels.copy()  # So what is finite stays so, whatever other threads do.
             valid = np.isfinite(pixels) & (True if valid is None else valid)
         # A copy, as numpy overruns if another thread changes a mask while it is an index.
         valid = None if valid is None or valid.all() else valid.copy()
