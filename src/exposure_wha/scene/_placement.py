@@ -159,9 +159,15 @@ def _laid_flat(view: Array, matrix: Array, tolerance: float) -> Layer:
     return Layer(with_channels(pixels), valid.view(bool), int(start[1]), int(start[0]))
 
 
+def _no_features() -> Any:
+    """Return an empty ImageFeatures. One from its constructor crashes OpenCV 4.10 to 4.12."""
+    blank = np.zeros((8, 8), np.uint8)
+    return cv2.detail.computeImageFeatures2(cv2.SIFT_create(), blank)
+
+
 def _cameras(shapes: Sequence[Shape], links: Sequence[Link]) -> Any:
     """Describe the links as OpenCV's stitching does, and let it estimate the cameras."""
-    features = [cv2.detail.ImageFeatures() for _ in shapes]
+    features = [_no_features() for _ in shapes]
     points: list[list[Any]] = [[] for _ in shapes]
     matches = [cv2.detail.MatchesInfo() for _ in range(len(shapes) ** 2)]
     centres = [np.divide(shape[::-1], 2) for shape in shapes]
