@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._libraries import require
+
 
 def _is_instance(value: object, module: str, name: str) -> bool:
     """Tell by a library's class without importing it: if it is absent, no."""
@@ -25,8 +27,20 @@ def is_labelled(value: object) -> bool:
     return _is_instance(value, "xarray", "DataArray")
 
 
+def is_zarr(value: object) -> bool:
+    return _is_instance(value, "zarr", "Array")
+
+
 def is_lazy(value: object) -> bool:
-    return _is_instance(value, "dask.array", "Array") or _is_instance(value, "zarr", "Array")
+    return _is_instance(value, "dask.array", "Array") or is_zarr(value)
+
+
+def require_its_library(value: object) -> None:
+    """Refuse an array of an xarray or a zarr that is too old. `import_dask` sees to dask."""
+    if is_labelled(value):
+        require("xarray", "a DataArray")
+    elif is_zarr(value):
+        require("zarr", "a zarr array")
 
 
 def is_stored(value: object) -> bool:
@@ -95,7 +109,10 @@ def _from_objects(array: Any) -> Any:
 
 def as_array(value: Any, name: str, *, keep_stored: bool = False) -> Any:
     """Return a numpy, masked, dask or zarr array of real numbers."""
-    array = value if type(value) is np.ndarray else unlabelled(value)
+    array = value
+    if type(value) is not np.ndarray:
+        require_its_library(value)
+        array = unlabelled(value)
     if type(array) is not np.ndarray and not (
         is_masked(array) or is_lazy(array) or (keep_stored and is_stored(array))
     ):
@@ -134,10 +151,9 @@ def as_axis(axis: Any, value: Any, ndim: int, name: str) -> int:
 
 
 def import_dask() -> Any:
-    try:
-        import dask.array
-    except ImportError as error:
-        raise ImportError("zarr arrays need dask; install exposure-wha[dask]") from error
+    require("dask", "a dask or zarr array")
+    import dask.array
+
     return dask.array
 
 

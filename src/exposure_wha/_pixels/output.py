@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels import blocks
 from .._types import Array, Range
-from .arrays import is_masked, is_stored, shares_data, unlabelled
+from .arrays import is_masked, is_stored, require_its_library, shares_data, unlabelled
 from .dtypes import as_sample, default_dtype, holds, type_range
 from .image import Pixels
 from .labels import aligned_out, comparable, labelled_like
@@ -25,6 +25,7 @@ class Output(NamedTuple):
         """A result that is written `piecewise` can also go to an array on disk."""
         strength = checked_strength(strength)
         if out is not None:
+            require_its_library(out)
             labels = pixels.labels
             out = (
                 aligned_out(out, labels) if labels and comparable(labels, out) else unlabelled(out)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from .._libraries import modules_of, require
 from ._parts.source import Entry
 from ._picture import FileProblem, Note, Picture
 
@@ -64,8 +65,16 @@ def require_still(frames: int) -> None:
 
 
 @contextmanager
-def needing(extra: str, purpose: str) -> Iterator[None]:
-    """Turn a failed import into the command that installs an extra."""
+def needing(extra: str, purpose: str, module: str | None = None) -> Iterator[None]:
+    """Turn a library that is missing or too old into the command that installs it.
+
+    This checks all that the extra is used through, or only `module`.
+    """
+    try:
+        for name in [module] if module else modules_of(extra):
+            require(name, purpose, extra)
+    except ImportError as error:
+        raise FileProblem(str(error)) from None
     try:
         yield
     except ImportError as error:

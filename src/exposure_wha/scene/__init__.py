@@ -1,11 +1,10 @@
 """Images of one scene: aligned matching, exposure fusion and HDR panoramas."""
 
-try:
-    import cv2  # noqa: F401
-except ImportError as error:
-    raise ImportError(
-        "aligned matching and panoramas need OpenCV; install exposure-wha with its 'scene' extra"
-    ) from error
+# The check comes first, since the modules below import OpenCV.
+# ruff: noqa: E402
+from .._libraries import require as _require
+
+_require("cv2", "work on images of one scene")
 
 from .._api.mapping import AlignedMapping
 from ._aligned import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned

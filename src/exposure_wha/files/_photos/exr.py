@@ -50,7 +50,7 @@ def _colour_names(names: set[str]) -> list[str]:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
-    with needing("photo", "reading OpenEXR"):
+    with needing("photo", "reading OpenEXR", "OpenEXR"):
         import OpenEXR
 
     data = path.read_bytes()
@@ -103,7 +103,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
-    with needing("photo", "writing OpenEXR"):
+    with needing("photo", "writing OpenEXR", "OpenEXR"):
         import OpenEXR
 
     icc = picture.icc

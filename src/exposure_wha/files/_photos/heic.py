@@ -41,7 +41,7 @@ def _lost(data: bytes, info: dict[str, Any], n_images: int) -> list[str]:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
-    with needing("photo", "reading HEIC"):
+    with needing("photo", "reading HEIC", "pillow_heif"):
         import pillow_heif
 
     data = path.read_bytes()
@@ -74,7 +74,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
-    with needing("photo", "writing HEIC"):
+    with needing("photo", "writing HEIC", "pillow_heif"):
         import pillow_heif
 
     primaries, transfer, icc = codes_and_profile(picture)

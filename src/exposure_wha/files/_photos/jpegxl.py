@@ -41,7 +41,7 @@ def _parts(data: bytes) -> dict[bytes, bytes]:
 
 
 def _with_its_profile(data: bytes, header: Header) -> Picture:
-    with needing("photo", "its ICC profile"):
+    with needing("photo", "its ICC profile", "pyjpegxl"):
         import pyjpegxl
 
     about, samples = pyjpegxl.decode_to_numpy(data, dtype="float32" if header.lossy else None)
