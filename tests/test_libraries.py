@@ -15,8 +15,8 @@ import zarr
 
 from exposure_wha import Histogram, match_exposure_wha, match_stack
 from exposure_wha._libraries import LIBRARIES, require
-from exposure_wha.files import FileProblem
 from exposure_wha.files._format import needing
+from exposure_wha.files._picture import FileProblem
 
 PIXELS = np.arange(12).reshape(3, 4)
 

@@ -18,6 +18,7 @@ from .._method.transform import Transform
 from .._pixels.arrays import is_stored
 from .._pixels.image import Pixels
 from .._pixels.output import Output, may_lack_room
+from .._pixels.storage import Overlap, overlap
 from .._types import Array, Progress, Range
 from . import memory
 from .cells import cells, each_cell, given, no_cells, over_frames, reduce_cells
@@ -118,11 +119,18 @@ def _mapped(
     for transform in transforms:
         output.settled(source, transform.reference_dtype, transform.reference_range)
     result = map_lazily(source, given(cells(transforms, known.shape), fits.chunks), output)
-    if result.size and not is_stored(given_as.array) and reads(source.array, out):
+    if result.size and _may_read_elsewhere(given_as, source, out):
         store_through_file(result, out)
     else:
-        store(result, out, source.channel_axis)
+        store(result, out)
     return out
+
+
+def _may_read_elsewhere(given_as: Pixels, source: Pixels, out: Any) -> bool:
+    """Tell whether the result for one pixel may depend on `out` at another."""
+    if is_stored(given_as.array):
+        return overlap(given_as.array, out) is Overlap.ANYWHERE
+    return reads(source.array, out)
 
 
 def _reviewed(

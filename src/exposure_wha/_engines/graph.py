@@ -1,6 +1,7 @@
 """Looks into dask's graphs: to read an array twice, and to tell what it reads."""
 
 import io
+import os
 from typing import Any
 
 import cloudpickle
@@ -11,7 +12,8 @@ from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Alias, DataNode, Task
 
-from .._pixels.arrays import shares_data
+from .._pixels.arrays import is_hdf5, is_zarr
+from .._pixels.storage import Overlap, leads_to, overlap
 
 #: Starts the name of a layer of transforms. They are small, and cost a pass over their image.
 TRANSFORMS = "wha-transforms-"
@@ -56,18 +58,30 @@ def read_anew(array: Any, purpose: str = "") -> Any:
 
 
 def reads(array: Any, target: Any) -> bool:
-    """Tell whether the graph holds the target's data, however deep in other objects."""
-    found = []
+    """Tell whether the graph may read the target's data.
+
+    It may if it holds, however deep in other objects, an array that overlaps the target, or a
+    path by which a task could open it.
+    """
+    found: list[bool] = []
+    names: set[str] = set()
+    store = target.store if is_zarr(target) else target
 
     class Search(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, item: object) -> int | None:
-            if isinstance(item, np.ndarray | type(target)):
-                found.append(shares_data(item, target))
-                return 0
-            return None
+            if isinstance(item, str | os.PathLike):
+                names.add(os.fsdecode(item))
+            elif isinstance(item, np.ndarray) or is_zarr(item) or is_hdf5(item):
+                found.append(overlap(item, target) is not Overlap.NONE)
+            elif item is store or type(item) is type(target):
+                # Of a kind that we do not know, any other may be a second handle.
+                found.append(True)
+            else:
+                return None
+            return 0
 
     try:
         Search(io.BytesIO()).dump(array.__dask_graph__())
     except Exception:  # What cannot be searched may hold anything.
         return True
-    return any(found)
+    return any(found) or any(leads_to(name, target) for name in names)

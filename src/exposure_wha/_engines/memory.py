@@ -26,6 +26,7 @@ from .._types import Progress
 from .direct import shortcut
 from .pairs import count_pair
 from .warner import Warner
+from .writing import writing_to
 
 
 def count(side: Side, kind: Kind) -> list[Tally]:
@@ -101,8 +102,7 @@ def match_frames(
     total, array = stack.n_frames * (2 if isinstance(target, Mean) else 1), stack.array
     steps = iter(range(1, total + 1))
     result = np.empty(array.shape, output.dtype) if output.out is None else output.out
-    if not is_stored(result) and not is_stored(array):
-        stack = safe_to_read(stack, np.asarray(result))
+    stack = safe_to_read(stack, result)
 
     def all_frames() -> Iterator[list[Tally]]:
         for frame in range(stack.n_frames):
@@ -132,7 +132,8 @@ def match_frames(
             mapped = write(fit.transform, pixels, output._replace(out=None))
             if is_masked(mapped) and output.out is None and not is_masked(result):
                 result = np.ma.MaskedArray(result, False)
-            result[index] = mapped
+            with writing_to(result) as write_region:
+                write_region(index, mapped)
         progress(next(steps), total)
     Warner()(review_of(target, estimator, output).remarks(notes, complete=True))
     return finish(array, result, output.out)

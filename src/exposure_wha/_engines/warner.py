@@ -1,10 +1,8 @@
 """Issues each of a call's warnings once, at the caller's line."""
 
-import inspect
-import warnings
 from collections.abc import Mapping
 
-_PACKAGE = __name__.partition(".")[0] + "."
+from .._caller import warn_caller
 
 
 class Warner:
@@ -15,10 +13,7 @@ class Warner:
         for topic, remark in remarks.items():
             # One step, so that of several threads only one gets here first.
             if remark and self._warned.setdefault(topic, mine := object()) is mine:
-                frame, level = inspect.currentframe(), 1
-                while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
-                    frame, level = frame.f_back, level + 1
-                warnings.warn(remark, UserWarning, stacklevel=level)
+                warn_caller(remark)
 
     def __dask_tokenize__(self) -> str:
         return __name__

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._types import Array
+from .gate import Gate
 
 Block = tuple[slice, ...]
 Item = TypeVar("Item")
@@ -95,7 +96,8 @@ def share(
 ) -> list[Result]:
     """Call `work` once per thread, on iterators that between them yield each item once.
 
-    The threads live for this call alone, so there is no pool for a fork to break.
+    The threads live for this call alone, so there is no pool for a fork to break, and none works
+    on after it has raised.
     """
     count = min(threads_for(samples), len(items))
     if count <= 1:
@@ -121,20 +123,31 @@ def share(
         finally:
             _state.sharing = False
 
-    helpers = []
-    for _ in range(count - 1):
-        helper = threading.Thread(target=run, name="exposure-wha")
-        try:
-            helper.start()
-        except RuntimeError:  # No more threads, as in a browser or at exit.
-            break
-        helpers.append(helper)
-    run()
-    for helper in helpers:
-        helper.join()
+    gate = Gate()
+    try:
+        helpers = _start_threads(lambda: gate.run(run), count - 1)
+        run()
+        for helper in helpers:
+            helper.join()
+    except BaseException as interrupt:
+        errors.append(interrupt)
+        gate.close()
+        raise
     if errors:
         raise errors[0]
     return results
+
+
+def _start_threads(target: Callable[[], None], count: int) -> list[threading.Thread]:
+    started = []
+    for _ in range(count):
+        thread = threading.Thread(target=target, name="exposure-wha")
+        try:
+            thread.start()
+        except RuntimeError:  # No more threads, as in a browser or at exit.
+            break
+        started.append(thread)
+    return started
 
 
 def for_each(work: Callable[[Item], object], items: Sequence[Item], samples: int) -> None:

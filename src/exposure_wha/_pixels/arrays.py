@@ -1,7 +1,6 @@
 """Tells the kinds of array apart, and checks arrays, axes and masks."""
 
 import operator
-import os
 import sys
 from contextlib import suppress
 from numbers import Integral, Real
@@ -12,7 +11,7 @@ import numpy as np
 from .._libraries import require
 
 
-def _is_instance(value: object, module: str, name: str) -> bool:
+def is_instance(value: object, module: str, name: str) -> bool:
     """Tell by a library's class without importing it: if it is absent, no."""
     if value is None or type(value) is np.ndarray:  # The usual case, many times a call.
         return False
@@ -20,19 +19,23 @@ def _is_instance(value: object, module: str, name: str) -> bool:
 
 
 def is_masked(value: object) -> bool:
-    return _is_instance(value, "numpy.ma", "MaskedArray")
+    return is_instance(value, "numpy.ma", "MaskedArray")
 
 
 def is_labelled(value: object) -> bool:
-    return _is_instance(value, "xarray", "DataArray")
+    return is_instance(value, "xarray", "DataArray")
 
 
 def is_zarr(value: object) -> bool:
-    return _is_instance(value, "zarr", "Array")
+    return is_instance(value, "zarr", "Array")
+
+
+def is_hdf5(value: object) -> bool:
+    return is_instance(value, "h5py", "Dataset")
 
 
 def is_lazy(value: object) -> bool:
-    return _is_instance(value, "dask.array", "Array") or is_zarr(value)
+    return is_instance(value, "dask.array", "Array") or is_zarr(value)
 
 
 def require_its_library(value: object) -> None:
@@ -50,7 +53,7 @@ def is_stored(value: object) -> bool:
         and hasattr(value, "shape")
         and hasattr(value, "__getitem__")
         and not isinstance(value, np.ndarray | np.generic)
-        and not _is_instance(value, "dask.array", "Array")
+        and not is_instance(value, "dask.array", "Array")
     )
 
 
@@ -58,26 +61,9 @@ def unlabelled(value: Any) -> Any:
     return value.data if is_labelled(value) else value
 
 
-def shares_data(a: Any, b: Any) -> bool:
-    """Tell whether writing to one array, in memory or on disk, may change the other."""
-    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and np.may_share_memory(a, b):
-        return True
-    return a is b or (_place(a) is not None and _place(a) == _place(b))
-
-
-def _place(array: Any) -> object:
-    if _is_instance(array, "zarr", "Array"):
-        # One folder can be opened as several kinds of store.
-        root = getattr(array.store, "root", None) or getattr(array.store, "path", array.store)
-        return os.path.realpath(f"{root}/{array.path}")
-    if isinstance(array, np.memmap):
-        return array.filename
-    return array.id if _is_instance(array, "h5py", "Dataset") else None
-
-
 def refuse_palettes(value: Any, name: str) -> None:
     for item in value if _is_list_of_images(value) else [value]:
-        if _is_instance(item, "PIL.Image", "Image") and item.mode in ("P", "PA"):
+        if is_instance(item, "PIL.Image", "Image") and item.mode in ("P", "PA"):
             raise ValueError(
                 f"{name} is a palette image (mode {item.mode}), whose values are indices and not "
                 "brightness; pass it through .convert('RGB') or .convert('L')"
@@ -163,8 +149,10 @@ def as_dask(array: Any) -> Any:
         return array
     if is_lazy(array):
         return da.from_zarr(array)
-    name = False if is_stored(array) else None  # What is on disk cannot be named by its content.
-    return da.from_array(array, name=name, asarray=not is_masked(array))
+    if is_stored(array):
+        # What is on disk cannot be named by its content. netCDF4 and others crash in threads.
+        return da.from_array(array, name=False, asarray=True, lock=not is_hdf5(array))
+    return da.from_array(array, asarray=not is_masked(array))
 
 
 def as_mask(mask: Any, name: str, shape: tuple[int, ...], omissible: list[tuple[int, ...]]) -> Any:

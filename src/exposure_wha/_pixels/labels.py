@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import is_labelled
+from .._caller import warn_caller
+from .arrays import is_instance, is_labelled
 
 _BY_POSITION = "or pass its .data to go by position"
 
@@ -80,6 +81,25 @@ def aligned_mask(mask: Any, labels: Labels, shape: tuple[int, ...], name: str) -
         if mask.sizes[dim] != (length := shape[labels.dims.index(dim)]):
             raise ValueError(f"{name} has length {mask.sizes[dim]} along {dim!r}; pass {length}")
     return mask.variable.set_dims(labels.dims).data
+
+
+def require_in_memory(out: Any) -> None:
+    """Refuse an xarray `out` whose `.data` is read or computed anew, so that a write is lost."""
+    variable = out.variable if is_labelled(out) else out
+    if not is_instance(variable, "xarray", "Variable"):
+        return
+    # xarray has no public way to ask either question without reading the file.
+    if not variable._in_memory:  # noqa: SLF001
+        raise TypeError(
+            f"out is a {type(out).__name__} backed by a file or by dask, which xarray does not "
+            "write to; pass the zarr array or HDF5 data set itself, or call .load() on out to "
+            "get the result in memory"
+        )
+    if is_instance(variable._data, "xarray.core.indexing", "MemoryCachedArray"):  # noqa: SLF001
+        warn_caller(
+            "out was opened from a file, and only its copy in memory gets the result; save it "
+            "afterwards, and call .load() on it first to silence this"
+        )
 
 
 def aligned_out(out: Any, labels: Labels) -> Any:

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._kernels import blocks
 from .._types import Array, Range
-from .arrays import is_masked, is_stored, require_its_library, shares_data, unlabelled
+from .arrays import is_masked, is_stored, require_its_library, unlabelled
 from .dtypes import as_sample, default_dtype, holds, type_range
 from .image import Pixels
-from .labels import aligned_out, comparable, labelled_like
+from .labels import aligned_out, comparable, labelled_like, require_in_memory
+from .storage import Overlap, overlap, private_copy
 
 
 class Output(NamedTuple):
@@ -26,6 +27,7 @@ class Output(NamedTuple):
         strength = checked_strength(strength)
         if out is not None:
             require_its_library(out)
+            require_in_memory(out)
             labels = pixels.labels
             out = (
                 aligned_out(out, labels) if labels and comparable(labels, out) else unlabelled(out)
@@ -140,15 +142,13 @@ def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
     return np.empty(shape, dtype) if out is None else np.asarray(out)
 
 
-def safe_to_read(pixels: Pixels, target: Array) -> Pixels:
+def safe_to_read(pixels: Pixels, target: Any) -> Pixels:
     """Copy what writing one pixel of the target could change elsewhere in the image."""
-    if pixels.mask is not None and shares_data(pixels.mask, target):
-        pixels = pixels._replace(mask=pixels.mask.copy())
-    source = np.asarray(pixels.array)
-    if not np.may_share_memory(source, target):
-        return pixels
-    layouts = [(a.ctypes.data, a.strides, a.itemsize) for a in (source, target)]
-    return pixels if layouts[0] == layouts[1] else pixels._replace(array=pixels.array.copy())
+    if pixels.mask is not None and overlap(pixels.mask, target) is not Overlap.NONE:
+        pixels = pixels._replace(mask=private_copy(pixels.mask))
+    if overlap(pixels.array, target) is Overlap.ANYWHERE:
+        pixels = pixels._replace(array=private_copy(pixels.array))
+    return pixels
 
 
 def returned(image: Any, result: Any, out: Any) -> Any:
