@@ -50,16 +50,19 @@ class SlowWrite:
         self.was_late = self.raised.wait(0.1)
         self.ended.set()
 
-    def __reduce__(self):
-        """A graph that cannot be pickled might read `out`, and would go through a file."""
-        return SlowWrite, ()
-
     def check(self, error, call):
         with pytest.raises(error):
             call()
         self.raised.set()
-        assert self.ended.wait(60)
+        assert self.ended.wait(20)
         assert not self.was_late
+
+
+class SlowWriteInAGraph(SlowWrite):
+    """A graph that cannot be pickled might read `out`, and would go through a file."""
+
+    def __reduce__(self):
+        return SlowWrite, ()
 
 
 @pytest.mark.parametrize("presses", [1, 2])
@@ -69,7 +72,7 @@ def test_our_own_threads(monkeypatch, presses):
 
     def work(_):
         if threading.current_thread() is threading.main_thread():
-            slow.begun.wait(60)
+            slow.begun.wait(20)
         else:
             slow(presses)
 
@@ -78,7 +81,7 @@ def test_our_own_threads(monkeypatch, presses):
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 def test_dasks_threads(error):
-    slow = SlowWrite()
+    slow = SlowWriteInAGraph()
     written = []
 
     class Out(np.ndarray):
@@ -88,7 +91,7 @@ def test_dasks_threads(error):
 
     def read(block, block_id=None):
         if block_id[0] == 0 and error is OSError:
-            slow.begun.wait(60)
+            slow.begun.wait(20)
             raise OSError("unreadable")
         return block
 

@@ -41,6 +41,13 @@ def large_pixels(pixels):
     return np.tile(pixels, (1, 8, 8))
 
 
+def sharded(path, pixels, **layout):
+    # zarr 3.0 damages shards that it fills through `data=`.
+    array = zarr.create_array(path, shape=pixels.shape, dtype=pixels.dtype, **layout)
+    array[...] = pixels
+    return array
+
+
 class Recording(LocalStore):
     """Notes each write of a shard, and each read of one that was written."""
 
@@ -73,7 +80,7 @@ def test_a_shard_is_written_once_after_all_its_reads(
 ):
     pixels = pixels[:3, :, :28]
     reference = 0 if function is match_stack else pixels * 2
-    zarr.create_array(tmp_path, data=pixels, chunks=(1, 8, 8), shards=(3, 16, 16))
+    sharded(tmp_path, pixels, chunks=(1, 8, 8), shards=(3, 16, 16))
     store = Recording(tmp_path)
     out = zarr.open_array(store)
     with dask.config.set(num_workers=8):
@@ -84,7 +91,7 @@ def test_a_shard_is_written_once_after_all_its_reads(
 
 
 def test_shards_in_place_on_a_cluster(tmp_path, pixels):
-    out = zarr.create_array(tmp_path, data=pixels, chunks=(1, 16, 16), shards=(3, 16, 32))
+    out = sharded(tmp_path, pixels, chunks=(1, 16, 16), shards=(3, 16, 32))
     with Client(processes=False, n_workers=2, threads_per_worker=4, dashboard_address=None):
         match_exposure_wha(zarr.open_array(tmp_path), pixels * 2, channel_axis=0, out=out)
     assert_array_equal(out[...], pixels * 2)
