@@ -10,11 +10,14 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 import xarray as xr
 import zarr
+from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, match_exposure_wha, match_stack
 from exposure_wha._libraries import LIBRARIES, require
+from exposure_wha.cli import cli
 from exposure_wha.files._format import needing
 from exposure_wha.files._picture import FileProblem
 
@@ -125,6 +128,17 @@ def test_opencv_is_known_under_any_name(tmp_path, source, version, message):
     code = "import sys; sys.path.insert(0, sys.argv[1]); import exposure_wha.scene"
     run = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert re.match(f"ImportError: .* needs OpenCV.*{message}", run.stderr.splitlines()[-1])
+
+
+def test_ome_zarr_is_written_and_read_with_the_installed_versions(tmp_path, rng):
+    stack = rng.integers(0, 4000, (3, 20, 30), "u2")
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    for source, target in (("a.tif", "b.zarr"), ("b.zarr", "c.zarr")):
+        arguments = ["stack", str(tmp_path / source), "-o", str(tmp_path / target)]
+        cli.main(arguments, standalone_mode=False)
+    store = zarr.open_group(tmp_path / "c.zarr", mode="r")
+    level = store.attrs["ome"]["multiscales"][0]["datasets"][0]["path"]
+    assert_array_equal(store[level][...].squeeze(), match_stack(match_stack(stack)))
 
 
 def test_a_missing_library_names_its_extra(monkeypatch):
