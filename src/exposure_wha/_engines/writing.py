@@ -26,11 +26,11 @@ def writing_to(out: Any) -> Iterator[Callable[[Any, Any], None]]:
     except BaseException:
         gate.close()
         if is_zarr(out):
-            despite_interrupts(_wait_for_zarr)
+            despite_interrupts(wait_for_zarr)
         raise
 
 
-def _wait_for_zarr() -> None:
+def wait_for_zarr() -> None:
     """zarr writes in a thread of its own, which goes on after Ctrl-C or one chunk's error."""
     import asyncio
 

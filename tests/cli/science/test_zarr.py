@@ -41,7 +41,8 @@ def store(path, pixels, version=3, **storage):
     else:
         storage["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
     for level in (0, 1):
-        group.create_array(str(level), data=pixels[..., :: 2**level, :: 2**level], **storage)
+        data = pixels[..., :: 2**level, :: 2**level]
+        group.create_array(str(level), shape=data.shape, dtype=data.dtype, **storage)[...] = data
         scale = {"type": "scale", "scale": [30, 1, 2, 0.5 * 2**level, 0.5 * 2**level]}
         datasets.append({"path": str(level), "coordinateTransformations": [scale]})
     window = {"min": 0, "max": 65535, "start": 3, "end": 4}

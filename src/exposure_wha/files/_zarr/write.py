@@ -1,6 +1,5 @@
 """Writes an OME-Zarr store: a copy of the original with new pixels, or a new one."""
 
-import asyncio
 import json
 import re
 import warnings
@@ -15,8 +14,8 @@ import dask.array as da
 import ngff_zarr
 import numpy as np
 import zarr
-from zarr.core.sync import sync
 
+from ..._engines.writing import wait_for_zarr
 from ..._pixels.dtypes import type_range
 from .._exif import parts_for_tiff
 from .._ifd import UNREADABLE
@@ -57,18 +56,13 @@ class _Level:
             self.array[region] = self._spool.read(region)
 
 
-async def _other_tasks() -> None:
-    while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
-        await asyncio.wait(tasks)
-
-
 @contextmanager
 def _until_zarr_is_idle() -> Iterator[None]:
     """After an interrupt or an error, zarr's thread would go on to write into a removed folder."""
     try:
         yield
     except BaseException:
-        sync(_other_tasks())
+        wait_for_zarr()
         raise
 
 
