@@ -1,5 +1,7 @@
 """Programs written against `exposure_wha.files` of release 0.1.0."""
 
+from dataclasses import replace
+
 import numpy as np
 import tifffile
 from numpy.testing import assert_array_equal
@@ -51,3 +53,17 @@ def test_new_pixels_of_another_type_rescale_nodata_as_asked():
     # The first release rescaled by default, and the second never did.
     assert result([65535, 2570]) == (65535, [65535, 2570])
     assert result([255, 10]) == (255, [255, 10])
+    picture = files.Picture(np.uint8([[[20], [10]]]), nodata=255)
+    assert (result([5140, 2570])[0], result([40, 20])[0]) == (65535, 255)
+
+
+def test_metadata_that_a_program_removes_is_on_no_page(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as writer:
+        for page in range(3):
+            tags = [(code, "s", 0, "secret") for code in (269, 315)] + [(700, "B", 6, b"secret")]
+            text = {"description": f"secret {page}", "metadata": None}
+            writer.write(np.eye(8, dtype="u1"), extratags=tags, **text)
+    picture = files.read_picture(tmp_path / "in.tif", LIMIT)
+    stripped = replace(picture, exif=None, xmp=None, native={})
+    files.write_picture(stripped, tmp_path / "out.tif", "TIFF")
+    assert b"secret" not in (tmp_path / "out.tif").read_bytes()

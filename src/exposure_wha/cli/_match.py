@@ -105,7 +105,7 @@ def match(
     reference_paths = _plan.find_inputs(references)
     with _plan.planning(overwrite, skip_existing, is_batch=len(sets) > 1) as plan:
         _plan.plan_reading(plan, reference_paths, "the reference")
-        _plan.plan_reading(plan, [mask, reference_mask], "a mask")
+        _plan.plan_masks(plan, [mask, reference_mask], len(sets))
         _plan.plan_results(plan, sets, targets)
         for what, paths in (("mapping", mapping_paths), ("plot", plot_paths)):
             for image, path in zip(inputs, paths, strict=True):

@@ -118,10 +118,18 @@ def planning(
             raise refuse(str(error)) from None
 
 
-def plan_reading(plan: files.Plan, paths: Iterable[Path | None], role: str) -> None:
-    """Add image files to a plan's inputs. None is an option that was not given."""
-    for each in files.file_sets(filter(None, paths)):
+def plan_reading(plan: files.Plan, paths: Iterable[Path], role: str) -> None:
+    """Add image files to a plan's inputs."""
+    for each in files.file_sets(paths):
         plan.reads_images(each, role)
+
+
+def plan_masks(plan: files.Plan, masks: Iterable[Path | None], n_inputs: int) -> None:
+    """Add masks to a plan. One in a folder of inputs would be matched along with them."""
+    for mask in filter(None, masks):
+        plan_reading(plan, [mask], "a mask")
+        if n_inputs > 1:
+            plan.keeps(mask)
 
 
 def plan_results(
@@ -152,7 +160,7 @@ def still_to_write(
         image = jobs[number][0]
         return image is not None and plan.is_read_twice(image)
 
-    # A large reference or mask is read from its file for as long as the batch runs.
+    # A large reference is read from its file for as long as the batch runs.
     return {number: jobs[number] for number in sorted(jobs, key=replaces_the_reference)}
 
 

@@ -16,7 +16,7 @@ Job = TypeVar("Job")
 
 # The library's advice, in the words of the command line.
 _ADVICE = {
-    r"\b(max_gain|luminance_only|cross_channel|reference_mask)\b(?![./\\])": lambda found: (
+    r"\b(max_gain|luminance_only|cross_channel|reference_mask)\b(?![./\\]|=True)": lambda found: (
         "--" + found[0].replace("_", "-")
     ),
     r"pass a float dtype( or out)?": lambda found: "pass --dtype float32",

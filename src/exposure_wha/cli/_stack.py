@@ -212,7 +212,7 @@ def stack(
             say(f"Note: {unnamed} more file(s) belong to the same OME image, and are included")
         with _plan.planning(overwrite) as plan:
             _plan.plan_reading(plan, reference_paths, "the reference")
-            _plan.plan_reading(plan, [mask, reference_mask], "a mask")
+            _plan.plan_masks(plan, [mask, reference_mask], len(sets))
             for each in sets:
                 plan.reads_images(each, "an input")
             writers = _writers(plan, stacks, sets, output, suffix)

@@ -1,8 +1,9 @@
 """The tiles command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,19 +73,19 @@ def tiles(
     inputs = list(dict.fromkeys(tile.path for tile in placed))
     targets = dict(zip(inputs, _plan.image_targets(inputs, f"{output}/", suffix), strict=True))
     new_config = config and output / config.name
+    replaced = [path for path, (new, _) in targets.items() if new.exists() and new.samefile(path)]
+    # In place, the files of an OME set stay one set. Elsewhere, each tile describes itself.
+    sets = files.file_sets(inputs) if replaced else [files.file_sets([x])[0] for x in inputs]
     with _plan.planning(overwrite) as plan:
-        # Each on its own, though one OME document may describe them all.
-        sets = [files.file_sets([path])[0] for path in inputs]
-        _plan.plan_results(plan, sets, list(targets.values()))
+        _plan.plan_results(plan, sets, [targets[named[0]] for named, _ in sets])
         if config and new_config:
             plan.reads(config, "the tile configuration")
             plan.writes(new_config, "the new tile configuration", own_input=config)
-    # A mosaic of which only some tiles were replaced could not be corrected again.
-    for path, (target, _) in targets.items():
-        if target.exists() and target.samefile(path):
+    if replaced:  # A mosaic of which only some tiles were replaced could not be corrected again.
+        for named, _ in sets:
             with ExitStack() as opened:
-                sources = _pictures.open_images([path], opened, max_pixels)
-                _pictures.refuse_loss_in_place(sources, target)
+                sources = _pictures.open_images(named, opened, max_pixels)
+                _pictures.refuse_loss_in_place(sources, targets[named[0]][0])
     fixed = None if anchor is None else _index_of(anchor, placed)
     with about("tiles"):
         from ..scene import estimate_tile_mappings
@@ -106,24 +107,35 @@ def tiles(
         (tile.path, tile.series or 0): m for tile, m in zip(placed, mappings, strict=True)
     }
 
-    def write(path: Path) -> None:
+    def write(named: list[Path]) -> None:
         def result_of(source: files.Source) -> files.Source:
-            number = next(i for i, other in enumerate(sources) if other is source)
-            if (mapping := by_image.get((path, number))) is None:
-                return source.changed(
-                    lambda x: x.with_pixels(np.array(x.pixels, new_dtype), rescale=False)
-                )
-            change = partial(files.apply_estimate, mapping, strength=1, dtype=new_dtype)
-            return source.changed(about(path)(change))
+            tiles = [key for key in _places_of(source, sources, named) if key in by_image]
+            if not tiles:
+                return source.changed(unmatched)
+            change = partial(files.apply_estimate, by_image[tiles[0]], strength=1, dtype=new_dtype)
+            return source.changed(about(tiles[0][0])(change))
 
         with ExitStack() as opened:
-            sources = _pictures.open_images([path], opened, max_pixels, nodata)
-            _pictures.save_results(sources, result_of, targets[path], new_dtype, opened)
+            sources = _pictures.open_images(named, opened, max_pixels, nodata)
+            _pictures.save_results(sources, result_of, targets[named[0]], new_dtype, opened)
 
-    run_batch(write, inputs)
+    def unmatched(picture: files.Picture) -> files.Picture:
+        return picture.with_pixels(np.array(picture.pixels, new_dtype), rescale=False)
+
+    run_batch(write, [named for named, _ in sets])
     if config and new_config:
         moved = [tile._replace(path=targets[tile.path][0]) for tile in placed]
         _write_config(moved, new_config, placed, config)
+
+
+def _places_of(
+    source: "files.Source", sources: Sequence["files.Source"], paths: Sequence[Path]
+) -> Iterator[tuple[Path, int]]:
+    """Yield each file that holds an image, with the image's number among those of that file."""
+    earlier = list(takewhile(lambda other: other is not source, sources))
+    for path in paths:
+        if (file := path.absolute()) in source.head.read_from:
+            yield path, sum(file in other.head.read_from for other in earlier)
 
 
 def _write_config(

@@ -113,8 +113,8 @@ class Picture:
         """Swap in new pixels of any dtype. Missing ones stay missing.
 
         With `rescale`, pixels of another dtype span that dtype's range, and the nodata value is
-        stretched alike. With False they are still on the old scale. By default, the new pixels
-        tell: they are rescaled if every missing one holds the stretched nodata value.
+        stretched alike. With False they are still on the old scale. By default, the scale that
+        the new pixels are nearer to decides.
         """
         changed = replace(self, pixels=pixels, extremes_of_whole=None)
         convert: Callable[..., Array] = cast
@@ -128,11 +128,17 @@ class Picture:
 
     def _looks_rescaled(self, pixels: Array) -> bool:
         # One release rescaled by default and the next never did. This serves the callers of both.
-        missing = self.missing()
-        if missing is None or not missing.any():
+        valid = self.countable()
+        if self.nodata is None or (valid is not None and not valid.any()):
             return False
-        stretched = to_depth(self.pixels[missing][:1, np.newaxis], pixels.dtype)
-        return bool(np.allclose(pixels[missing], stretched[0, 0], rtol=1e-6, atol=0))
+
+        def magnitude(values: Array) -> float:
+            counted = values if valid is None else values[valid]
+            return float(np.log(np.abs(counted, dtype=FLOAT64).mean() + np.finfo(FLOAT64).tiny))
+
+        new = magnitude(pixels)
+        rescaled = magnitude(to_depth(self.pixels, pixels.dtype))
+        return abs(new - rescaled) < abs(new - magnitude(self.pixels))
 
     def at_depth(self, dtype: np.dtype, bits: int | None = None) -> "Picture":
         """Stretch the picture from its black and white to those of another depth."""

@@ -48,6 +48,7 @@ class Plan:
         self._overwrite, self._skip_existing = overwrite, skip_existing
         self._inputs: dict[Hashable, _Input] = {}
         self._readers: Counter[Hashable] = Counter()
+        self._kept: set[Hashable] = set()
         self._outputs: list[_Output] = []
         self._skipped: list[_Output] = []
 
@@ -65,6 +66,10 @@ class Plan:
             self.reads(sidecar, f"a sidecar of {first}")
         if document := ome_document(first):
             self.reads(document.master, f"the file that describes {first}")
+
+    def keeps(self, path: Path) -> None:
+        """Mark an input that not even its own result may replace."""
+        self._kept.add(identity(path))
 
     def writes(self, path: Path, what: object, own_input: Path | None = None) -> None:
         """Add an output that is no image, such as a mapping or a chart."""
@@ -115,7 +120,8 @@ class Plan:
                 raise FileProblem(
                     f"{output.path} is a folder, so {output.what} cannot be written there"
                 )
-            if os.path.lexists(output.path) and not output.is_in_place:
+            may_replace = output.is_in_place and identity(output.path) not in self._kept
+            if os.path.lexists(output.path) and not may_replace:
                 self._refuse_harm_to_inputs(output)
         if not self._overwrite:
             self._refuse_existing(advice)
@@ -127,6 +133,11 @@ class Plan:
                 f"{path} is {harmed.role}, so {output.what} cannot replace it, even with "
                 "--overwrite; name another output"
             )
+        for folder in folders_around(path):
+            if around := self._inputs.get(identity(folder)):
+                raise FileProblem(
+                    f"{path} is part of {around.path}, which is {around.role}; name another output"
+                )
         if not is_store(path):
             return
         store = identity(path)
@@ -136,11 +147,6 @@ class Plan:
                     f"{path} holds {harmed.path}, which is {harmed.role}, and all else in it "
                     "would be deleted; name another output"
                 )
-        for folder in folders_around(path):
-            if around := self._inputs.get(identity(folder)):
-                raise FileProblem(
-                    f"{path} is part of {around.path}, which is {around.role}; name another output"
-                )
 
     def _refuse_existing(self, advice: str) -> None:
         for output in self._outputs:
@@ -149,7 +155,7 @@ class Plan:
             if output.image:
                 raise FileProblem(
                     f"{output.path} exists, and writing {output.image} would replace or delete "
-                    "it; pass --overwrite to allow that"
+                    "it; remove it, or pass --overwrite"
                 )
             raise FileProblem(f"{output.path} exists; pass --overwrite to replace it{advice}")
 

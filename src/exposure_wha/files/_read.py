@@ -38,11 +38,12 @@ def read_picture(path: Path, max_pixels: int) -> Picture:
         picture = row.read(path, max_pixels)
         if not row.find:
             picture = on_the_map(picture, path)
-    return _read_from([path.absolute()], picture)
+    return _read_from(path, picture)
 
 
-def _read_from(paths: Sequence[Path], picture: Picture) -> Picture:
-    return replace(picture, read_from=(*picture.read_from, *paths))
+def _read_from(path: Path, picture: Picture) -> Picture:
+    """Only an OME image knows its files itself, since they need not be the one that is named."""
+    return picture if picture.read_from else replace(picture, read_from=(path.absolute(),))
 
 
 def ome_document(path: Path) -> Document | None:
@@ -110,10 +111,9 @@ def open_images(
     """
     row = TABLE[name := require_format(paths[0])]
     whole = Entry("", lambda *_: Source.holding(read_picture(paths[0], max_pixels)))
-    with_its_files = partial(_read_from, [path.absolute() for path in paths])
 
     def open_entry(entry: Entry) -> Source:
-        return entry.open(max_pixels, frames).changed(with_its_files)
+        return entry.open(max_pixels, frames).changed(partial(_read_from, paths[0]))
 
     with decoding(name):
         entries = row.find(paths, opened) if row.find else [whole]

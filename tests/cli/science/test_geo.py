@@ -283,3 +283,13 @@ def test_absent_tiles_are_the_least_float(run, any_install, caplog, bands, targe
     run("match in.tif -r grey-ref.png -o out.tif")
     assert not caplog.records
     assert_allclose(read("out.tif"), matched(image, target[1:2], nodata=least), rtol=1e-6)
+
+
+def test_a_cloud_optimised_file_keeps_the_texts_that_gdal_knows(run, bands):
+    texts = {"TIFFTAG_DOCUMENTNAME": "survey", "TIFFTAG_HOSTCOMPUTER": "plane"}
+    with create("plain.tif", bands) as dataset:
+        dataset.update_tags(**texts)
+    rasterio.shutil.copy("plain.tif", "in.tif", driver="COG")
+    assert run("match in.tif -r ref.png -o out.tif").err == ""
+    with rasterio.open("out.tif") as dataset:
+        assert dataset.tags().items() >= texts.items()

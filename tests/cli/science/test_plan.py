@@ -74,6 +74,7 @@ def test_one_position_of_an_axis_does_not_replace_all(refused, planes):
     [
         ("stack p.zarr/A -o p.zarr", 2, "all else in it would be deleted"),
         ("stack p.zarr --series A -o p.zarr", 1, "--series leaves out"),
+        ("match p.zarr -r p.zarr -o o.zarr --save-mapping p.zarr/zarr.json", 2, "part of p.zarr"),
         ("match dark.png -r p.zarr/A -o p.zarr", 2, "which is the reference"),
         ("match dark.png -r ref.png --mask p.zarr/B -o p.zarr", 2, "which is a mask"),
     ],
@@ -154,8 +155,18 @@ def test_tiles_checks_every_file_of_a_tile(refused, two_file_tiles):
     assert "p1c1.ome.tif exists" in refused("tiles in/tiles.txt -o out")
 
 
-def test_tiles_replaces_none_if_it_cannot_replace_all(refused, two_file_tiles):
-    assert "in other files" in refused("tiles in/tiles.txt -o in --overwrite", 1)
+def test_tiles_corrects_a_whole_set_in_place(run, two_file_tiles, planes):
+    run("tiles in/tiles.txt -o out")
+    run("tiles in/tiles.txt -o in --overwrite")
+    expected = [follow(f"out/p{position}c0.ome.tif")[0] for position in range(2)]
+    assert_array_equal(follow("in/p1c1.ome.tif"), expected)
+    assert not np.array_equal(expected, planes)
+
+
+def test_tiles_replaces_none_if_it_cannot_replace_all(refused, dark):
+    tifffile.imwrite("layered.tif", dark, extratags=[(37724, 7, 8, b"8BIMLayr")])
+    line = "tiles dark.png layered.tif --offset 0 0 --offset 0 0 -o . --overwrite"
+    assert "layers" in refused(line, 1)
 
 
 def test_tiles_in_place_leaves_the_configuration_with_its_comments(run, dark):
@@ -166,6 +177,16 @@ def test_tiles_in_place_leaves_the_configuration_with_its_comments(run, dark):
     run("tiles tiles.txt -o . --overwrite")
     assert Path("tiles.txt").read_text() == config
     assert "its comments" in run("tiles tiles.txt -o . --overwrite --format tif").err
+
+
+@pytest.mark.parametrize("storage", [{"compression": "zlib"}, {"rowsperstrip": 8}], ids=str)
+def test_the_files_of_a_set_may_be_packed_differently(run, planes, storage):
+    acquire(planes[:1], by_position_and_channel, **storage)
+    os.rename("in/p0c1.ome.tif", "packed")
+    acquire(planes[:1], by_position_and_channel)
+    os.replace("packed", "in/p0c1.ome.tif")
+    run("stack in -o out.ome.tif")
+    assert_array_equal(follow("out.ome.tif"), corrected(planes[:1]))
 
 
 def test_resuming_replaces_no_file_of_a_set(refused, planes):
@@ -236,6 +257,7 @@ def test_two_results_cannot_share_different_sidecars(refused, placed):
         ("match dark.png -r ref.png -o out/ --plot .", "dark.png is an input"),
         ("match dark.png -r ref.png -o link.png", "link.png is the reference"),
         ("match dark.png -r ref.png --mask grey-ref.png -o grey-ref.png", "is a mask"),
+        ("match dark.png grey-ref.png -r ref.png --mask grey-ref.png -o .", "is a mask"),
         ("export look.json -o look.json", "look.json is the mapping"),
         ("panorama dark.png ref.png -o dark.png", "dark.png is a view"),
         ("panorama dark.png ref.png -o o.png --valid ref.png", "ref.png is a view"),

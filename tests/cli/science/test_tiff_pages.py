@@ -72,6 +72,15 @@ def test_no_page_of_a_scanimage_file_is_guessed(run, plane):
         assert_array_equal(tiff.asarray(), planes)
 
 
+def test_pages_that_repeat_an_old_arrays_shape_are_a_stack(run, plane):
+    planes = [plane() for _ in range(4)]
+    write_pages(
+        "in.tif", [(pixels, {"description": '{"shape": [3, 12, 16]}'}) for pixels in planes]
+    )
+    run("stack in.tif -o out.tif --strength 0")
+    assert_array_equal(tifffile.imread("out.tif"), planes)
+
+
 def test_a_slides_label_is_not_lost_as_an_overview(run, plane):
     write_pages("in.tif", [(plane(64, 64), {}), (plane(10, 40), {"subfiletype": 1})])
     assert "1 page(s) that are part of no image" in run(f"match in.tif {KEEP} -o out.tif").err

@@ -42,6 +42,8 @@ STORAGE = {
     IMAGE_DEPTH: (1,),
     32998: (1,),  # TileDepth
 }
+# Those of them that say what the samples are, and not only how they are packed.
+SAMPLES = {WIDTH, HEIGHT, BITS_PER_SAMPLE, PHOTOMETRIC, SAMPLES_PER_PIXEL, SAMPLE_FORMAT}
 # These mean nothing once the samples are decoded.
 ENCODING = {
     *(273, 279, 288, 289, 324, 325),  # The places and lengths of strips, tiles and free space.

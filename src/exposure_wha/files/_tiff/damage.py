@@ -4,12 +4,14 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import tifffile
 from tifffile import PHOTOMETRIC
 
 from .._picture import FileProblem
+from . import codes
 from .inventory import Page
 
 _DAMAGE = re.compile("invalid (page )?offset|corrupted|missing|failed to (read|reshape)", re.I)
@@ -51,14 +53,26 @@ def require_readable(series: Any) -> None:
         raise FileProblem("it has several channels that are each RGB; split the channels")
 
 
-def require_alike(pages: Sequence[Page]) -> None:
-    """Refuse an image with a page that tifffile would wrongly decode like the first."""
+def require_alike(pages: Sequence[Page], is_lsm: bool) -> None:
+    """Refuse an image with a page that tifffile would wrongly decode like its file's first."""
+    # Older LSM files hold a place in the file here, which tifffile follows.
+    ignored = {codes.BITS_PER_SAMPLE} if is_lsm else set()
+    first_of_file: dict[Path, Page] = {}
     for number, page in enumerate(pages):
-        if page.storage != pages[0].storage:
+        first = first_of_file.setdefault(page.file, page)
+        differing = _differences(page, first) | (_differences(page, pages[0]) & codes.SAMPLES)
+        if differing := differing - ignored:
             raise FileProblem(
-                f"its plane {number} has another size, type or compression than plane 0, though "
-                "its metadata calls them one image; save it again with all planes alike"
+                f"its plane {number} differs from earlier ones in {codes.names_of(differing)}, "
+                "though its metadata calls them one image; save it again with all planes alike"
             )
+
+
+def _differences(page: Page, other: Page) -> set[int]:
+    if page.storage == other.storage:
+        return set()
+    values = zip(codes.STORAGE, page.storage, other.storage, strict=True)
+    return {tag for tag, ours, theirs in values if ours != theirs}
 
 
 def lies_within_its_file(page: Any) -> bool:

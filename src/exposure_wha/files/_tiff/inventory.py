@@ -38,6 +38,7 @@ _CACHED_ENTRIES = 256
 class Page(NamedTuple):
     """One directory of the file."""
 
+    file: Path
     place: int
     # The values of `codes.STORAGE`. Pages that agree in them can be decoded alike.
     storage: Storage
@@ -71,7 +72,7 @@ def read_pages(path: Path) -> list[Page]:
         read = lru_cache(_CACHED_ENTRIES)(partial(read_value, file))
         pages: list[Page] = []
         for table in file.tables():
-            page = _page(table, read, _children(file, table, read))
+            page = _page(path, table, read, _children(path, file, table, read))
             if pages and page.tags == pages[-1].tags:  # A long stack then holds them once.
                 page = page._replace(tags=pages[-1].tags)
             pages.append(page)
@@ -87,7 +88,7 @@ def read_value(file: IfdFile, entry: Entry) -> Value | Directory:
 
 
 def _children(
-    file: IfdFile, table: Table, read: Callable[[Entry], Value | Directory]
+    path: Path, file: IfdFile, table: Table, read: Callable[[Entry], Value | Directory]
 ) -> tuple[Page, ...]:
     found: dict[int, Page] = {}
     for entry in table.entries:
@@ -98,12 +99,12 @@ def _children(
                 for child in file.tables(place):
                     if child.place in found:
                         break
-                    found[child.place] = _page(child, read, ())
+                    found[child.place] = _page(path, child, read, ())
     return tuple(found.values())
 
 
 def _page(
-    table: Table, read: Callable[[Entry], Value | Directory], children: tuple[Page, ...]
+    path: Path, table: Table, read: Callable[[Entry], Value | Directory], children: tuple[Page, ...]
 ) -> Page:
     tags: PageTags = {}
     stored: dict[int, Value] = {}
@@ -132,7 +133,7 @@ def _page(
     is_reduced = bool(flags & FILETYPE.REDUCEDIMAGE.value)
     is_mask = bool(flags & FILETYPE.MASK.value)
     storage = _storage(tuple(stored.items()))
-    return Page(table.place, storage, is_reduced, is_mask, tags, tuple(left_out), children)
+    return Page(path, table.place, storage, is_reduced, is_mask, tags, tuple(left_out), children)
 
 
 _NEVER_COPIED = {

@@ -32,7 +32,7 @@ def with_pages(picture: Picture, pages: Sequence[PageTags]) -> Picture:
     """Give a picture the tags of its planes, and their names as what only a TIFF can hold."""
     native = {name: x for name, x in picture.native.items() if not is_name_of_tags(name)}
     if pages:
-        first = {tag for tag in _telling(pages[0]) if tag not in _IN_OTHER_FORMATS}
+        first = only_for_tiff(pages[0])
         if len(_descriptions(pages[0])) > 1 + any(map(array_record, _descriptions(pages[0]))):
             first.add(codes.DESCRIPTION)
         later = {tag for page in pages[1:] for tag in differences(page, pages[0])}
@@ -40,6 +40,19 @@ def with_pages(picture: Picture, pages: Sequence[PageTags]) -> Picture:
             if tags:
                 native[start + codes.names_of(tags)] = None
     return replace(picture, native=native, hints={**picture.hints, PAGES: pages})
+
+
+def names_first_page(picture: Picture) -> bool:
+    return any(name.startswith(_FIRST_PAGE) for name in picture.native)
+
+
+def names_later_pages(picture: Picture) -> bool:
+    return any(name.startswith(_LATER_PAGES) for name in picture.native)
+
+
+def only_for_tiff(page: PageTags) -> set[int]:
+    """Return the tags of a page that no field of a picture holds."""
+    return _telling(page) - _IN_OTHER_FORMATS
 
 
 def is_name_of_tags(name: str) -> bool:

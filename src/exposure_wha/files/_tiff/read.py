@@ -47,7 +47,7 @@ def _open(
     series, page = image.series, image.series.keyframe
     with strictly():
         require_readable(series)
-        require_alike(image.pages)
+        require_alike(image.pages, page.parent.is_lsm)
         template = describe(image)
         layout = template.layout._replace(channels_are_frames=frames == "C")
         shape = layout.without_channels(series.shape)

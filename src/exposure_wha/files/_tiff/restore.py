@@ -18,6 +18,7 @@ from . import codes
 from .descriptions import is_imagej, is_ome, is_plain
 from .inventory import PageTags, descriptions_in, read_value
 from .page_tags import pages_of
+from .withdrawn import less_withdrawn
 
 _CLASSIC_BYTES = 2**32
 # BigTIFF's 64-bit integers, and their 32-bit kin in a classic TIFF.
@@ -37,6 +38,7 @@ class Wanted(NamedTuple):
 def wanted_of(head: Picture, pages: Sequence[PageTags]) -> list[Wanted]:
     """Pair the tags of some pages with those of the image that the writer was told of."""
     first = pages_of(head)[0] if pages_of(head) else {}
+    first, *pages = less_withdrawn([first, *pages], head)
     if head.nodata is None or codes.NODATA not in first:
         return [Wanted(page, first) for page in pages]
     # The user may have named another nodata value than the one that the pages repeat.

@@ -207,10 +207,6 @@ def _array_with_axes(tiff: Any, pages: list[Page], number: int) -> Any:
         return None
     is_truncated = bool(record.get("truncated"))
     numbers = range(number, number + (1 if is_truncated else planes))
-    kinds = {_kind(page, pages[0]) for page in pages[number : numbers.stop]}
-    if numbers.stop > len(pages) or len(kinds) > 1:
-        raise FileProblem(f"it is damaged: the array on page {number} does not fit its pages")
-
     first, shape = tiff.pages.get(number).aspage(), tuple(record["shape"])
     outer = len(shape) - len(first.shape)
     axes = record.get("axes")
@@ -221,6 +217,9 @@ def _array_with_axes(tiff: Any, pages: list[Page], number: int) -> Any:
         if not is_truncated:
             return None
         shape, axes = (planes, *first.shape), "Q" + first.axes
+    kinds = {_kind(page, pages[0]) for page in pages[number : numbers.stop]}
+    if numbers.stop > len(pages) or len(kinds) > 1:
+        raise FileProblem(f"it is damaged: the array on page {number} does not fit its pages")
     own = [tiff.pages.get(each).aspage() for each in numbers]
     return tifffile.TiffPageSeries(
         own, shape, first.dtype, axes, kind="shaped", truncated=is_truncated

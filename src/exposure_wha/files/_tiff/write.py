@@ -14,6 +14,7 @@ from tifffile import COMPRESSION
 
 from ..._types import Array
 from .._format import needing
+from .._ifd import ASCII, Value
 from .._layout import layout_of, stored_order
 from .._parts.raw import RawArray, spool
 from .._parts.regions import Region, Shape, everything
@@ -23,7 +24,7 @@ from .codes import names_of
 from .damage import lies_within_its_file, strictly
 from .describe import OME
 from .inventory import PageTags
-from .page_tags import differences, pages_of, planes_in
+from .page_tags import differences, only_for_tiff, pages_of, planes_in
 from .planes import page_axes, pyramid_of, write_planes
 from .restore import restore_tags, wanted_of
 from .tags import Tags, is_packed, tags_for
@@ -134,6 +135,9 @@ def _through_gdal(source: Source, path: Path, lost: list[str]) -> Iterator[Write
     # tifffile leaves out strips and tiles only if they are compressed.
     empty: dict[str, Any] = tags.image | {"compression": COMPRESSION.ADOBE_DEFLATE}
     empty["predictor"] &= not is_packed(head)
+    extras = head.hints.get("GDAL", Extras())
+    if extras.is_cloud_optimised:  # No tag can be added afterwards, and GDAL copies some texts.
+        empty["extratags"] = [*empty["extratags"], *_other_texts(head)]
     # libtiff never records the length of an uncompressed strip that is the only one.
     height, row_bytes = source.shape[0], prod(shape) * head.pixels.itemsize // source.shape[0]
     empty["rowsperstrip"] = max(min(_STRIP_BYTES // row_bytes, height // 2), 1)
@@ -147,7 +151,6 @@ def _through_gdal(source: Source, path: Path, lost: list[str]) -> Iterator[Write
             stored["BitsPerSample"].overwrite((head.bits,) * stored["BitsPerSample"].count)
     tags.finish(path)
 
-    extras = head.hints.get("GDAL", Extras())
     if extras.is_cloud_optimised and tags.directories:
         lost.append("EXIF")
     with filling(path, extras, _require_written) as fill:
@@ -160,6 +163,17 @@ def _through_gdal(source: Source, path: Path, lost: list[str]) -> Iterator[Write
             fill(region, layout_of(part).channels_last(stored_order(part)), part.covered)
 
         yield put
+
+
+def _other_texts(head: Picture) -> list[tuple[Any, ...]]:
+    """Return the text tags that only a TIFF holds, as tifffile's extra tags."""
+    return [
+        (tag, "s", 0, value.content.rstrip(b"\0"), True)
+        for page in wanted_of(head, pages_of(head)[:1])
+        for tag in only_for_tiff(page.own)
+        for value in page.own[tag]
+        if isinstance(value, Value) and value.type == ASCII
+    ]
 
 
 def _require_written(path: Path) -> None:

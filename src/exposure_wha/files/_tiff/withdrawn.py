@@ -1,0 +1,57 @@
+"""Leaves out the tags whose metadata a program has taken from a picture, as to anonymise it."""
+
+import io
+from collections.abc import Sequence
+from contextlib import suppress
+
+from .._exif import ORIENTATION, TEXT_TAGS, WINDOWS_TAGS
+from .._ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, IfdFile
+from .._picture import Picture
+from . import codes
+from .describe import DESCRIPTION, GEOTIFF
+from .descriptions import is_plain
+from .inventory import PageTags, descriptions_in
+from .page_tags import differences, names_first_page, names_later_pages, only_for_tiff, pages_of
+
+_COPIED_TO_EXIF = {*TEXT_TAGS, *WINDOWS_TAGS} - {codes.DESCRIPTION}
+# Reading changes these in the EXIF, so only their absence tells.
+_ADJUSTED_IN_EXIF = {ORIENTATION, EXIF_IFD, GPS_IFD}
+
+
+def less_withdrawn(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTags]:
+    """Return some pages of an image, with only the tags that its picture still stands for."""
+    if not (own_pages := pages_of(head)):
+        return pages
+    first = own_pages[0]
+    withdrawn = _withdrawn(first, head)
+    if not names_later_pages(head) and any(differences(page, first) for page in own_pages):
+        pages = [_without(page, differences(page, first)) for page in pages]
+    if not withdrawn:
+        return pages
+    return [_without(page, withdrawn - differences(page, first)) for page in pages]
+
+
+def _without(page: PageTags, tags: set[int]) -> PageTags:
+    return {tag: values for tag, values in page.items() if tag not in tags}
+
+
+def _withdrawn(first: PageTags, head: Picture) -> set[int]:
+    exif: Directory = {}
+    with suppress(*UNREADABLE):
+        exif = IfdFile(io.BytesIO(head.exif or b"")).first_directory(first.keys())
+    tags = {tag for tag in _COPIED_TO_EXIF & first.keys() if exif.get(tag) != first[tag][0]}
+    tags |= _ADJUSTED_IN_EXIF - exif.keys()
+    if not names_first_page(head):
+        tags |= only_for_tiff(first)
+
+    texts = [text for text in descriptions_in(first) if text and is_plain(text)]
+    if texts and head.native.get(DESCRIPTION) not in texts:
+        tags.add(codes.DESCRIPTION)
+    fields = {
+        codes.XMP: head.xmp,
+        codes.ICC_PROFILE: head.icc,
+        codes.IPTC: head.native.get("IPTC"),
+        **dict.fromkeys(codes.GEO, head.native.get(GEOTIFF)),
+    }
+    tags |= {tag for tag, content in fields.items() if not content}
+    return tags & first.keys()
