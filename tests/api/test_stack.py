@@ -175,3 +175,11 @@ def test_real_bleaching(shared_data):
     )
     assert worst(match_stack(stack, dtype=float)) < 1e-12
     assert worst(match_stack(stack)) == pytest.approx(0.035, abs=0.002)
+
+
+def test_a_masked_stack_reversed_into_itself_gets_the_reversed_mask(rng):
+    frames = np.ma.masked_greater(rng.uniform(0, 1, (6, 16, 16)), 0.9)
+    expected = match_stack(frames[::-1].copy())
+    match_stack(frames[::-1], out=frames)
+    assert np.array_equal(frames.mask, expected.mask)
+    assert np.ma.allequal(frames, expected)

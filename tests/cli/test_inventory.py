@@ -1,5 +1,6 @@
 """What a photograph's file holds besides the picture is kept or named, and never lost in place."""
 
+import os
 import struct
 from pathlib import Path
 
@@ -90,6 +91,8 @@ METADATA = {
     "GIF extensions (XMP Data)": lambda x: gif_with(x, b"!\xff\x0bXMP DataXMP\2..\0"),
     "after the image": lambda x: gif_with(x, trailer=b"PK zip"),
     "boxes (jumb)": lambda x: jp2_with(x, lambda parts: box(b"jumb", b"signed")),
+    "the comment": lambda x: saved("in.jp2", x, comment=b"my caption"),
+    "after the": lambda x: Path("in.bmp").write_bytes(saved("in.bmp", x) + b"PK zip" * 20),
     "XL boxes (jumb)": lambda x: jxl_with(x, b"jumb"),
     "data (uri)": lambda x: avif_with(x, lambda image, main: Item(b"uri ", b"\0urn:x\0", b"..")),
 }
@@ -146,6 +149,16 @@ def test_every_comment_of_a_jpeg_is_kept(run, dark):
     assert match(run, in_place=True) == ""
     with Image.open("in.jpg") as image:
         assert [text for kind, text in image.applist if kind == "COM"] == [b"first", b"second"]
+
+
+def test_extended_attributes_stay_in_place(run, dark):
+    saved("in.png", dark)
+    try:
+        os.setxattr("in.png", "user.xdg.tags", b"holiday")
+    except (AttributeError, OSError):
+        pytest.skip("this system has no extended attributes")
+    match(run, in_place=True)
+    assert os.getxattr("in.png", "user.xdg.tags") == b"holiday"
 
 
 def test_data_after_a_png_is_kept(run, dark):

@@ -2,9 +2,18 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+def _copy_attributes(source: Path, target: Path) -> None:
+    """Keep extended attributes, such as a file manager's tags. Python offers them on Linux."""
+    if sys.platform == "linux":
+        for name in os.listxattr(source):
+            with suppress(OSError):
+                os.setxattr(target, name, os.getxattr(source, name))
 
 
 @contextmanager
@@ -16,6 +25,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with open(temporary, "rb+") as file:
             os.fsync(file.fileno())
+        with suppress(OSError):
+            _copy_attributes(final, temporary)
         with suppress(OSError):
             shutil.copymode(final, temporary)
         os.replace(temporary, final)

@@ -160,7 +160,7 @@ def finish(array: Any, target: Array, out: Any) -> Any:
     """Return the result, masked where the image is."""
     if out is not None:
         if is_masked(out) and out is not array and isinstance(array, np.ndarray):
-            out.mask = np.ma.getmaskarray(array)
+            out.mask = np.ma.getmaskarray(array).copy()  # It may be a view of out's own.
         return out
     if not is_masked(array):
         return target

@@ -180,7 +180,7 @@ def match(
             with about(plot_path):
                 save_diagnosis(mapping, histograms, _plan.make_room(plot_path))
 
-    run_batch(match_file, list(jobs))
+    run_batch(match_file, {i: inputs[i] for i in jobs})
 
 
 @click.command(
@@ -251,7 +251,7 @@ def apply(
             sources = _pictures.open_images(sets[i].named, opened, max_pixels, nodata, series)
             _pictures.save_results(sources, result_of, targets[i], written, opened)
 
-    run_batch(map_file, list(jobs))
+    run_batch(map_file, {i: inputs[i] for i in jobs})
 
 
 @click.command(

@@ -59,7 +59,13 @@ def find_sets(
     """As `find_images`, with the files of an OME set as one input, under the first one's name."""
     found = find_images(names, recursive, outputs)
     sets = files.file_sets(found)
+    say_unnamed_members(sets)
     return {named[0]: found[named[0]] for named, _ in sets}, sets
+
+
+def say_unnamed_members(sets: Sequence[files.FileSet]) -> None:
+    if unnamed := sum(len(set(members) - set(named)) for named, members in sets):
+        say(f"Note: {unnamed} more file(s) belong to the same OME image, and are included")
 
 
 def _places(inputs: Inputs) -> list[Path]:

@@ -3,8 +3,8 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -104,16 +104,24 @@ def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
         yield progress
 
 
-def run_batch(work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
-    """Do every job, though some may fail, and exit with a code that says if any did."""
+def run_batch(work: Callable[[Job], None], jobs: Mapping[Job, Path]) -> None:
+    """Do every job, though some may fail, and exit with a code that says if any did.
+
+    `jobs` has the file that each one works on.
+    """
     failures = 0
     with progress_bar("file", len(jobs)) as bar:
-        for job in jobs:
+        for number, (job, path) in enumerate(jobs.items()):
             try:
                 work(job)
             except click.ClickException as error:
                 say(f"Error: {error.message}")
                 failures += 1
+            except BaseException:
+                if number:  # In place, nothing else tells which files are done.
+                    with suppress(OSError):  # The terminal may be gone.
+                        say(f"Note: stopped at {path}, after {number} of {len(jobs)} files")
+                raise
             bar.update()
     if failures and len(jobs) > 1:
         say(f"{failures} of {len(jobs)} files failed.")

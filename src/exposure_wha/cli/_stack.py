@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import match_stack
 from . import _options
-from ._report import about, progress_callback, say, say_lost
+from ._report import about, progress_callback, say_lost
 
 if TYPE_CHECKING:
     from ..files import FileSet, Plan, StackFile
@@ -208,8 +208,7 @@ def stack(
         stacks = files.open_stacks(
             sets, opened, max_pixels, axis=axis, series=series, nodata=nodata
         )
-        if unnamed := len(set(sets[0].members) - set(sets[0].named)) * (len(sets) == 1):
-            say(f"Note: {unnamed} more file(s) belong to the same OME image, and are included")
+        _plan.say_unnamed_members(sets)
         with _plan.planning(overwrite) as plan:
             _plan.plan_reading(plan, reference_paths, "the reference")
             _plan.plan_masks(plan, [mask, reference_mask], len(sets))

@@ -107,7 +107,7 @@ def tiles(
         (tile.path, tile.series or 0): m for tile, m in zip(placed, mappings, strict=True)
     }
 
-    def write(named: list[Path]) -> None:
+    def write(named: Sequence[Path]) -> None:
         def result_of(source: files.Source) -> files.Source:
             tiles = [key for key in _places_of(source, sources, named) if key in by_image]
             if not tiles:
@@ -122,7 +122,7 @@ def tiles(
     def unmatched(picture: files.Picture) -> files.Picture:
         return picture.with_pixels(np.array(picture.pixels, new_dtype), rescale=False)
 
-    run_batch(write, [named for named, _ in sets])
+    run_batch(write, {tuple(named): named[0] for named, _ in sets})
     if config and new_config:
         moved = [tile._replace(path=targets[tile.path][0]) for tile in placed]
         _write_config(moved, new_config, placed, config)

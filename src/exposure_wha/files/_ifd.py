@@ -66,6 +66,8 @@ class IfdFile:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.size = file.seek(0, 2)
+        # The end of the furthest part that has been read.
+        self.read_up_to = 0
         self.order = "<" if self._read(0, 2) == b"II" else ">"
         self.is_big = b"+" in self._read(2, 2)
         self.count_format = struct.Struct(self.order + ("Q" if self.is_big else "H"))
@@ -77,6 +79,7 @@ class IfdFile:
     def _read(self, place: int, length: int) -> bytes:
         if place + length > self.size:
             raise ValueError("it points beyond its end")
+        self.read_up_to = max(self.read_up_to, place + length)
         self._file.seek(place)
         return self._file.read(length)
 

@@ -40,7 +40,7 @@ def refuse_loss_in_place(picture: Picture, path: Path, more: Iterable[str] = ())
     content = [what for what in (*picture.lost, *more) if isinstance(what, Content)]
     if content and replaces_its_input(picture, path):
         names = ", ".join(dict.fromkeys(content))
-        raise FileProblem(f"in place, it would lose {names}; write the result to another path")
+        raise FileProblem(f"{path} would lose {names} in place; write the result to another path")
 
 
 def worth_naming(lost: Iterable[str], picture: Picture, path: Path) -> list[str]:

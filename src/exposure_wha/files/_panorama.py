@@ -32,7 +32,8 @@ def panorama_picture(pixels: Array, covered: Array | None, like: Picture | None)
         alpha = to_depth(covered[..., np.newaxis], pixels.dtype)[..., 0]
     layout = Layout(resolution=like.layout and like.layout.resolution)
     # What else a view holds tells of its own size and place.
-    lost = (*like.lost, *like.native)
+    fields = {"XMP": like.xmp, "the world file and .aux.xml": like.sidecars}
+    lost = (*like.lost, *like.native, *(name for name, content in fields.items() if content))
     hints = {key: hint for key, hint in like.hints.items() if key not in ("GDAL", PAGES)}
     like = replace(like, covered=None, sidecars={}, hints=hints)
     return replace(

@@ -5,6 +5,7 @@ replace a file that the command reads is that file's own result.
 """
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 from ._geo.sidecars import changes_beside, shared_sidecars_of, sidecars_of
 from ._identity import folders_around, identity, name_key
-from ._picture import FileProblem
+from ._picture import FileProblem, Note
 from ._read import FileSet, ome_document
 from ._zarr.folder import is_store
 
@@ -103,6 +104,9 @@ class Plan:
     ) -> None:
         if self.skips(outputs[0].path):
             self._skipped += outputs
+            if absent := [x.path for x in outputs if not os.path.lexists(x.path)]:
+                note = f"{outputs[0].path} is skipped, though {absent[0]} of its set does not exist"
+                warnings.warn(Note(note), stacklevel=3)
             return
         self._outputs += outputs
         if is_image:
@@ -123,6 +127,11 @@ class Plan:
             may_replace = output.is_in_place and identity(output.path) not in self._kept
             if os.path.lexists(output.path) and not may_replace:
                 self._refuse_harm_to_inputs(output)
+        if not self._outputs and any(output.is_in_place for output in self._skipped):
+            raise FileProblem(
+                "in place, --skip-existing cannot tell which files are done; name those that "
+                "are left, with --overwrite"
+            )
         if not self._overwrite:
             self._refuse_existing(advice)
 

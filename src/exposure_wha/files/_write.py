@@ -18,6 +18,7 @@ from ._layout import layout_of
 from ._losses import ALPHA, VALID_AREA, refuse_loss_in_place, worth_naming
 from ._picture import Picture
 from ._spaces import SRGB, is_hdr, is_linear, profile_of
+from ._tiff.describe import imagej_annotations
 from ._xmp import for_the_still_alone
 from ._zarr.folder import replacing_store
 
@@ -64,6 +65,7 @@ def prepared(picture: Picture, name: str, lost: list[str]) -> Picture:
     lost += picture.lost
     if name != picture.format:
         lost += [*picture.native, *["overviews"] * bool(row.room and layout_of(picture).levels)]
+        lost += imagej_annotations(picture.native)
         xmp = picture.xmp and for_the_still_alone(picture.xmp)
         picture = replace(picture, native={}, hints={}, xmp=xmp)
     if row.room:

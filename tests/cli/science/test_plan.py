@@ -94,6 +94,37 @@ def test_a_store_in_place_keeps_every_other_file(run, collection, planes, dtype)
     assert_array_equal(zarr.open_array("p.zarr/B/0")[:, :, 0], expected[1], strict=True)
 
 
+def test_a_store_keeps_its_links_and_never_writes_through_them(run, planes):
+    store("p.zarr", planes[0][:, :, np.newaxis])
+    os.rename("p.zarr/0", "level")
+    os.symlink("../level", "p.zarr/0")
+    os.symlink("..", "p.zarr/up")
+    os.chmod("p.zarr", 0o700)
+    before = all_files("level")
+    run("stack p.zarr -o p.zarr --overwrite")
+    assert Path("p.zarr/up").readlink() == Path.cwd()
+    assert Path("p.zarr").stat().st_mode & 0o777 == 0o700
+    assert all_files("level") == before
+
+
+def test_resuming_says_what_it_cannot_know(run, refused, planes):
+    assert "cannot tell" in refused("match dark.png -r ref.png -o . --skip-existing")
+    acquire(planes, by_position)
+    run("match in -r in -o out")
+    os.remove("out/p1.ome.tif")
+    assert "p1.ome.tif of its set" in run("match in -r in -o out --skip-existing").err
+
+
+def test_an_interrupted_batch_says_where_it_stopped(run, monkeypatch):
+    def interrupt_the_second(file):
+        if os.path.exists("out/dark.png"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "fsync", interrupt_the_second)
+    said = run("match dark.png ref.png -r dark.png -r ref.png -o out", code=130).err
+    assert "stopped at ref.png, after 1 of 2 files" in said
+
+
 def test_another_format_names_what_else_a_store_holds(run, planes):
     group = store("in.zarr", planes[0][:, :, np.newaxis])
     group.attrs["lab"] = "notes"

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,47 @@ def test_pages_that_repeat_an_old_arrays_shape_are_a_stack(run, plane):
     )
     run("stack in.tif -o out.tif --strength 0")
     assert_array_equal(tifffile.imread("out.tif"), planes)
+
+
+def test_several_flagged_pages_of_one_size_are_no_pyramid(run, plane):
+    small = [(plane(32, 32), {"subfiletype": 1}) for _ in range(3)]
+    write_pages("in.tif", [(plane(64, 64), {}), *small])
+    assert "2 page(s)" in run(f"match in.tif {KEEP} -o in.tif --overwrite", code=1).err
+
+
+@pytest.mark.parametrize("options", [{}, {"truncate": True}, {"compression": "lzw"}], ids=str)
+def test_data_after_the_last_page_is_named(run, plane, options):
+    tifffile.imwrite("in.tif", plane(5, 12, 16), **options)
+    assert run("stack in.tif -o out.tif").err == ""
+    Path("in.tif").write_bytes(Path("in.tif").read_bytes() + Path("ref.png").read_bytes())
+    assert "data after the last page" in run("stack in.tif -o in.tif --overwrite").err
+
+
+def test_imagejs_annotations_are_named_where_they_cannot_stay(run, plane):
+    metadata = {"axes": "TYX", "Info": "notes", "Labels": list("abcde")}
+    tifffile.imwrite("in.tif", plane(5, 12, 16), imagej=True, metadata=metadata)
+    assert "(Info, Labels)" in run("stack in.tif -o out.tif --dtype float64").err
+
+
+def test_an_old_lsm_file_with_its_bits_out_of_line_is_read(run, plane):
+    planes, about = plane(3, 2, 12, 16), np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    fields = {"MagicNumber": 0x0400494C, "StructureSize": about.nbytes, "ScanType": 3}
+    sizes = zip(("X", "Y", "Z", "Channels", "Time"), (16, 12, 1, 2, 3), strict=True)
+    for key, value in (fields | {f"Dimension{axis}": size for axis, size in sizes}).items():
+        about[key] = value
+    with tifffile.TiffWriter("in.lsm") as writer:
+        for frame in planes:
+            tags = [(34412, "B", about.nbytes, about.tobytes())]
+            planar = {"planarconfig": "separate", "metadata": None}
+            writer.write(frame, photometric="minisblack", extratags=tags, **planar)
+            writer.write(plane(3, 6, 8), photometric="rgb", subfiletype=1, **planar)
+    content = bytearray(Path("in.lsm").read_bytes())
+    for entry in re.finditer(re.escape(struct.pack("<HHI", 258, 3, 2)), bytes(content)):
+        struct.pack_into("<I", content, entry.end(), len(content))
+        content += struct.pack("<2H", 8, 8)
+    Path("in.lsm").write_bytes(content)
+    assert "Zeiss LSM metadata" in run("stack in.lsm -o out.tif --strength 0").err
+    assert_array_equal(tifffile.imread("out.tif").squeeze(), planes)
 
 
 def test_a_slides_label_is_not_lost_as_an_overview(run, plane):

@@ -16,11 +16,13 @@ from .metadata import STATISTICS, aux_for, has_statistics, with_declared, withou
 WORLD, PROJECTION, AUX, MASK, OVERVIEWS = "world", ".prj", ".aux.xml", ".msk", ".ovr"
 # A satellite's camera model, in two formats.
 _RPB, _RPC = ".RPB", "_RPC.TXT"
+# A satellite's record of the acquisition.
+_IMD = ".IMD"
 _WORLD_FILES = ".tfw .tifw .tiffw .jgw .jpgw .jpegw .pgw .pngw .bpw .gfw .j2w .wpw .wld"
 _ANY_WORLD_FILE = ".wld"
 # a.tif.msk serves a.tif alone, but a.prj also serves a.png and a.shp.
 _BY_WHOLE_NAME = (AUX, MASK, OVERVIEWS)
-_BY_STEM = (WORLD, PROJECTION, _RPB, _RPC)
+_BY_STEM = (WORLD, PROJECTION, _RPB, _RPC, _IMD)
 _OTHER_SPELLING = {".tif": ".tiff", ".tiff": ".tif", ".jpg": ".jpeg", ".jpeg": ".jpg"}
 # Mappings, charts and notes that may lie beside a result, under its stem.
 _NEVER_ON_A_MAP = {".json", ".cube", ".curves", ".pdf", ".svg", ".txt", ".xml", ".xmp"}
@@ -30,12 +32,7 @@ def _names(path: Path) -> dict[str, list[Path]]:
     """Return the names that each kind may have, in the order in which GDAL tries them."""
     suffix = path.suffix.lower()
     short = [suffix[:2] + suffix[-1] + "w", suffix + "w"] if suffix else []
-    endings = {
-        WORLD: [*short, _ANY_WORLD_FILE],
-        PROJECTION: [PROJECTION],
-        _RPB: [_RPB],
-        _RPC: [_RPC],
-    }
+    endings = {kind: [kind] for kind in _BY_STEM} | {WORLD: [*short, _ANY_WORLD_FILE]}
     names = {
         kind: [
             path.with_name(path.stem + x) for ending in found for x in (ending, ending.swapcase())
@@ -50,7 +47,7 @@ def _names(path: Path) -> dict[str, list[Path]]:
 
 def is_sidecar(path: Path) -> bool:
     """Tell a file that only ever serves an image. Masks and overviews are TIFFs inside."""
-    endings = (*_WORLD_FILES.split(), PROJECTION, AUX, MASK, OVERVIEWS, _RPB, _RPC)
+    endings = (*_WORLD_FILES.split(), *_BY_WHOLE_NAME, PROJECTION, _RPB, _RPC, _IMD)
     return path.name.lower().endswith(tuple(map(str.lower, endings)))
 
 

@@ -11,6 +11,7 @@ from PIL import BmpImagePlugin, Image
 
 from .._format import Format, Room
 from .._picture import Picture, check_size
+from .leftovers import APPENDED, is_padding
 from .samples import described_by, grey_if_it_is, picture_of, samples_of, save_with_pillow
 
 _FILE_HEADER, _RESOLUTION, _METRES_IN_AN_INCH = 14, 38, 0.0254
@@ -36,7 +37,10 @@ def _read(path: Path, max_pixels: int) -> Picture:
         samples = samples if fields["icc"] else grey_if_it_is(samples)
     else:
         samples = np.asarray(image)
-    return picture_of(samples, "BMP", **fields)
+    # Some programs leave the size of the file at 0, or count the pixels alone.
+    size, start = struct.unpack_from("<I4xI", data, 2)
+    has_trailer = size > 0 and not is_padding(data[size + start :])
+    return picture_of(samples, "BMP", lost=(APPENDED,) if has_trailer else (), **fields)
 
 
 def _write(picture: Picture, path: Path) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, log10
 from pathlib import Path
@@ -27,6 +28,9 @@ _GEOREFERENCING, _OTHER = "JPEG 2000 georeferencing", "JPEG 2000 metadata"
 _CMYK, _SRGB, _GREY, _SYCC = 12, 16, 17, 18
 _COLOUR, _OPACITY, _NEITHER = 0, 1, 65535
 _METRES_IN_AN_INCH = 0.0254
+_COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
+# How the comments begin that an encoder writes about itself.
+_ENCODERS = (b"Created by OpenJPEG", b"Kakadu", b"Kdu-", b"Creator: JasPer", b"OpenJPH", b"Lavc")
 _UNDERSTOOD = {b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"free"}
 
 
@@ -61,6 +65,8 @@ def _read(path: Path, max_pixels: int) -> Picture:
         elif kind not in _UNDERSTOOD:
             passed_over.append(kind)
     lost = other_parts("other JPEG 2000 boxes", passed_over)
+    if any(not text.startswith(_ENCODERS) for text in _comments(codestream)):
+        lost.append("the comment")
     if further:
         lost.append(Content(f"{len(further)} further image(s)"))
     picture = replace(picture, lost=(*picture.lost, *lost))
@@ -74,6 +80,16 @@ def _read(path: Path, max_pixels: int) -> Picture:
             )
     hints = {"bare": not header}
     return already_upright(replace(picture, native=native, dpi=dpi, hints=hints))
+
+
+def _comments(codestream: bytes) -> Iterator[bytes]:
+    """Yield the comments in the main header, where each marker has its length after it."""
+    place = 2
+    while (marker := codestream[place : place + 2]) not in (_FIRST_TILE, b""):
+        end = place + 2 + int.from_bytes(codestream[place + 2 : place + 4], "big")
+        if marker == _COMMENT:
+            yield codestream[place + 6 : end]
+        place = end
 
 
 def _with_colours(samples: np.ndarray, header: dict[bytes, bytes]) -> Picture:

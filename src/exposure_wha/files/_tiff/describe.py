@@ -42,12 +42,20 @@ BEYOND_SCALES = {
     OME: "OME metadata other than scales and channel names",
     IMAGEJ: "ImageJ metadata other than scales",
 }
+IMAGEJ_BINARY = {"Info", "Labels", "LUTs", "Plot", "ROI", "Overlays", "Properties"}
 _IMAGEJ_DISPLAY_RANGE = {"min", "max", "Ranges"}
 
 
 class ImageJ(NamedTuple):
     metadata: dict[str, Any]
     encoding: str = "utf-8"
+
+
+def imagej_annotations(native: dict[str, Any]) -> list[str]:
+    """Name what an ImageJ file holds besides its calibration, for a result that is none."""
+    metadata = native[IMAGEJ].metadata if IMAGEJ in native else {}
+    present = sorted(IMAGEJ_BINARY & metadata.keys())
+    return [f"ImageJ's annotations ({', '.join(present)})"] if present else []
 
 
 def _stored_bytes(page: Any, tag: Any) -> bytes:
@@ -165,6 +173,8 @@ def _lost(image: TiffImage, native: dict[str, Any]) -> tuple[str, ...]:
         lost.append(Content("OME metadata (it does not fit the pages)"))
     if IMAGEJ in native and _IMAGEJ_DISPLAY_RANGE & native[IMAGEJ].metadata.keys():
         lost.append(Outdated("ImageJ's display range"))
+    if page.photometric == PHOTOMETRIC.PALETTE and not (image.ome or IMAGEJ in native):
+        lost.append(Outdated("the palette and its indices (now colours)"))
     if (xml := gdal_metadata(page)) and has_statistics(xml):
         lost.append(STATISTICS)
     return tuple(lost)

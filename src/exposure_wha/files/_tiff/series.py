@@ -1,6 +1,7 @@
 """Finds the images of a TIFF, or of a set of OME-TIFFs, and accounts for every page."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import cache
 from math import prod
@@ -18,6 +19,7 @@ from .damage import strictly
 from .descriptions import array_record
 from .inventory import Page, PageTags, descriptions_in, read_pages, tags_for_results
 from .pages import path_of
+from .trailer import has_trailer
 
 _DNG_TAG = 50706
 # tifffile prefers these to the OME-XML, and then takes positions for an axis of one image.
@@ -234,7 +236,7 @@ def _stack(tiff: Any, numbers: list[int]) -> Any:
 
 
 def _leftovers(
-    images: list[TiffImage], files: Iterable[Path], pages_of: PagesOf, why: str
+    images: list[TiffImage], files: Sequence[Path], pages_of: PagesOf, why: str
 ) -> Leftovers:
     """Sort the pages and SubIFDs that no image uses. `why` ends the name of those that are lost."""
     used = {id(page) for image in images for page in image.pages}
@@ -249,7 +251,8 @@ def _leftovers(
     }
     sizes = {(x.pages[0].stored(codes.HEIGHT), x.pages[0].stored(codes.WIDTH)) for x in images}
     is_ome = any(image.series.kind == "ome" for image in images)  # It has no masks of this kind.
-    has_mask, has_overviews, strays = False, False, 0
+    has_mask, has_levels, strays = False, False, 0
+    overviews: Counter[tuple[int, int]] = Counter()
     for file in files:
         for parent in pages_of(file.resolve()):
             for page in (parent, *parent.children):
@@ -257,12 +260,26 @@ def _leftovers(
                     continue
                 if page.is_mask and not is_ome:
                     has_mask = True
-                elif page.place in levels or (page.is_reduced and _is_overview(page, sizes)):
-                    has_overviews = True
+                elif page.place in levels:
+                    has_levels = True
+                elif page.is_reduced and _is_overview(page, sizes):
+                    overviews[page.stored(codes.HEIGHT), page.stored(codes.WIDTH)] += 1
                 else:
                     strays += 1
-    lost = (Content(f"{strays} page(s) {why}"),) if strays else ()
-    return Leftovers(has_mask, has_overviews, lost)
+    # A plane has one overview of each size. Any more are pictures of their own.
+    strays += sum(max(count - len(used), 0) for count in overviews.values())
+    lost: list[str] = [Content(f"{strays} page(s) {why}")] if strays else []
+    end_of_pixels = max(map(_end_of_planes_without_pages, images), default=0)
+    if any(has_trailer(file, pages_of(file.resolve()), end_of_pixels) for file in files):
+        lost.append("data after the last page")
+    return Leftovers(has_mask, has_levels or bool(overviews), tuple(lost))
+
+
+def _end_of_planes_without_pages(image: TiffImage) -> int:
+    series = image.series
+    if len(image.pages) * series.keyframe.size >= series.size:
+        return 0
+    return int((series.dataoffset or 0) + series.nbytes)
 
 
 def _is_overview(page: Page, sizes: set[tuple[int, int]]) -> bool:

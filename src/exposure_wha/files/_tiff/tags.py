@@ -21,13 +21,12 @@ from .._parts.regions import Shape
 from .._picture import Picture
 from . import codes
 from .damage import strictly
-from .describe import DESCRIPTION, GEOTIFF, IMAGEJ, JSON, OME
+from .describe import DESCRIPTION, GEOTIFF, IMAGEJ, IMAGEJ_BINARY, JSON, OME, imagej_annotations
 
 _CLASSIC_LIMIT = 2**32 - 2**26
 _LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
 # tifffile writes these itself. The display ranges would no longer suit the pixels.
 _IMAGEJ_DERIVED = {"ImageJ", "images", "channels", "slices", "frames", "min", "max", "Ranges"}
-_IMAGEJ_BINARY = {"Info", "Labels", "LUTs", "Plot", "ROI", "Overlays", "Properties"}
 
 
 class Tags(NamedTuple):
@@ -107,7 +106,7 @@ def _for_imagej(metadata: dict[str, Any], axes: str) -> dict[str, Any]:
 
     kept = {
         escaped(key): escaped(value)
-        if isinstance(value, str) and key not in _IMAGEJ_BINARY
+        if isinstance(value, str) and key not in IMAGEJ_BINARY
         else value
         for key, value in metadata.items()
         if key not in _IMAGEJ_DERIVED
@@ -160,7 +159,7 @@ def tags_for(picture: Picture, shape: Shape, *, described: bool = True, packs: b
             image |= {"compression": COMPRESSION.NONE, "predictor": False, "tile": None}
         encoding = native[IMAGEJ].encoding
     else:
-        lost += [IMAGEJ] * (IMAGEJ in native)
+        lost += [IMAGEJ] * (IMAGEJ in native) + imagej_annotations(native)
         if JSON in native or len(axes.replace("S", "")) > 2:
             image["metadata"] = {**native.get(JSON, {}), "axes": axes}
     if JSON in native and (OME in native or "imagej" in file):

@@ -29,6 +29,7 @@ def replacing_store(path: Path) -> Iterator[Path]:
         yield new
         try:
             if final.exists():
+                shutil.copymode(final, new)
                 final.rename(old)
             new.rename(final)
         finally:
@@ -38,13 +39,27 @@ def replacing_store(path: Path) -> Iterator[Path]:
 
 def copy_store(source: Path, target: Path, emptied: Collection[Path]) -> None:
     """Copy a store, without the chunks of the `emptied` arrays."""
-    target.mkdir()
-    for entry in source.iterdir():
-        if entry.name.startswith(".") and entry.name.endswith(".partial"):
-            continue  # A result that is written into its own store.
-        if source in emptied and _CHUNKS.fullmatch(entry.name):
-            continue
-        if entry.is_dir():
-            copy_store(entry, target / entry.name, emptied)
-        elif entry.is_file() or entry.is_symlink():
-            shutil.copyfile(entry, target / entry.name, follow_symlinks=entry.is_file())
+    # These are written to, so a link to one would change the original.
+    rewritten = {source / "OME", *emptied, *(x for array in emptied for x in array.parents)}
+
+    def copy_folder(folder: Path, copy: Path) -> None:
+        copy.mkdir()
+        for entry in folder.iterdir():
+            if entry.name.startswith(".") and entry.name.endswith(".partial"):
+                continue  # A result that is written into its own store.
+            if folder in emptied and _CHUNKS.fullmatch(entry.name):
+                continue
+            if entry.is_file():
+                shutil.copyfile(entry, copy / entry.name)
+            elif entry.is_symlink() and entry not in rewritten:
+                (copy / entry.name).symlink_to(_target_of(entry, source), entry.is_dir())
+            elif entry.is_dir():
+                copy_folder(entry, copy / entry.name)
+
+    copy_folder(source, target)
+
+
+def _target_of(link: Path, store: Path) -> Path:
+    """Return where a link must point in a copy of its store, wherever that lies."""
+    target = Path(os.path.realpath(link))
+    return link.readlink() if target.is_relative_to(os.path.realpath(store)) else target
