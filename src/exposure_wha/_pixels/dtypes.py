@@ -1,7 +1,7 @@
 """What each dtype can hold, and which one a result gets."""
 
 from functools import cache
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,9 @@ def intersect(a: Range, b: Range) -> Range:
 def holds(dtype: np.dtype, values: Range) -> bool:
     """Tell whether the dtype can hold these values as finite ones, once they are rounded."""
     low, high = type_range(dtype)
-    if dtype.kind != "f" and isfinite(values[0]) and isfinite(values[1]):
+    # Unlike math.isfinite, a comparison takes integers of any size.
+    is_finite = -inf < values[0] < inf and -inf < values[1] < inf
+    if dtype.kind != "f" and is_finite:
         values = round(values[0]), round(values[1])
     return low <= values[0] and values[1] <= high
 
