@@ -116,7 +116,8 @@ def test_pickles_survive_renaming(renamed, tmp_path):
         target.parent.mkdir(parents=True, exist_ok=True)
         text = path.read_text(encoding="utf-8")
         target.write_text(text if path.name == "old_pickles.py" else new_name(text), "utf-8")
-    shutil.copy(PACKAGE / "_types.py", tmp_path / "exposure_wha")
+    for path in PACKAGE.glob("_[a-z]*.py"):
+        shutil.copy(path, tmp_path / "exposure_wha")
     (tmp_path / "exposure_wha/__init__.py").write_text(
         new_name((PACKAGE / "__init__.py").read_text(encoding="utf-8")), "utf-8"
     )

@@ -4,6 +4,7 @@ import io
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -63,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # So that being told to stop in any way removes unfinished files.
-    old_handlers = {}
+    old_handlers: dict[int, Any] = {}
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # Under nohup, go on.
@@ -76,7 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         code = error.exit_code
     except (click.Abort, _Stopped):
         # The process is ending. A late signal would only change its exit code.
-        old_handlers |= {n: _ignore for n in old_handlers if n != signal.SIGINT}
+        for number in old_handlers.keys() - {signal.SIGINT}:
+            old_handlers[number] = _ignore
         try:
             click.echo("Interrupted. No unfinished file was left.", err=True)
         except OSError:  # The terminal is gone, and a last flush would change the exit code.

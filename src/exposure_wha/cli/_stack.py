@@ -38,7 +38,8 @@ def _writers(
     from .. import files
     from . import _plan
 
-    first, is_sequence = sets[0].named[0], bool(stacks[0].files)
+    first = sets[0].named[0]
+    is_sequence = bool(stacks[0].files)
     if not _plan.is_folder(output, [first], files.FORMATS):
         if files.format_for(Path(output)) not in ("TIFF", "OME-Zarr"):
             raise _plan.refuse(f"{output} cannot hold a stack; name a .tif, a .zarr or a folder")
@@ -50,7 +51,8 @@ def _writers(
             frames = [_frames_like_inputs(plan, stacks[0].files, sets, output, suffix)]
         else:
             frames = _numbered_frames(plan, stacks, first, output, suffix or "tif")
-        return _Writers(frames[0][0][0], partial(files.frame_writers, stacks, frames))
+        first_path, _ = frames[0][0]
+        return _Writers(first_path, partial(files.frame_writers, stacks, frames))
 
     if is_sequence:
         plan.writes_image(target[0], "the whole stack", sidecars_from=first)

@@ -73,15 +73,17 @@ def tiles(
     inputs = list(dict.fromkeys(tile.path for tile in placed))
     targets = dict(zip(inputs, _plan.image_targets(inputs, f"{output}/", suffix), strict=True))
     new_config = config and output / config.name
-    replaced = [path for path, (new, _) in targets.items() if new.exists() and new.samefile(path)]
-    # In place, the files of an OME set stay one set. Elsewhere, each tile describes itself.
-    sets = files.file_sets(inputs) if replaced else [files.file_sets([x])[0] for x in inputs]
+    is_in_place = any(_is_same_file(target, path) for path, (target, _) in targets.items())
+    if is_in_place:  # The files of an OME set stay one set.
+        sets = files.file_sets(inputs)
+    else:  # Each tile comes to describe itself.
+        sets = [files.file_sets([path])[0] for path in inputs]
     with _plan.planning(overwrite) as plan:
         _plan.plan_results(plan, sets, [targets[named[0]] for named, _ in sets])
         if config and new_config:
             plan.reads(config, "the tile configuration")
             plan.writes(new_config, "the new tile configuration", own_input=config)
-    if replaced:  # A mosaic of which only some tiles were replaced could not be corrected again.
+    if is_in_place:  # A mosaic of which only some tiles were replaced could not be corrected again.
         for named, _ in sets:
             with ExitStack() as opened:
                 sources = _pictures.open_images(named, opened, max_pixels)
@@ -109,11 +111,11 @@ def tiles(
 
     def write(named: Sequence[Path]) -> None:
         def result_of(source: files.Source) -> files.Source:
-            tiles = [key for key in _places_of(source, sources, named) if key in by_image]
-            if not tiles:
-                return source.changed(unmatched)
-            change = partial(files.apply_estimate, by_image[tiles[0]], strength=1, dtype=new_dtype)
-            return source.changed(about(tiles[0][0])(change))
+            for path, number in _places_of(source, sources, named):
+                if (mapping := by_image.get((path, number))) is not None:
+                    change = partial(files.apply_estimate, mapping, strength=1, dtype=new_dtype)
+                    return source.changed(about(path)(change))
+            return source.changed(unmatched)
 
         with ExitStack() as opened:
             sources = _pictures.open_images(named, opened, max_pixels, nodata)
@@ -126,6 +128,10 @@ def tiles(
     if config and new_config:
         moved = [tile._replace(path=targets[tile.path][0]) for tile in placed]
         _write_config(moved, new_config, placed, config)
+
+
+def _is_same_file(output: Path, source: Path) -> bool:
+    return output.exists() and output.samefile(source)
 
 
 def _places_of(
@@ -147,7 +153,7 @@ def _write_config(
     from .. import files
 
     with about(path):
-        is_in_place = path.exists() and path.samefile(old_path)
+        is_in_place = _is_same_file(path, old_path)
         pairs = zip(tiles, old_tiles, strict=True)
         if is_in_place and all(new.path.samefile(old.path) for new, old in pairs):
             return  # It still holds, with its comments.

@@ -2,12 +2,11 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import rescale_reference
-from .._pixels.dtypes import FLOAT32, cast
+from .._pixels.dtypes import cast
 from .._types import Array
 from ._colour import converted, differ
 from ._picture import Note, Picture
@@ -59,20 +58,16 @@ class Conversion(NamedTuple):
 
     @property
     def only_deepens(self) -> bool:
-        """Whether `deepened` does it all, which it does exactly on a histogram."""
+        """Whether `Bridge.rescaled` does it all, which it does exactly on a histogram."""
         return self.bridge.deepens and not (self.changes_channels or self.changes_profile)
 
     def refuse_a_black_result(self, levels: Sequence[Array]) -> None:
         """Refuse a float photograph whose highlights make it count as measurements."""
-        ours, theirs, by_range = self.bridge
-        if by_range or theirs.dtype.kind != "f" or (self.dtype or ours.dtype).kind == "f":
+        if not self.bridge.may_come_out_black(self.dtype):
             return
         is_mostly_dim = self.reference.is_rgb and 0 < np.median(np.concatenate(levels)) < 1
-        if ours.on_display and (is_mostly_dim or is_linear(self.reference.icc)):
-            raise ValueError(
-                f"{ours} cannot hold the reference's values, which are floats that go beyond 0 to "
-                "1; pass --scale range to take 1 as white, or --dtype float32 to keep them"
-            )
+        if is_mostly_dim or is_linear(self.reference.icc):
+            raise self.bridge.black_result_error("reference")
 
     def announce(self) -> None:
         self.bridge.announce()
@@ -80,19 +75,11 @@ class Conversion(NamedTuple):
             what = f"the image is {self.image.colours} and the reference {self.reference.colours}"
             warnings.warn(Note(f"{what}: they are matched on luminance"), stacklevel=2)
 
-    def deepened(self, reference: Any) -> Any:
-        """Spread the levels of the reference's pixels, or of its histogram, over their steps."""
-        ours, theirs = self.bridge.image, self.bridge.reference
-        dtype = FLOAT32 if ours.dtype.name == "float16" else ours.dtype
-        return rescale_reference(
-            reference, dtype, channel_axis=-1, bits=ours.bits, reference_bits=theirs.bits
-        )
-
     def carry(self, pixels: Array, valid: Array | None) -> tuple[Array, Array | None]:
         """Return a part of the reference as the image would store it, and its valid samples."""
         ours, bridge = self.bridge.image, self.bridge
         if bridge.deepens:  # First, as colours are changed at the finer of the two depths.
-            pixels = self._recoloured(self.deepened(pixels), ours)
+            pixels = self._recoloured(bridge.rescaled(pixels), ours)
         else:
             pixels = bridge.carry(self._recoloured(pixels, bridge.reference))
         # In the image's own type, so that a saved mapping and its .cube lead from it to it.

@@ -5,11 +5,10 @@ Values are copied as bytes and never decoded, so text in any encoding arrives as
 
 import io
 import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 import tifffile
 
@@ -26,6 +25,7 @@ from ._ifd import (
     IfdFile,
     Value,
     encoded,
+    tags_in,
 )
 from ._losses import Outdated
 from ._picture import Picture
@@ -40,14 +40,10 @@ TEXT_TAGS = (270, 271, 272, 305, 306, 315, 33432)
 WINDOWS_TAGS = (18246, 18249, 40091, 40092, 40093, 40094, 40095)
 
 
-def _read_directories(file: BinaryIO, wanted: Collection[int]) -> Directory:
-    return IfdFile(file).first_directory(wanted)
-
-
 def declares_adobe_rgb(exif: bytes) -> bool:
     """Tell whether EXIF says Adobe RGB: as DCF's option file does, or by a value of 2."""
     try:
-        first = _read_directories(io.BytesIO(exif), (EXIF_IFD, _PRIMARIES))
+        first = tags_in(exif, (EXIF_IFD, _PRIMARIES))
     except UNREADABLE:
         return False
 
@@ -156,7 +152,7 @@ def exif_of_tiff(tags: Directory) -> bytes | None:
 
 def parts_for_tiff(exif: bytes) -> tuple[dict[int, bytes], Directory]:
     """Return EXIF's text tags, and what `append_directories` adds later, each by tag."""
-    found = _read_directories(io.BytesIO(exif), (*TEXT_TAGS, EXIF_IFD, GPS_IFD))
+    found = tags_in(exif, (*TEXT_TAGS, EXIF_IFD, GPS_IFD))
     texts = {
         tag: value.content.rstrip(b"\0")
         for tag, value in found.items()
@@ -167,7 +163,7 @@ def parts_for_tiff(exif: bytes) -> tuple[dict[int, bytes], Directory]:
 
 def windows_tags(exif: bytes) -> list[tuple[int, int, int, bytes, bool]]:
     """Return the title, keywords and rating that Windows shows, as tifffile's extra tags."""
-    found = _read_directories(io.BytesIO(exif), WINDOWS_TAGS)
+    found = tags_in(exif, WINDOWS_TAGS)
     return [
         (tag, value.type, value.count_of_values, value.content, True)
         for tag, value in found.items()

@@ -4,6 +4,7 @@ Values are kept as bytes and never decoded, so that any tag can be copied as it 
 decodes the tags that it knows, and reads all of them only for some pages.
 """
 
+import io
 import struct
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -141,6 +142,11 @@ class IfdFile:
                 read = self.linked_directory if entry.tag in links else self.value
                 found[entry.tag] = read(entry)
         return {tag: value for tag, value in found.items() if value}
+
+
+def tags_in(block: bytes, wanted: Collection[int]) -> Directory:
+    """Read these tags of the first directory of a block in memory, such as EXIF."""
+    return IfdFile(io.BytesIO(block)).first_directory(wanted)
 
 
 def encoded(directory: Directory, start: int) -> bytes:

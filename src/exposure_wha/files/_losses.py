@@ -26,6 +26,7 @@ class Unchosen(Content, Outdated):
 
 ALPHA = Content("alpha")
 VALID_AREA = Content("the mask")
+SIDECARS = "the world file and .aux.xml"
 
 
 def replaces_its_input(picture: Picture, path: Path) -> bool:

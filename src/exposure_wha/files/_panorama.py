@@ -8,6 +8,7 @@ from .._pixels.depth import to_depth
 from .._types import Array
 from ._colour import in_profile
 from ._layout import Layout
+from ._losses import SIDECARS
 from ._picture import Picture
 from ._tiff.page_tags import PAGES
 
@@ -32,7 +33,7 @@ def panorama_picture(pixels: Array, covered: Array | None, like: Picture | None)
         alpha = to_depth(covered[..., np.newaxis], pixels.dtype)[..., 0]
     layout = Layout(resolution=like.layout and like.layout.resolution)
     # What else a view holds tells of its own size and place.
-    fields = {"XMP": like.xmp, "the world file and .aux.xml": like.sidecars}
+    fields = {"XMP": like.xmp, SIDECARS: like.sidecars}
     lost = (*like.lost, *like.native, *(name for name, content in fields.items() if content))
     hints = {key: hint for key, hint in like.hints.items() if key not in ("GDAL", PAGES)}
     like = replace(like, covered=None, sidecars={}, hints=hints)

@@ -112,17 +112,16 @@ def open_images(
     row = TABLE[name := require_format(paths[0])]
     whole = Entry("", lambda *_: Source.holding(read_picture(paths[0], max_pixels)))
 
-    def open_entry(entry: Entry) -> Source:
+    def open_entry(entry: Entry, max_pixels: int, frames: str | None) -> Source:
         return entry.open(max_pixels, frames).changed(partial(_read_from, paths[0]))
 
     with decoding(name):
-        entries = row.find(paths, opened) if row.find else [whole]
+        found = row.find(paths, opened) if row.find else [whole]
+        entries = [entry._replace(open=partial(open_entry, entry)) for entry in found]
         if len(entries) == 1:
-            positions = positions_in(open_entry(entries[0]), frames)
+            positions = positions_in(entries[0].open(max_pixels, frames), frames)
             entries = [Entry(x.name, partial(lambda source, *_: source, x)) for x in positions]
-            sources = [entry.open(max_pixels, frames) for entry in _chosen(entries, series)]
-        else:
-            sources = [open_entry(entry) for entry in _chosen(entries, series)]
+        sources = [entry.open(max_pixels, frames) for entry in _chosen(entries, series)]
     if others := len(entries) - len(sources):
         unchosen = Unchosen(f"the {others} image(s) that --series leaves out")
         sources = [x.changed(lambda x: replace(x, lost=(*x.lost, unchosen))) for x in sources]

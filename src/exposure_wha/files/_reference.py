@@ -129,7 +129,7 @@ class Reference:
         else:
             ((pixels, valid),) = parts
             counted = Histogram.from_image(pixels, channel_axis=-1, mask=valid, cross_channel=joint)
-        return conversion.deepened(counted) if conversion.only_deepens else counted
+        return conversion.bridge.rescaled(counted) if conversion.only_deepens else counted
 
     def conformed(
         self, source: Source, like: Picture, dtype: np.dtype | None = None

@@ -3,7 +3,6 @@
 import base64
 import json
 import warnings
-from collections.abc import Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,11 +15,11 @@ from .._formats.atomic import replacing
 from .._formats.cube import write_cube
 from .._formats.curves import write_curves
 from .._pixels.dtypes import FLOAT32, FLOAT64, cast
-from .._types import Array, Range
+from .._types import Array
 from ._colour import converted, differ
 from ._matching import apply_estimate
 from ._picture import Note, Picture
-from ._scales import Bridge, Units
+from ._scales import Bridge, Units, extremes_of
 from ._spaces import CURVES, SRGB, Space, SpaceProfile, implied_profile, is_linear
 
 _KEY = "picture"
@@ -95,13 +94,8 @@ def _profile(about: dict[str, Any], is_rgb: bool) -> bytes | None:
     return implied_profile(Space(primaries or SRGB.primaries, curve), is_rgb)
 
 
-def _ends(curves: Sequence[Array]) -> Range:
-    filled = [curve for curve in curves if curve.size]
-    return min((x[0] for x in filled), default=0), max((x[-1] for x in filled), default=0)
-
-
 def _without_description(mapping: IntensityMapping) -> SavedMapping:
-    source = Units.declared(mapping.image_dtype, _ends(mapping.levels))
+    source = Units.declared(mapping.image_dtype, extremes_of(mapping.levels))
     result = Units.declared(mapping.reference_dtype, transform_of(mapping).reference_range)
     return SavedMapping(mapping, source, result)
 
@@ -118,7 +112,7 @@ def read_mapping(path: Path) -> SavedMapping:
     except (ValueError, RuntimeError, OverflowError) as error:
         raise ValueError(f"{path} is damaged in {_KEY!r}: {error}; save it again") from None
     dtype, bits = mapping.image_dtype, int(about.get("bits", 0))
-    seen, given = _ends(mapping.levels), _ends(mapping.values)
+    seen, given = extremes_of(mapping.levels), extremes_of(mapping.values)
     if dtype.kind != "f":
         given = seen
     elif is_linear(icc):  # Highlights go beyond 1, which is still white.

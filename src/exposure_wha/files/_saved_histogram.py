@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import Histogram, rescale_reference
-from .._pixels.dtypes import FLOAT32
+from .. import Histogram
 from ._colour import differ
 from ._formats import format_for, sniff
 from ._picture import Note, Picture
-from ._scales import Bridge, Units
+from ._scales import Bridge, Units, extremes_of
 
 
 def is_histogram_file(path: Path) -> bool:
@@ -39,39 +38,25 @@ def for_picture(
             f"it is {ours}, and a histogram of {histogram.dtype} declares no scale; count the "
             f"histogram from {ours.dtype} values, as the image stores them"
         )
-    if scale == "auto":
-        _refuse_a_black_result(histogram, bridge, dtype)
+    if scale == "auto" and bridge.may_come_out_black(dtype) and _is_mostly_dim(histogram):
+        raise bridge.black_result_error("histogram")
     bridge.require_room(histogram.levels, dtype, "histogram")
     bridge.announce("histogram")
     if ours.on_display and differ(picture, None):
         note = "a histogram records no colour space, so it is taken to be in the image's"
         warnings.warn(Note(note), stacklevel=2)
-    if not bridge.changes_values:
-        return histogram
-    target = FLOAT32 if ours.dtype.name == "float16" else ours.dtype
-    return rescale_reference(
-        histogram, target, bits=ours.bits, reference_bits=bridge.reference.bits
-    )
+    return bridge.rescaled(histogram) if bridge.changes_values else histogram
 
 
 def _units(histogram: Histogram, ours: Units) -> Units:
     """One of the image's own type was counted from files like it, so it means the same."""
-    least = min(levels[0] for levels in histogram.levels)
-    greatest = max(levels[-1] for levels in histogram.levels)
+    extremes = extremes_of(histogram.levels)
     if histogram.dtype != ours.dtype:
-        return Units.declared(histogram.dtype, (least, greatest))
-    return Units.declared(ours.dtype, (least, greatest), ours.bits, ours.scale, ours.offset)
+        return Units.declared(histogram.dtype, extremes)
+    return Units.declared(ours.dtype, extremes, ours.bits, ours.scale, ours.offset)
 
 
-def _refuse_a_black_result(histogram: Histogram, bridge: Bridge, dtype: np.dtype | None) -> None:
-    """Refuse a float photograph whose highlights make it count as measurements."""
-    ours, theirs, by_range = bridge
-    if by_range or theirs.dtype.kind != "f" or (dtype or ours.dtype).kind == "f":
-        return
-    levels, counts = np.concatenate(histogram.levels), np.concatenate(histogram.counts)
-    share_below_one = np.average((levels > 0) & (levels < 1), weights=counts.astype(float))
-    if ours.on_display and share_below_one > 0.5:
-        raise ValueError(
-            f"{ours} cannot hold the histogram's values, which are floats that go beyond 0 to 1; "
-            "pass --scale range to take 1 as white, or --dtype float32 to keep them"
-        )
+def _is_mostly_dim(histogram: Histogram) -> bool:
+    levels = np.concatenate(histogram.levels)
+    counts = np.concatenate(histogram.counts).astype(float)
+    return bool(np.average((levels > 0) & (levels < 1), weights=counts) > 0.5)

@@ -6,10 +6,11 @@ Anything else holds measurements, whose values mean the same in every type.
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import rescale_reference
 from .._pixels.depth import rescale
 from .._pixels.dtypes import FLOAT32, FLOAT64, type_range
 from .._types import Array, Range
@@ -17,6 +18,12 @@ from ._picture import Note, Picture, span_of
 
 # Fractions whose bulk spans no more than this many whole numbers would be lost in them.
 _FEWEST_STEPS = 2
+
+
+def extremes_of(channels: Sequence[Array]) -> Range:
+    """Return the least and the greatest of some ascending arrays, or zeros if all are empty."""
+    filled = [values for values in channels if values.size]
+    return min((x[0] for x in filled), default=0), max((x[-1] for x in filled), default=0)
 
 
 class Units(NamedTuple):
@@ -105,6 +112,28 @@ class Bridge(NamedTuple):
         ours, theirs = self.image, self.reference
         finer = ours.dtype.kind == "f" or (ours.dtype.kind == "u" and ours.span > theirs.span)
         return self.by_range and theirs.dtype.kind == "u" and theirs.dtype.itemsize <= 2 and finer
+
+    def rescaled(self, reference: Any) -> Any:
+        """Stretch pixels or a histogram by range. A level is spread over the whole of its step."""
+        ours, theirs = self.image, self.reference
+        dtype = FLOAT32 if ours.dtype.name == "float16" else ours.dtype
+        return rescale_reference(
+            reference, dtype, channel_axis=-1, bits=ours.bits, reference_bits=theirs.bits
+        )
+
+    def may_come_out_black(self, dtype: np.dtype | None) -> bool:
+        """Tell whether floats go as they are into whole numbers that are on a display scale."""
+        result_is_float = (dtype or self.image.dtype).kind == "f"
+        if self.by_range or self.reference.dtype.kind != "f" or result_is_float:
+            return False
+        return self.image.on_display
+
+    def black_result_error(self, what: str) -> ValueError:
+        """The refusal of a float photograph whose highlights make it count as measurements."""
+        return ValueError(
+            f"{self.image} cannot hold the {what}'s values, which are floats that go beyond 0 to "
+            "1; pass --scale range to take 1 as white, or --dtype float32 to keep them"
+        )
 
     def carry(self, values: Array, channel: int | slice = slice(None)) -> Array:
         """Return values, with their channels last or of one channel, unrounded."""

@@ -15,7 +15,7 @@ from ._format import Room, encoding
 from ._formats import TABLE
 from ._geo.sidecars import MASK, kept_beside, write_sidecars
 from ._layout import layout_of
-from ._losses import ALPHA, VALID_AREA, refuse_loss_in_place, worth_naming
+from ._losses import ALPHA, SIDECARS, VALID_AREA, refuse_loss_in_place, worth_naming
 from ._picture import Picture
 from ._spaces import SRGB, is_hdr, is_linear, profile_of
 from ._tiff.describe import imagej_annotations
@@ -43,7 +43,8 @@ def write_picture(
         temporary = files.enter_context((replacing_store if row.is_folder else replacing)(path))
         with encoding(name), blaming(path):
             lost += row.write(fitted, temporary)
-        lost = [what for what in lost if what not in kept_beside(fitted, keeps_scale)]
+        kept = kept_beside(fitted, keeps_scale)
+        lost = [what for what in lost if what not in kept]
         refuse_loss_in_place(picture, path, lost)
     return worth_naming(lost, picture, path)
 
@@ -72,7 +73,7 @@ def prepared(picture: Picture, name: str, lost: list[str]) -> Picture:
         _require_shape(picture, name, row.room)
         return _fitted(picture, name, row.room, lost)
     # A TIFF holds its mask itself, and GDAL looks for nothing beside a folder.
-    lost += ["the world file and .aux.xml"] * (row.is_folder and bool(picture.sidecars))
+    lost += [SIDECARS] * (row.is_folder and bool(picture.sidecars))
     beside = {kind: x for kind, x in picture.sidecars.items() if kind != MASK and not row.is_folder}
     return _for_science(replace(picture, sidecars=beside), lost)
 

@@ -79,9 +79,9 @@ def _read(path: Path, max_pixels: int) -> Picture:
         space = Space((*xy[6:], *xy[:6]), 1.0)
     attributes = {key: header[key] for key in header.keys() - _LAYOUT - _REWRITTEN}
     native = {_ATTRIBUTES: attributes, _CHANNELS: planes}
+    glows = alpha is not None and pixels[alpha == 0].any()
     others = {
-        Content("light in fully transparent pixels"): alpha is not None
-        and pixels[alpha == 0].any(),
+        Content("light in fully transparent pixels"): glows,
         "the mipmap levels": "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL,
         THUMBNAIL: "preview" in header,
     }

@@ -86,7 +86,8 @@ def passed_over(items: dict[int, Item], main: int) -> list[str]:
     used = with_its_alpha([main])
     used |= {number for number in serving(b"cdsc", [main]) if _is_exif_or_xmp(items[number])}
     thumbnails = with_its_alpha(serving(b"thmb", [main]))
-    others = [item for number, item in items.items() if number not in used | thumbnails]
+    accounted_for = used | thumbnails
+    others = [item for number, item in items.items() if number not in accounted_for]
     images = [item for item in others if b"ispe" in dict(item.properties)]
 
     names: list[str] = [THUMBNAIL] if thumbnails else []

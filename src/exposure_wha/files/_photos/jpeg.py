@@ -14,7 +14,7 @@ from PIL import Image, JpegImagePlugin
 from .._colour import cmyk_to_srgb, with_implied_profile
 from .._exif import turned_by_exif
 from .._format import Format, Room, starting_with
-from .._ifd import UNREADABLE, IfdFile, Value
+from .._ifd import UNREADABLE, Value, tags_in
 from .._losses import Outdated
 from .._picture import FileProblem, Picture, check_size
 from .._xmp import without_gain_map
@@ -89,7 +89,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
 def _name_of_embedded(index: bytes) -> str:
     """Tell a camera's large previews from images that are found nowhere else."""
     with suppress(*UNREADABLE):
-        entries = IfdFile(io.BytesIO(index)).first_directory([_ENTRIES_TAG]).get(_ENTRIES_TAG)
+        entries = tags_in(index, [_ENTRIES_TAG]).get(_ENTRIES_TAG)
         if isinstance(entries, Value):
             # The second highest byte of each entry's first number holds its kind.
             start = _ENTRY_BYTES + (2 if index.startswith(b"II") else 1)

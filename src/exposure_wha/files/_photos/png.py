@@ -82,9 +82,12 @@ def _profile(chunks: dict[bytes, bytes], is_rgb: bool) -> bytes | None:
 
 def _name_chunks(kinds: list[bytes]) -> tuple[str, ...]:
     content = dict.fromkeys(_CONTENT[kind] for kind in kinds if kind in _CONTENT)
-    outdated = other_parts("PNG chunks on the old pixels", filter(_OUTDATED.__contains__, kinds))
+    outdated = [kind for kind in kinds if kind in _OUTDATED]
     others = [kind for kind in kinds if kind not in _CONTENT and kind not in _OUTDATED]
-    return (*content, *map(Outdated, outdated), *other_parts("other PNG chunks", others))
+    names: list[str] = list(content)
+    names += [Outdated(name) for name in other_parts("PNG chunks on the old pixels", outdated)]
+    names += other_parts("other PNG chunks", others)
+    return tuple(names)
 
 
 def _read(path: Path, max_pixels: int) -> Picture:

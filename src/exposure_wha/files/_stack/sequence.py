@@ -10,7 +10,7 @@ from tifffile import COMPRESSION
 
 from .._colour import differ, in_profile
 from .._layout import layout_of
-from .._losses import Outdated
+from .._losses import SIDECARS, Outdated
 from .._parts.regions import Region
 from .._parts.source import Source, rearranged
 from .._picture import FileProblem, Note, Picture
@@ -21,8 +21,6 @@ from .._tiff import codes
 from .._tiff.as_ome import as_ome
 from .._tiff.describe import BEYOND_SCALES, IMAGEJ, OME, ImageJ
 from .._tiff.page_tags import without_tags
-
-_SIDECARS = "the world file and .aux.xml"
 
 
 def _kind(picture: Picture) -> str:
@@ -83,7 +81,7 @@ def lost_in_one_file(frame: Picture, first: Picture, name: str) -> list[str]:
     """Name what a file of all frames lacks of a later one, as it has the first one's metadata."""
     ours, theirs = _metadata(frame), _metadata(first)
     if frame.format == name == "TIFF":  # Each page keeps its own tags.
-        ours = {what: x for what, x in ours.items() if what in (OME, IMAGEJ, _SIDECARS)}
+        ours = {what: x for what, x in ours.items() if what in (OME, IMAGEJ, SIDECARS)}
     differing = [what for what, x in ours.items() if what not in theirs or _differ(x, theirs[what])]
     lost = [what for what in frame.lost if not isinstance(what, Outdated)]
     return lost + [f"{what} of later frames" for what in differing]
@@ -94,7 +92,7 @@ def _metadata(picture: Picture) -> dict[str, object]:
         "EXIF": picture.exif,
         "XMP": picture.xmp,
         "the resolution": picture.dpi,
-        _SIDECARS: picture.sidecars,
+        SIDECARS: picture.sidecars,
     }
     return picture.native | {what: content for what, content in fields.items() if content}
 

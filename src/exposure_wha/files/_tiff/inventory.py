@@ -55,10 +55,6 @@ class Page(NamedTuple):
         """Return the first number of one of `codes.STORAGE`."""
         return self.storage[list(codes.STORAGE).index(tag)][0]
 
-    @property
-    def is_image(self) -> bool:
-        return not (self.is_reduced or self.is_mask)
-
 
 def descriptions_in(tags: PageTags) -> list[bytes]:
     values = tags.get(codes.DESCRIPTION, ())

@@ -30,16 +30,23 @@ def pages_of(picture: Picture) -> Sequence[PageTags]:
 
 def with_pages(picture: Picture, pages: Sequence[PageTags]) -> Picture:
     """Give a picture the tags of its planes, and their names as what only a TIFF can hold."""
-    native = {name: x for name, x in picture.native.items() if not is_name_of_tags(name)}
+    native = {name: x for name, x in picture.native.items() if not _is_name_of_tags(name)}
     if pages:
         first = only_for_tiff(pages[0])
-        if len(_descriptions(pages[0])) > 1 + any(map(array_record, _descriptions(pages[0]))):
+        if _has_further_descriptions(pages[0]):
             first.add(codes.DESCRIPTION)
         later = {tag for page in pages[1:] for tag in differences(page, pages[0])}
         for start, tags in ((_FIRST_PAGE, first), (_LATER_PAGES, later)):
             if tags:
                 native[start + codes.names_of(tags)] = None
     return replace(picture, native=native, hints={**picture.hints, PAGES: pages})
+
+
+def _has_further_descriptions(page: PageTags) -> bool:
+    """A picture has room for one plain description, and for one record of tifffile's."""
+    texts = _descriptions(page)
+    has_record = any(array_record(text) for text in texts)
+    return len(texts) > (2 if has_record else 1)
 
 
 def names_first_page(picture: Picture) -> bool:
@@ -55,7 +62,7 @@ def only_for_tiff(page: PageTags) -> set[int]:
     return _telling(page) - _IN_OTHER_FORMATS
 
 
-def is_name_of_tags(name: str) -> bool:
+def _is_name_of_tags(name: str) -> bool:
     return name.startswith((_FIRST_PAGE, _LATER_PAGES))
 
 
@@ -83,11 +90,14 @@ def _descriptions(page: PageTags) -> list[bytes]:
     return [text for text, record in records if text and (not record or own_metadata(record))]
 
 
+def page_without(page: PageTags, tags: Collection[int]) -> PageTags:
+    return {tag: values for tag, values in page.items() if tag not in tags}
+
+
 def without_tags(picture: Picture, tags: Collection[int]) -> Picture:
     if not pages_of(picture):
         return picture
-    pages = [{tag: page[tag] for tag in page.keys() - tags} for page in pages_of(picture)]
-    return with_pages(picture, pages)
+    return with_pages(picture, [page_without(page, tags) for page in pages_of(picture)])
 
 
 def turned(picture: Picture, swaps_sides: bool) -> Picture:

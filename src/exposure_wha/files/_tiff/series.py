@@ -182,7 +182,7 @@ def _regrouped(tiff: Any, pages: list[Page]) -> tuple[list[Any], list[str]]:
         raise FileProblem("it is damaged or cut off: the list of its pages is broken")
     groups: dict[tuple[object, ...], list[int]] = {}
     arrays: dict[int, Any] = {}
-    merged_arrays = set()
+    merges_arrays = False
     number = 0
     while number < len(pages):
         if array := _array_with_axes(tiff, pages, number):
@@ -191,11 +191,11 @@ def _regrouped(tiff: Any, pages: list[Page]) -> tuple[list[Any], list[str]]:
             continue
         kind = _kind(pages[number], pages[0])
         if kind in groups and _array_on(pages[number])[1] > 1:
-            merged_arrays.add(number)
+            merges_arrays = True
         groups.setdefault(kind, []).append(number)
         number += 1
 
-    lost = ["the division of its pages into several arrays"] if merged_arrays else []
+    lost = ["the division of its pages into several arrays"] if merges_arrays else []
     if tiff.is_uniform and not arrays:
         return tiff.series, lost
     stacks = {numbers[0]: _stack(tiff, numbers) for numbers in groups.values()}

@@ -21,7 +21,7 @@ from .damage import strictly
 from .describe import MICRO_MANAGER, tags_left_out
 from .pages import path_of
 from .planes import page_axes, pyramid_of, write_planes
-from .restore import restore_tags, wanted_of
+from .restore import Wanted, restore_tags, wanted_of
 from .tags import is_huge, tags_for, written_as_ome
 from .write import within_bits
 
@@ -116,6 +116,7 @@ def set_writer(
         pyramids = [
             pyramid_of(x, raw, beside, scratch) for x, raw in zip(sources, arrays, strict=True)
         ]
+        wanted = [wanted_of(source.head, source.origin.tags) for source in sources]
         names = [*companion, *files]
         for name, xml in zip(names, descriptions(images, names, order == ">"), strict=True):
             if name in companion:
@@ -123,7 +124,7 @@ def set_writer(
             elif patches:
                 strictly()(tifffile.tiffcomment)(targets[name], xml)
             else:
-                lost += _write_pages(targets[name], xml, files[name], sources, pyramids)
+                lost += _write_pages(targets[name], xml, files[name], sources, pyramids, wanted)
 
 
 def _in_copies(source: Source, copies: dict[Path, Path], order: str) -> RawArray:
@@ -138,6 +139,7 @@ def _write_pages(
     planes: list[_Plane],
     sources: Sequence[Source],
     pyramids: list[list[RawArray]],
+    wanted: list[list[Wanted]],
 ) -> list[str]:
     shapes = [source.stored_shape[-page_axes(source) :] for source in sources]
     tags = {
@@ -156,8 +158,4 @@ def _write_pages(
             options = tags[image].image | ({"extratags": ()} if page else {"description": xml})
             write_planes(writer, sources[image], pyramids[image], options, number)
     first.finish(path)
-    wanted = []
-    for _, image, number in planes:
-        source = sources[image]
-        wanted += wanted_of(source.head, source.origin.tags[number : number + 1])
-    return first.lost + restore_tags(path, wanted)
+    return first.lost + restore_tags(path, [wanted[image][number] for _, image, number in planes])

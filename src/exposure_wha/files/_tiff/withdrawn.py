@@ -1,17 +1,23 @@
 """Leaves out the tags whose metadata a program has taken from a picture, as to anonymise it."""
 
-import io
 from collections.abc import Sequence
 from contextlib import suppress
 
 from .._exif import ORIENTATION, TEXT_TAGS, WINDOWS_TAGS
-from .._ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, IfdFile
+from .._ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, tags_in
 from .._picture import Picture
 from . import codes
 from .describe import DESCRIPTION, GEOTIFF
 from .descriptions import is_plain
 from .inventory import PageTags, descriptions_in
-from .page_tags import differences, names_first_page, names_later_pages, only_for_tiff, pages_of
+from .page_tags import (
+    differences,
+    names_first_page,
+    names_later_pages,
+    only_for_tiff,
+    page_without,
+    pages_of,
+)
 
 _COPIED_TO_EXIF = {*TEXT_TAGS, *WINDOWS_TAGS} - {codes.DESCRIPTION}
 # Reading changes these in the EXIF, so only their absence tells.
@@ -25,20 +31,16 @@ def less_withdrawn(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTag
     first = own_pages[0]
     withdrawn = _withdrawn(first, head)
     if not names_later_pages(head) and any(differences(page, first) for page in own_pages):
-        pages = [_without(page, differences(page, first)) for page in pages]
+        pages = [page_without(page, differences(page, first)) for page in pages]
     if not withdrawn:
         return pages
-    return [_without(page, withdrawn - differences(page, first)) for page in pages]
-
-
-def _without(page: PageTags, tags: set[int]) -> PageTags:
-    return {tag: values for tag, values in page.items() if tag not in tags}
+    return [page_without(page, withdrawn - differences(page, first)) for page in pages]
 
 
 def _withdrawn(first: PageTags, head: Picture) -> set[int]:
     exif: Directory = {}
     with suppress(*UNREADABLE):
-        exif = IfdFile(io.BytesIO(head.exif or b"")).first_directory(first.keys())
+        exif = tags_in(head.exif or b"", first.keys())
     tags = {tag for tag in _COPIED_TO_EXIF & first.keys() if exif.get(tag) != first[tag][0]}
     tags |= _ADJUSTED_IN_EXIF - exif.keys()
     if not names_first_page(head):

@@ -167,13 +167,13 @@ def _through_gdal(source: Source, path: Path, lost: list[str]) -> Iterator[Write
 
 def _other_texts(head: Picture) -> list[tuple[Any, ...]]:
     """Return the text tags that only a TIFF holds, as tifffile's extra tags."""
-    return [
-        (tag, "s", 0, value.content.rstrip(b"\0"), True)
-        for page in wanted_of(head, pages_of(head)[:1])
-        for tag in only_for_tiff(page.own)
-        for value in page.own[tag]
-        if isinstance(value, Value) and value.type == ASCII
-    ]
+    texts = []
+    for page in wanted_of(head, pages_of(head)[:1]):
+        for tag in only_for_tiff(page.own):
+            for value in page.own[tag]:
+                if isinstance(value, Value) and value.type == ASCII:
+                    texts.append((tag, "s", 0, value.content.rstrip(b"\0"), True))
+    return texts
 
 
 def _require_written(path: Path) -> None:
