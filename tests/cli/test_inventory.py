@@ -92,7 +92,7 @@ METADATA = {
     "after the image": lambda x: gif_with(x, trailer=b"PK zip"),
     "boxes (jumb)": lambda x: jp2_with(x, lambda parts: box(b"jumb", b"signed")),
     "the comment": lambda x: saved("in.jp2", x, comment=b"my caption"),
-    "after the": lambda x: Path("in.bmp").write_bytes(saved("in.bmp", x) + b"PK zip" * 20),
+    "after the": lambda x: Path("in.bmp").write_bytes(saved("in.bmp", x) + b"PK zip"),
     "XL boxes (jumb)": lambda x: jxl_with(x, b"jumb"),
     "data (uri)": lambda x: avif_with(x, lambda image, main: Item(b"uri ", b"\0urn:x\0", b"..")),
 }

@@ -53,6 +53,7 @@ def test_new_pixels_of_another_type_rescale_nodata_as_asked():
     # The first release rescaled by default, and the second never did.
     assert result([65535, 2570]) == (65535, [65535, 2570])
     assert result([255, 10]) == (255, [255, 10])
+    assert result([255, 2700]) == (255, [255, 2700])
     picture = files.Picture(np.uint8([[[20], [10]]]), nodata=255)
     assert (result([5140, 2570])[0], result([40, 20])[0]) == (65535, 255)
 
@@ -66,4 +67,15 @@ def test_metadata_that_a_program_removes_is_on_no_page(tmp_path):
     picture = files.read_picture(tmp_path / "in.tif", LIMIT)
     stripped = replace(picture, exif=None, xmp=None, native={})
     files.write_picture(stripped, tmp_path / "out.tif", "TIFF")
+    assert b"secret" not in (tmp_path / "out.tif").read_bytes()
+
+
+def test_removed_exif_and_xmp_go_from_pages_that_had_their_own(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as writer:
+        for page in range(3):
+            text = f"secret{page}"
+            tags = [(315, "s", 0, text), (700, "B", 7, text.encode())]
+            writer.write(np.eye(8, dtype="u1"), extratags=tags, metadata=None)
+    picture = files.read_picture(tmp_path / "in.tif", LIMIT)
+    files.write_picture(replace(picture, exif=None, xmp=None), tmp_path / "out.tif", "TIFF")
     assert b"secret" not in (tmp_path / "out.tif").read_bytes()

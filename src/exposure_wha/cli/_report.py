@@ -104,6 +104,22 @@ def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
         yield progress
 
 
+def _file_number(path: Path) -> int | None:
+    """Return the number that the disk knows a file by, which replacing it changes."""
+    with suppress(OSError):
+        return path.stat().st_ino
+    return None
+
+
+def _say_where_it_stopped(paths: list[Path], n_done: int) -> None:
+    """In place, nothing else tells which files are done."""
+    with suppress(OSError):  # The terminal may be gone.
+        if n_done == len(paths):
+            say("Note: stopped when every file had been replaced")
+        elif n_done:
+            say(f"Note: stopped at {paths[n_done]}, after {n_done} of {len(paths)} files")
+
+
 def run_batch(work: Callable[[Job], None], jobs: Mapping[Job, Path]) -> None:
     """Do every job, though some may fail, and exit with a code that says if any did.
 
@@ -112,15 +128,16 @@ def run_batch(work: Callable[[Job], None], jobs: Mapping[Job, Path]) -> None:
     failures = 0
     with progress_bar("file", len(jobs)) as bar:
         for number, (job, path) in enumerate(jobs.items()):
+            before = _file_number(path)
             try:
                 work(job)
             except click.ClickException as error:
                 say(f"Error: {error.message}")
                 failures += 1
             except BaseException:
-                if number:  # In place, nothing else tells which files are done.
-                    with suppress(OSError):  # The terminal may be gone.
-                        say(f"Note: stopped at {path}, after {number} of {len(jobs)} files")
+                # A file is done once it is replaced, though its plot may still be unwritten.
+                is_replaced = _file_number(path) != before
+                _say_where_it_stopped(list(jobs.values()), n_done=number + is_replaced)
                 raise
             bar.update()
     if failures and len(jobs) > 1:

@@ -1,9 +1,9 @@
 """The tiles command."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -111,7 +111,7 @@ def tiles(
 
     def write(named: Sequence[Path]) -> None:
         def result_of(source: files.Source) -> files.Source:
-            for path, number in _places_of(source, sources, named):
+            for path, number in places[id(source)]:
                 if (mapping := by_image.get((path, number))) is not None:
                     change = partial(files.apply_estimate, mapping, strength=1, dtype=new_dtype)
                     return source.changed(about(path)(change))
@@ -119,6 +119,7 @@ def tiles(
 
         with ExitStack() as opened:
             sources = _pictures.open_images(named, opened, max_pixels, nodata)
+            places = _places_of(sources, named)
             _pictures.save_results(sources, result_of, targets[named[0]], new_dtype, opened)
 
     def unmatched(picture: files.Picture) -> files.Picture:
@@ -135,13 +136,17 @@ def _is_same_file(output: Path, source: Path) -> bool:
 
 
 def _places_of(
-    source: "files.Source", sources: Sequence["files.Source"], paths: Sequence[Path]
-) -> Iterator[tuple[Path, int]]:
-    """Yield each file that holds an image, with the image's number among those of that file."""
-    earlier = list(takewhile(lambda other: other is not source, sources))
-    for path in paths:
-        if (file := path.absolute()) in source.head.read_from:
-            yield path, sum(file in other.head.read_from for other in earlier)
+    sources: Sequence["files.Source"], paths: Sequence[Path]
+) -> dict[int, list[tuple[Path, int]]]:
+    """Return, by each image's id, the named files that hold it and its number within each."""
+    named = {path.absolute(): path for path in paths}
+    images_so_far: Counter[Path] = Counter()
+    places = {}
+    for source in sources:
+        own = [named[file] for file in source.head.read_from if file in named]
+        places[id(source)] = [(path, images_so_far[path]) for path in own]
+        images_so_far.update(own)
+    return places
 
 
 def _write_config(

@@ -113,8 +113,8 @@ class Picture:
         """Swap in new pixels of any dtype. Missing ones stay missing.
 
         With `rescale`, pixels of another dtype span that dtype's range, and the nodata value is
-        stretched alike. With False they are still on the old scale. By default, the scale that
-        the new pixels are nearer to decides.
+        stretched alike. With False they are still on the old scale. By default, the value that
+        the missing pixels hold decides, or else the scale that the others are nearer to.
         """
         changed = replace(self, pixels=pixels, extremes_of_whole=None)
         convert: Callable[..., Array] = cast
@@ -126,10 +126,21 @@ class Picture:
             pixels[~self.covered] = convert(self.pixels[~self.covered], pixels.dtype)
         return self._with_nodata_in(changed, lambda nodata: convert(nodata, pixels.dtype))
 
+    @np.errstate(all="ignore")  # The new dtype may not hold the nodata value.
     def _looks_rescaled(self, pixels: Array) -> bool:
         # One release rescaled by default and the next never did. This serves the callers of both.
+        if self.nodata is None:
+            return False
+        missing = self.missing()
+        if missing is not None and missing.any():
+            stretched = to_depth(self.pixels[missing][:1, np.newaxis], pixels.dtype)[0, 0]
+            if (pixels[missing].astype(FLOAT64) == self.nodata).all():
+                return False
+            # Zeros are no evidence, since programs fill missing pixels with them.
+            if stretched and np.allclose(pixels[missing], stretched, rtol=1e-6, atol=0):
+                return True
         valid = self.countable()
-        if self.nodata is None or (valid is not None and not valid.any()):
+        if valid is not None and not valid.any():
             return False
 
         def magnitude(values: Array) -> float:

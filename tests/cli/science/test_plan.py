@@ -107,6 +107,32 @@ def test_a_store_keeps_its_links_and_never_writes_through_them(run, planes):
     assert all_files("level") == before
 
 
+def test_a_store_that_the_input_links_into_is_not_replaced(refused, planes):
+    for name in ("a.zarr", "b.zarr"):
+        store(name, planes[0][:, :, np.newaxis])
+    os.mkdir("b.zarr/tables")
+    Path("b.zarr/tables/t.csv").write_text("mine")
+    os.symlink("../b.zarr/tables", "a.zarr/tables")
+    assert "tables is a link into it" in refused("stack a.zarr -o b.zarr --overwrite", 1)
+
+
+def test_a_link_within_a_store_leads_within_its_copy(run, planes):
+    store("p.zarr", planes[0][:, :, np.newaxis])
+    os.mkdir("p.zarr/extra")
+    os.symlink("../p.zarr/extra", "p.zarr/link")
+    run("stack p.zarr -o far/q.zarr")
+    assert Path("far/q.zarr/link").samefile("far/q.zarr/extra")
+
+
+def test_a_file_that_was_replaced_before_its_plot_counts_as_done(run, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("exposure_wha.cli._figures.save_diagnosis", interrupt)
+    line = "match dark.png grey-ref.png -r ref.png -o . --overwrite --plot plots/"
+    assert "stopped at grey-ref.png, after 1 of 2 files" in run(line, code=130).err
+
+
 def test_resuming_says_what_it_cannot_know(run, refused, planes):
     assert "cannot tell" in refused("match dark.png -r ref.png -o . --skip-existing")
     acquire(planes, by_position)

@@ -123,6 +123,21 @@ def test_an_old_lsm_file_with_its_bits_out_of_line_is_read(run, plane):
     assert_array_equal(tifffile.imread("out.tif").squeeze(), planes)
 
 
+def test_frames_that_get_the_first_pages_gdal_metadata_say_so(run, plane):
+    texts = [f'<GDALMetadata><Item name="day">{day}</Item></GDALMetadata>' for day in range(3)]
+    write_pages("in.tif", [(plane(), {"extratags": [(42112, "s", 0, text)]}) for text in texts])
+    assert "42112" in run("stack in.tif -o frames/").err
+    assert run("stack in.tif -o out.tif").err == ""
+    assert [tags[42112] for _, tags in pages_in("out.tif")] == texts
+
+
+def test_empty_xmp_on_the_first_page_costs_no_other_page_its_own(run, plane):
+    tags = [(700, "s", 0, ""), (700, "B", 8, b"<second>")]
+    write_pages("in.tif", [(plane(), {"extratags": [tag]}) for tag in tags])
+    run("stack in.tif -o in.tif --overwrite")
+    assert pages_in("in.tif")[1][1][700] == b"<second>"
+
+
 def test_a_slides_label_is_not_lost_as_an_overview(run, plane):
     write_pages("in.tif", [(plane(64, 64), {}), (plane(10, 40), {"subfiletype": 1})])
     assert "1 page(s) that are part of no image" in run(f"match in.tif {KEEP} -o out.tif").err

@@ -23,6 +23,14 @@ def _recognises(path: Path, head: bytes) -> bool:
     return head[:2] == b"BM" and int.from_bytes(head[14:18], "little") in _HEADER_SIZES
 
 
+def _has_trailer(data: bytes) -> bool:
+    size, start = struct.unpack_from("<I4xI", data, 2)
+    # Some programs leave the size of the file at 0, or count the pixels alone.
+    if size in (0, len(data) - start):
+        return False
+    return not is_padding(data[size:])
+
+
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
     image = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
@@ -37,10 +45,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
         samples = samples if fields["icc"] else grey_if_it_is(samples)
     else:
         samples = np.asarray(image)
-    # Some programs leave the size of the file at 0, or count the pixels alone.
-    size, start = struct.unpack_from("<I4xI", data, 2)
-    has_trailer = size > 0 and not is_padding(data[size + start :])
-    return picture_of(samples, "BMP", lost=(APPENDED,) if has_trailer else (), **fields)
+    return picture_of(samples, "BMP", lost=(APPENDED,) if _has_trailer(data) else (), **fields)
 
 
 def _write(picture: Picture, path: Path) -> list[str]:

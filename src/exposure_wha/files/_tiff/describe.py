@@ -19,7 +19,7 @@ from .._picture import Picture
 from . import codes
 from .descriptions import array_record, is_imagej, is_plain, own_metadata
 from .inventory import PageTags, descriptions_in, name_left_out
-from .page_tags import with_pages
+from .page_tags import differences, with_pages
 from .pages import file_of
 from .series import TiffImage
 
@@ -43,6 +43,8 @@ BEYOND_SCALES = {
     IMAGEJ: "ImageJ metadata other than scales",
 }
 IMAGEJ_BINARY = {"Info", "Labels", "LUTs", "Plot", "ROI", "Overlays", "Properties"}
+# Every part of an image has these from its first page, so that all are matched alike.
+_SAME_FOR_ALL_PARTS = {*codes.GEO, codes.XMP, codes.IPTC, codes.ICC_PROFILE}
 _IMAGEJ_DISPLAY_RANGE = {"min", "max", "Ranges"}
 
 
@@ -126,6 +128,9 @@ def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags])
             layout=template.layout._replace(resolution=resolution),
             dpi=_dots_per_inch(resolution),
         )
+        if unlike := differences(pages[0], first) & _SAME_FOR_ALL_PARTS:
+            lost = f"the tags in which frames differ from the first: {codes.names_of(unlike)}"
+            template = replace(template, lost=(*template.lost, lost))
     return with_pages(template, pages)
 
 

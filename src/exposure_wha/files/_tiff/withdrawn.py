@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from .._exif import ORIENTATION, TEXT_TAGS, WINDOWS_TAGS
-from .._ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, tags_in
+from .._ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, Value, tags_in
 from .._picture import Picture
 from . import codes
 from .describe import DESCRIPTION, GEOTIFF
@@ -22,6 +22,7 @@ from .page_tags import (
 _COPIED_TO_EXIF = {*TEXT_TAGS, *WINDOWS_TAGS} - {codes.DESCRIPTION}
 # Reading changes these in the EXIF, so only their absence tells.
 _ADJUSTED_IN_EXIF = {ORIENTATION, EXIF_IFD, GPS_IFD}
+_IN_EXIF = _COPIED_TO_EXIF | _ADJUSTED_IN_EXIF
 
 
 def less_withdrawn(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTags]:
@@ -34,7 +35,14 @@ def less_withdrawn(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTag
         pages = [page_without(page, differences(page, first)) for page in pages]
     if not withdrawn:
         return pages
-    return [page_without(page, withdrawn - differences(page, first)) for page in pages]
+    # What was only edited leaves the values of a later page alone. What was removed does not.
+    removed = set()
+    if not head.exif and withdrawn & _IN_EXIF:
+        removed |= _IN_EXIF
+    had_xmp = any(isinstance(x, Value) and any(x.content) for x in first.get(codes.XMP, ()))
+    if had_xmp and not head.xmp:
+        removed.add(codes.XMP)
+    return [page_without(page, removed | (withdrawn - differences(page, first))) for page in pages]
 
 
 def _withdrawn(first: PageTags, head: Picture) -> set[int]:

@@ -27,6 +27,8 @@ def replacing_store(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(".partial", ".", final.parent) as folder:
         new, old = Path(folder, "new"), Path(folder, "old")
         yield new
+        if final.exists():
+            _refuse_links_into(final, new, path)
         try:
             if final.exists():
                 shutil.copymode(final, new)
@@ -35,6 +37,16 @@ def replacing_store(path: Path) -> Iterator[Path]:
         finally:
             if old.exists() and not final.exists():
                 old.rename(final)
+
+
+def _refuse_links_into(old: Path, new: Path, path: Path) -> None:
+    """Refuse to delete an old store that holds a folder which the input links to."""
+    for parent, folders, _ in os.walk(new):
+        for name in folders:
+            link = Path(parent, name)
+            if link.is_symlink() and link.resolve().is_relative_to(old):
+                problem = f"the input's {name} is a link into it; name another output"
+                raise FileExistsError(errno.EEXIST, problem, os.fspath(path))
 
 
 def copy_store(source: Path, target: Path, emptied: Collection[Path]) -> None:
@@ -62,4 +74,6 @@ def copy_store(source: Path, target: Path, emptied: Collection[Path]) -> None:
 def _target_of(link: Path, store: Path) -> Path:
     """Return where a link must point in a copy of its store, wherever that lies."""
     target = Path(os.path.realpath(link))
-    return link.readlink() if target.is_relative_to(os.path.realpath(store)) else target
+    if target.is_relative_to(os.path.realpath(store)):
+        return Path(os.path.relpath(target, os.path.realpath(link.parent)))
+    return target
