@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from exposure_wha import Histogram, match_exposure_wha, match_stack
 from exposure_wha._libraries import LIBRARIES, require
 from exposure_wha.cli import cli
-from exposure_wha.files._format import needing
+from exposure_wha.files._codecs.format import needing
 from exposure_wha.files._picture import FileProblem
 
 PIXELS = np.arange(12).reshape(3, 4)

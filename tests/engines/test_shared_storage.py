@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
-from exposure_wha._engines import chunked
+from exposure_wha._engines.chunked import engine as chunked
 from exposure_wha._pixels import storage
 from exposure_wha._pixels.storage import Overlap, overlap
 

@@ -73,15 +73,15 @@ def refill_after(monkeypatch, owner, name, array, values):
 
 def dealt_after_a_refill(pixels, mask, refill):
     """Return a deal of pixels for which `refill` was called between labelling and dealing."""
-    plan = fused.Plan.suiting(pixels, mask)
-    label = fused.Plan.label
+    plan = fused.RadixPlan.suiting(pixels, mask)
+    label = fused.RadixPlan.label
 
     def label_and_refill(*arguments):
         label(*arguments)
         refill()
 
-    with mock.patch.object(fused.Plan, "label", label_and_refill):
-        return fused.Deal(pixels, mask, plan)
+    with mock.patch.object(fused.RadixPlan, "label", label_and_refill):
+        return fused.RadixPartition(pixels, mask, plan)
 
 
 def deal_and_search_after_a_refill():

@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
 from exposure_wha._kernels import _numpy, fused, kernels
-from exposure_wha._method import luminance_tally, tally
+from exposure_wha._method.colour import luminance_counts as luminance_tally
+from exposure_wha._method.histogram import counts as tally
 from tests.kernels.scenarios import ROOT, dealt_after_a_refill, refill_after
 
 CHANGED = "changed during the call; pass a copy"
@@ -45,7 +46,7 @@ def refilled_deal(rng, dtype, refill):
 def test_pixels_dealt_into_the_wrong_buckets_give_no_tally(level, rng, dtype, refill):
     deal = refilled_deal(rng, dtype, refill)
     with pytest.raises(ValueError, match=CHANGED):
-        deal.tally(compact=False)
+        deal.count_levels(compact=False)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
@@ -60,20 +61,20 @@ def test_pixels_dealt_into_the_wrong_buckets_all_get_a_match(level, rng, dtype, 
 
 def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rng):
     image = rng.random(SHAPE, "f4")
-    label = fused.Plan.label
+    label = fused.RadixPlan.label
 
     def label_and_expose_again(*arguments):
         label(*arguments)
         rng.random(out=image, dtype="f4")
 
-    monkeypatch.setattr(fused.Plan, "label", label_and_expose_again)
+    monkeypatch.setattr(fused.RadixPlan, "label", label_and_expose_again)
     with pytest.raises(ValueError, match=CHANGED):
         estimate_mapping(image, image[:2].copy())
 
 
 def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatch, rng):
     image = rng.random(SHAPE)
-    refill_after(monkeypatch, fused.Plan, "suiting", image, np.nan)
+    refill_after(monkeypatch, fused.RadixPlan, "suiting", image, np.nan)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(image, image[:2].copy())
 
@@ -81,7 +82,7 @@ def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatc
 @pytest.mark.parametrize("filling", [False, True])
 def test_a_deal_notices_a_mask_that_changes(compiled, rng, filling):
     pixels, mask = rng.random(SHAPE), rng.random(SHAPE) < 0.5
-    deal = fused.Deal(pixels, mask, fused.Plan.suiting(pixels, mask))
+    deal = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
     deal.match(*REFERENCE, 1000)
     with pytest.raises(ValueError, match=CHANGED):
         dealt_after_a_refill(pixels, mask, partial(mask.fill, filling))

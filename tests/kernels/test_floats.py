@@ -54,8 +54,8 @@ def spread_out(rng, spread, dtype):
 def test_a_deal_tallies_as_a_sort_does(level, rng, spread, dtype):
     pixels = spread_out(rng, spread, dtype)
     for mask in None, rng.random(pixels.shape) < 0.8:
-        deal = fused.Deal(pixels, mask, fused.Plan.suiting(pixels, mask))
-        levels, ends = deal.tally(compact=mask is None)
+        deal = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
+        levels, ends = deal.count_levels(compact=mask is None)
         chosen = pixels[np.isfinite(pixels) & (True if mask is None else mask)]
         expected, counts = np.unique(chosen, return_counts=True)
         assert levels.tobytes() == (expected + 0).tobytes()  # Adding clears the sign of zero.
@@ -86,5 +86,5 @@ def test_a_match_in_any_layout_and_in_place(compiled, rng, layout):
 
 def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
     clusters = rng.choice([1, 1.5], (SIZE, 1)) + 1e-9 * rng.random((SIZE, 1))
-    assert fused.Plan.suiting(clusters, None) is None
-    assert fused.Plan.suiting(np.full((SIZE, 1), np.nan), None) is None
+    assert fused.RadixPlan.suiting(clusters, None) is None
+    assert fused.RadixPlan.suiting(np.full((SIZE, 1), np.nan), None) is None

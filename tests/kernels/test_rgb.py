@@ -9,8 +9,9 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping
 from exposure_wha._api.mapping import transform_of
-from exposure_wha._method import lattice, luminance
-from exposure_wha._method.curve import Curve
+from exposure_wha._method.colour import luminance
+from exposure_wha._method.colour import lut3d as lattice
+from exposure_wha._method.curves.curve import Curve
 from tests.kernels.layouts import layouts
 
 widths = st.sampled_from([1, 5, 255, 256, 257, 700])
@@ -50,7 +51,7 @@ def test_lattice(level, width, layout, other, strength, nodes, source, target):
     rng, top = np.random.default_rng(width), np.iinfo(target).max
     curves, axes = ([random_curve(rng, source, end) for _ in range(3)] for end in (top, 1))
     correction = lattice.Correction(axes, rng.normal(0, top / 5, (nodes, nodes, nodes, 3)))
-    transform = lattice.Lattice(curves, np.dtype(source), np.dtype(target), (0, top), correction)
+    transform = lattice.Lut3D(curves, np.dtype(source), np.dtype(target), (0, top), correction)
     rgb = layout(rng.integers(0, np.iinfo(source).max, (3, width, 3), source, endpoint=True))
     assert_twins_agree(lattice, transform, rgb, strength, target, other)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping
 from exposure_wha._kernels import kernels
-from exposure_wha._method import wha
+from exposure_wha._method.curves import wha
 from tests.kernels.layouts import unaligned
 
 WIDE = ["u4", "i4", "f4", "u8", "i8", "f8"]

@@ -103,7 +103,7 @@ def test_no_stand_in_hides_a_real_module():
     "renamed",
     [
         "_api|_method",
-        "Correction|Counts|CrossChannel|Curve|Lattice|FirstLuminance|Luminance|Tally|Transform",
+        "ChannelHistogram|Correction|CountedImage|CrossChannel|Curve|Luminance|Lut3D|Transform",
     ],
     ids=["modules", "classes"],
 )
@@ -115,7 +115,7 @@ def test_pickles_survive_renaming(renamed, tmp_path):
         target = tmp_path / "exposure_wha" / new_name(path.relative_to(PACKAGE).as_posix())
         target.parent.mkdir(parents=True, exist_ok=True)
         text = path.read_text(encoding="utf-8")
-        target.write_text(text if path.name == "old_pickles.py" else new_name(text), "utf-8")
+        target.write_text(text if path.name == "legacy_pickles.py" else new_name(text), "utf-8")
     for path in PACKAGE.glob("_[a-z]*.py"):
         shutil.copy(path, tmp_path / "exposure_wha")
     (tmp_path / "exposure_wha/__init__.py").write_text(

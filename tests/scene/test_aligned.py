@@ -16,7 +16,7 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from exposure_wha import Histogram, estimate_mapping, load_mapping, match_exposure_wha
-from exposure_wha._method.lattice import Interpolator
+from exposure_wha._method.colour.lut3d import Interpolator
 from exposure_wha.scene import (
     FallbackWarning,
     _lattice,

@@ -7,10 +7,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from .._method.cross_channel import CrossChannel
-from .._method.estimate import Counts, Kind, Side, require_rgb
-from .._method.luminance import Luminance
-from .._method.tally import Tally
+from .._method.colour.cross_channel import CrossChannel
+from .._method.colour.luminance import Luminance
+from .._method.estimate import CountedImage, Kind, Side, require_rgb
+from .._method.histogram.counts import ChannelHistogram
 from .._method.transform import Transform
 from .._pixels.arrays import as_array, refuse_palettes
 from .._pixels.dtypes import as_sample
@@ -60,13 +60,13 @@ def checked_side(
     return counts
 
 
-def _without(counts: Counts, level: Any) -> Counts:
+def _without(counts: CountedImage, level: Any) -> CountedImage:
     """Drop a level from each channel. What was counted by whole pixels cannot follow."""
     channels = counts.tallies[Transform]
     if level is None or not any(level in tally.levels for tally in channels):
         return counts
     rest = [
-        Tally(t.levels[t.levels != level], t.counts[t.levels != level].cumsum(), t.exact)
+        ChannelHistogram(t.levels[t.levels != level], t.counts[t.levels != level].cumsum(), t.exact)
         for t in channels
     ]
     return counts._replace(tallies={Transform: rest})

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._method.luminance import Luminance
-from .._method.luminance_tally import luminance_dtype
-from .._method.spread import Rescaling
+from .._method.colour.luminance import Luminance
+from .._method.colour.luminance_counts import luminance_dtype
+from .._method.histogram.rescaling import Rescaling
 from .._pixels.depth import full_scale
 from .._pixels.dtypes import FLOAT64, native
 from .._pixels.image import Pixels

@@ -9,10 +9,10 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._formats.histogram_file import read_histogram, write_histogram
 from .._formats.histogram_record import from_record, to_record
-from .._formats.old_pickles import State, pop_histogram
+from .._formats.legacy_pickles import State, pop_histogram
 from .._formats.records import HISTOGRAM
-from .._method.estimate import Counts, kinds_for, require_rgb
-from .._method.tally import Tally
+from .._method.estimate import CountedImage, kinds_for, require_rgb
+from .._method.histogram.counts import ChannelHistogram
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.dtypes import native
@@ -37,10 +37,10 @@ class Histogram:
     (array([0, 7, 9]), array([3, 2, 1]))
     """
 
-    def __init__(self, dtype: np.dtype, *tallies: list[Tally], weight: int = 1) -> None:
+    def __init__(self, dtype: np.dtype, *tallies: list[ChannelHistogram], weight: int = 1) -> None:
         compact = ([tally.compact() for tally in kind] for kind in tallies)
         kinds = dict(zip(kinds_for(len(tallies[0]), len(tallies) > 2), compact, strict=True))
-        self._counts, self._channels = Counts(native(dtype), kinds, weight), kinds[Transform]
+        self._counts, self._channels = CountedImage(native(dtype), kinds, weight), kinds[Transform]
 
     @classmethod
     def from_image(
@@ -149,7 +149,7 @@ class Histogram:
         """
         write_histogram(path, to_record(self._counts))
 
-    def _all_tallies(self) -> list[Tally]:
+    def _all_tallies(self) -> list[ChannelHistogram]:
         return [tally for kind in self._counts.tallies.values() for tally in kind]
 
     def __add__(self, other: "Histogram") -> "Histogram":
@@ -174,7 +174,8 @@ class Histogram:
             return NotImplemented
         ours, theirs = self._all_tallies(), other._all_tallies()
         return (self.dtype, len(ours)) == (other.dtype, len(theirs)) and all(
-            np.array_equal(a.levels, b.levels) and np.array_equal(a.ends, b.ends)
+            np.array_equal(a.levels, b.levels)
+            and np.array_equal(a.cumulative_counts, b.cumulative_counts)
             for a, b in zip(ours, theirs, strict=True)
         )
 
@@ -194,11 +195,11 @@ class Histogram:
         return f"<Histogram of {self.dtype}: {levels} levels, {pixels} pixels>"
 
 
-def counts_of(histogram: Histogram) -> Counts:
+def counts_of(histogram: Histogram) -> CountedImage:
     return histogram._counts  # noqa: SLF001
 
 
-def require_countable(parts: list[Counts], weight: int) -> None:
+def require_countable(parts: list[CountedImage], weight: int) -> None:
     """Refuse counts that would wrap around, once pooled with each pixel counted `weight` times."""
     total = 0
     for counts in parts:

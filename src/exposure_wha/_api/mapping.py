@@ -7,14 +7,14 @@ import numpy as np
 
 from .._engines.choice import engine_for
 from .._formats.cube import write_cube
-from .._formats.curves import write_curves
+from .._formats.gimp_curves import write_curves
+from .._formats.legacy_pickles import State, pop_mapping
 from .._formats.mapping_file import read_mapping, write_mapping
 from .._formats.mapping_record import Registration, from_record, to_record
-from .._formats.old_pickles import State, pop_mapping
 from .._formats.records import MAPPING
-from .._method.cross_channel import CrossChannel
-from .._method.lattice import Correction, Lattice
-from .._method.luminance import Luminance
+from .._method.colour.cross_channel import CrossChannel
+from .._method.colour.luminance import Luminance
+from .._method.colour.lut3d import Correction, Lut3D
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
@@ -216,7 +216,7 @@ class AlignedMapping(IntensityMapping):
         fallback: str | None,
     ) -> None:
         plain = transform_of(base)
-        super().__init__(plain if correction is None else Lattice.over(plain, correction))
+        super().__init__(plain if correction is None else Lut3D.over(plain, correction))
         self.homography, self.fallback = homography, fallback
 
     def _registration(self) -> Registration:

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from .._formats.old_pickles import State
+from .._formats.legacy_pickles import State
 from .._formats.records import Format, Record
 
 Class = TypeVar("Class", bound=type)

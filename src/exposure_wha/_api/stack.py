@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engines.choice import engine_for
 from .._method.estimate import Estimator, Side, require_mask
-from .._method.frames import Mean, Rolling, Target, Trend
+from .._method.stacks.targets import Mean, Rolling, Target, Trend
 from .._pixels.image import Pixels
 from .._pixels.output import Output, returned
 from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel

@@ -12,6 +12,6 @@ def engine_for(*inputs: object) -> ModuleType:
     if not any(isinstance(x, Pixels) and x.lazy for x in inputs):
         return memory
     import_dask()
-    from . import chunked
+    from .chunked import engine as chunked
 
     return chunked

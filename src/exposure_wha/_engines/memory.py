@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._method.average import average_frames
-from .._method.estimate import Counts, Estimator, Kind, Side, require_content, require_pixels
-from .._method.frames import Mean, Target, Windowed, fit_frame, review_of, without_blanks
-from .._method.review import Fit, Review
-from .._method.tally import Tally
+from .._method.diagnostics import Fit, Review
+from .._method.estimate import CountedImage, Estimator, Kind, Side, require_content, require_pixels
+from .._method.histogram.counts import ChannelHistogram
+from .._method.stacks.average import average_frames
+from .._method.stacks.targets import Mean, Target, Windowed, fit_frame, review_of, without_blanks
 from .._method.transform import Transform
 from .._pixels.arrays import is_masked, is_stored
 from .._pixels.dtypes import cast
@@ -23,23 +23,23 @@ from .._pixels.output import (
     safe_to_read,
 )
 from .._types import Progress
-from .direct import shortcut
-from .pairs import count_pair
-from .warner import Warner
+from .counting import count_pair
+from .shortcuts import shortcut
+from .warn_once import WarnOnce
 from .writing import writing_to
 
 
-def count(side: Side, kind: Kind) -> list[Tally]:
-    if isinstance(side, Counts):
+def count(side: Side, kind: Kind) -> list[ChannelHistogram]:
+    if isinstance(side, CountedImage):
         return side.of_kind(kind)
     return kind.count(side.values(), side.chosen())
 
 
-def tally(side: Side, kinds: list[Kind]) -> list[list[Tally]]:
+def tally(side: Side, kinds: list[Kind]) -> list[list[ChannelHistogram]]:
     return [count(side, kind) for kind in kinds]
 
 
-def average(stack: Pixels, kind: Kind) -> list[Tally]:
+def average(stack: Pixels, kind: Kind) -> list[ChannelHistogram]:
     return average_frames(_count_frame(stack.frame(i), kind) for i in range(stack.n_frames))
 
 
@@ -61,7 +61,7 @@ def estimate(
 def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
     result = write(transform, pixels, output)
     if output.strength != 1:
-        Warner()(
+        WarnOnce()(
             Review(output.strength, result.dtype).remarks([(0, Fit(transform))], complete=True)
         )
     return result
@@ -104,7 +104,7 @@ def match_frames(
     result = np.empty(array.shape, output.dtype) if output.out is None else output.out
     stack = safe_to_read(stack, result)
 
-    def all_frames() -> Iterator[list[Tally]]:
+    def all_frames() -> Iterator[list[ChannelHistogram]]:
         for frame in range(stack.n_frames):
             yield _count_frame(stack.frame(frame), estimator.kind)
             progress(next(steps), total)
@@ -135,15 +135,15 @@ def match_frames(
             with writing_to(result) as write_region:
                 write_region(index, mapped)
         progress(next(steps), total)
-    Warner()(review_of(target, estimator, output).remarks(notes, complete=True))
+    WarnOnce()(review_of(target, estimator, output).remarks(notes, complete=True))
     return finish(array, result, output.out)
 
 
 def _fits(
-    stack: Pixels, target: Target, fixed: list[Tally], estimator: Estimator
+    stack: Pixels, target: Target, fixed: list[ChannelHistogram], estimator: Estimator
 ) -> Iterator[tuple[Pixels, Fit]]:
     """Yield each frame with its fit. No earlier frame is read again: it may be overwritten."""
-    kind, digests = estimator.kind, dict[int, list[Tally]]()
+    kind, digests = estimator.kind, dict[int, list[ChannelHistogram]]()
     for frame in range(stack.n_frames):
         pixels = stack.frame(frame)
         if isinstance(target, Windowed):
@@ -161,5 +161,5 @@ def _fits(
             )
 
 
-def _count_frame(frame: Pixels, kind: Kind) -> list[Tally]:
+def _count_frame(frame: Pixels, kind: Kind) -> list[ChannelHistogram]:
     return without_blanks(kind, count(frame, kind))

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from .._method.luminance_tally import luminance_dtype
+from .._method.colour.luminance_counts import luminance_dtype
 from .._pixels.dtypes import FLOAT64
 from .._types import Array
 from . import fields

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._method.cross_channel import CrossChannel
-from .._method.estimate import Counts, Kind
-from .._method.luminance import Luminance
-from .._method.tally import Tally
+from .._method.colour.cross_channel import CrossChannel
+from .._method.colour.luminance import Luminance
+from .._method.estimate import CountedImage, Kind
+from .._method.histogram.counts import ChannelHistogram
 from .._method.transform import Transform
 from .._types import Array
 from .records import HISTOGRAM, Record, dtype_name
@@ -14,7 +14,7 @@ from .records import HISTOGRAM, Record, dtype_name
 LUMINANCE_KEYS = "luminance", "lowest", "highest"
 
 
-def to_record(counts: Counts) -> Record:
+def to_record(counts: CountedImage) -> Record:
     record: Record = {
         "format": HISTOGRAM.name,
         "version": 1,
@@ -36,10 +36,10 @@ def to_record(counts: Counts) -> Record:
     return record
 
 
-def from_record(record: Record) -> Counts:
+def from_record(record: Record) -> CountedImage:
     """Return the counts of a record that is known to be sound."""
     channels = [_tally_of(entry) for entry in record["channels"]]
-    tallies: dict[Kind, list[Tally]] = {Transform: channels}
+    tallies: dict[Kind, list[ChannelHistogram]] = {Transform: channels}
     if "luminance" in record:
         tallies[Luminance] = [_tally_of(record[key]) for key in LUMINANCE_KEYS]
     if "cross_channel" in record:
@@ -47,10 +47,10 @@ def from_record(record: Record) -> Counts:
         bin_counts = [entry["counts"] for entry in joint["bins"]]
         bins = [_tally(np.arange(counts.size), counts) for counts in bin_counts]
         tallies[CrossChannel] = [*channels, *bins, _tally(joint["cells"], joint["counts"])]
-    return Counts(np.dtype(record["dtype"]), tallies, record["weight"])
+    return CountedImage(np.dtype(record["dtype"]), tallies, record["weight"])
 
 
-def _entry(tally: Tally) -> Record:
+def _entry(tally: ChannelHistogram) -> Record:
     return {
         "level_dtype": dtype_name(tally.levels.dtype),
         "exact": bool(tally.exact),
@@ -59,15 +59,15 @@ def _entry(tally: Tally) -> Record:
     }
 
 
-def _counts(tally: Tally) -> Array:
+def _counts(tally: ChannelHistogram) -> Array:
     """Return the counts in the least dtype: millions of float levels need a byte each."""
     counts = tally.counts
     return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
-def _tally_of(entry: Record) -> Tally:
+def _tally_of(entry: Record) -> ChannelHistogram:
     return _tally(entry["levels"], entry["counts"], entry["exact"])
 
 
-def _tally(levels: Array, counts: Array, exact: bool = True) -> Tally:
-    return Tally(levels, counts.cumsum(dtype=np.int64), exact).compact()
+def _tally(levels: Array, counts: Array, exact: bool = True) -> ChannelHistogram:
+    return ChannelHistogram(levels, counts.cumsum(dtype=np.int64), exact).compact()

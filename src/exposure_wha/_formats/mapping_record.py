@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._method.cross_channel import CrossChannel
-from .._method.curve import Curve, Tails
-from .._method.lattice import Correction, Lattice
-from .._method.luminance import FirstLuminance, Luminance
-from .._method.luminance_tally import luminance_dtype
+from .._method.colour.cross_channel import CrossChannel
+from .._method.colour.luminance import LegacyLuminance, Luminance
+from .._method.colour.luminance_counts import luminance_dtype
+from .._method.colour.lut3d import Correction, Lut3D
+from .._method.curves.curve import Curve, Tails
 from .._method.transform import Transform
 from .._pixels.dtypes import holds
 from .._types import Array
@@ -69,7 +69,7 @@ def to_record(transform: Transform, registration: Registration | None) -> Record
         record["cross_channel"] = True
     if _needs_version_3(record, usual_dtype):
         record["version"] = 3
-        if isinstance(transform, FirstLuminance):
+        if isinstance(transform, LegacyLuminance):
             record["damped"] = False
     return record
 
@@ -102,12 +102,12 @@ def from_record(record: Record) -> tuple[Transform, Registration | None]:
     correction = Correction(_curves(record["axes"]), record["lattice"])
     if record.get("cross_channel") is True:
         return CrossChannel.over(base, correction), None
-    return Lattice.over(base, correction), registration
+    return Lut3D.over(base, correction), registration
 
 
 def _luminance(base: Transform, record: Record) -> Transform:
     if not is_damped(record):
-        return FirstLuminance.over(base)
+        return LegacyLuminance.over(base)
     ranges = [tuple(record[key].tolist()) for key in LUMINANCE_RANGES]
     dtypes = base.image_dtype, base.reference_dtype
     return Luminance(base.curves, *dtypes, base.reference_range, *ranges)

@@ -26,7 +26,7 @@ _BLOCK = 1 << 19
 _BATCH = 128
 
 
-class Plan(NamedTuple):
+class RadixPlan(NamedTuple):
     """The tables that lead from a float's bit pattern to its bucket.
 
     The leading bits name a zone, which is cut into cells. Each cell lies in one bucket. What
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def suiting(cls, pixels: Array, mask: Array | None, fewest_levels: int = 0) -> Self | None:
-        """Plan even buckets, if these are floats that seem to have so many levels."""
+        """RadixPlan even buckets, if these are floats that seem to have so many levels."""
         if not cls.may_suit(pixels):
             return None
         buckets = min(max(pixels.size // _BUCKET, _FEWEST_BUCKETS), _MOST_BUCKETS)
@@ -109,7 +109,7 @@ def _finite_and_ascending(levels: Array, firsts: Array) -> bool:
     return bool((highest[:-1] < lowest[1:]).all())
 
 
-class Deal:
+class RadixPartition:
     """One channel's pixels in buckets. It serves for one `tally` or one `match`.
 
     The pixels are read twice: to label them, and to deal them. The labels alone say where a
@@ -117,7 +117,7 @@ class Deal:
     Levels are then out of order, and `tally` refuses them.
     """
 
-    def __init__(self, pixels: Array, mask: Array | None, plan: Plan) -> None:
+    def __init__(self, pixels: Array, mask: Array | None, plan: RadixPlan) -> None:
         dtype = np.dtype(pixels.dtype.str[1:])
         self._size, self._mask = pixels.size, mask
         self._blocks = split(pixels, _BLOCK)
@@ -178,7 +178,7 @@ class Deal:
         ends.resize(levels.sum(), refcheck=False)
         return ends, levels.cumsum(dtype=np.uint32)
 
-    def tally(self, *, compact: bool) -> tuple[Array, Array]:
+    def count_levels(self, *, compact: bool) -> tuple[Array, Array]:
         """Return the finite levels and the pixels up to each, in 32 bits if `compact`."""
         del self._labels
         ends, firsts = self._rank(np.uint32 if compact else np.int64, keep_ranks=False)

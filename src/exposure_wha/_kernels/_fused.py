@@ -7,10 +7,10 @@ import numpy as np
 
 from .._types import Array, Range
 from . import _c
-from ._floats import Deal, Plan
+from ._floats import RadixPartition, RadixPlan
 from .blocks import for_each, split_for_kernels
 
-__all__ = ["Deal", "Plan"]
+__all__ = ["RadixPartition", "RadixPlan"]
 
 _STEP = np.dtype([("cell", "u4"), ("fraction", "f4"), ("fade", "f4"), ("base", "f4")])
 

@@ -7,15 +7,15 @@ import numpy as np
 from .._pixels.dtypes import native, type_range
 from .._pixels.image import Pixels
 from .._types import Range
-from .cross_channel import CrossChannel
-from .curve import Curve
-from .gain import limit_gain
-from .luminance import Luminance
-from .summary import fence_spikes
-from .tails import Stretches
-from .tally import Tally, value_range
+from .colour.cross_channel import CrossChannel
+from .colour.luminance import Luminance
+from .curves.curve import Curve
+from .curves.extrapolation import Stretches
+from .curves.gain import limit_gain
+from .curves.wha import weighted_histogram_average
+from .histogram.counts import ChannelHistogram, value_range
+from .histogram.summary import fence_spikes
 from .transform import Transform
-from .wha import weighted_histogram_average
 
 Kind = type[Transform]
 
@@ -27,11 +27,11 @@ def kinds_for(n_channels: int, cross_channel: bool = False) -> list[Kind]:
     return [Transform, Luminance] if n_channels == 3 else [Transform]
 
 
-class Counts(NamedTuple):
+class CountedImage(NamedTuple):
     """An image that has been counted. It stands in for its `Pixels` in an estimate."""
 
     dtype: np.dtype
-    tallies: dict[Kind, list[Tally]]
+    tallies: dict[Kind, list[ChannelHistogram]]
     # How much each pixel counts, where one has been spread over several levels.
     weight: int = 1
     mask: None = None
@@ -41,15 +41,17 @@ class Counts(NamedTuple):
     def n_channels(self) -> int:
         return len(self.tallies[Transform])
 
-    def weighted(self, weight: int) -> dict[Kind, list[Tally]]:
+    def weighted(self, weight: int) -> dict[Kind, list[ChannelHistogram]]:
         """Return the tallies with each pixel counted so often: a multiple of its weight."""
         tallies = {kind: list(parts) for kind, parts in self.tallies.items()}
         for kind, parts in tallies.items() if weight != self.weight else ():
             for i, tally in enumerate(parts[: kind.n_curves]):
-                parts[i] = tally._replace(ends=tally.ends * np.int64(weight // self.weight))
+                parts[i] = tally._replace(
+                    cumulative_counts=tally.cumulative_counts * np.int64(weight // self.weight)
+                )
         return tallies
 
-    def of_kind(self, kind: Kind) -> list[Tally]:
+    def of_kind(self, kind: Kind) -> list[ChannelHistogram]:
         if kind is CrossChannel and kind not in self.tallies:
             raise ValueError(
                 "cross_channel got a Histogram without joint colours; pass the image, or count it "
@@ -63,7 +65,7 @@ class Counts(NamedTuple):
         return self.tallies[kind]
 
 
-Side = Pixels | Counts
+Side = Pixels | CountedImage
 
 
 def require_rgb(side: Side, name: str, option: str) -> None:
@@ -77,7 +79,7 @@ def require_rgb(side: Side, name: str, option: str) -> None:
         )
 
 
-def require_pixels(tallies: list[Tally], name: str, mask_name: str | None) -> None:
+def require_pixels(tallies: list[ChannelHistogram], name: str, mask_name: str | None) -> None:
     filled = [tally.total > 0 for tally in tallies]
     if filled and all(filled):
         return
@@ -89,7 +91,7 @@ def require_pixels(tallies: list[Tally], name: str, mask_name: str | None) -> No
     raise ValueError(masked + "estimate from" if mask_name else empty + "pass one that has some")
 
 
-def require_content(reference: list[Tally], frame: int) -> None:
+def require_content(reference: list[ChannelHistogram], frame: int) -> None:
     if not any(tally.total for tally in reference):
         blank = f"reference is frame {frame}, which is blank or wholly masked out"
         raise ValueError(f"{blank}; pass another frame, or 'mean'")
@@ -117,19 +119,21 @@ class Estimator(NamedTuple):
         masks = source.mask is not None, reference.mask is not None
         return cls(kind, native(source.dtype), native(reference.dtype), *masks, max_gain)
 
-    def usable(self, reference: list[Tally]) -> list[Tally]:
+    def usable(self, reference: list[ChannelHistogram]) -> list[ChannelHistogram]:
         """Return the reference, unless it leaves nothing to go by."""
         mask_name = "reference_mask" if self.has_reference_mask else None
         require_pixels(reference[: self.kind.n_curves], "reference", mask_name)
         return reference
 
-    def range_of(self, reference: list[Tally]) -> Range:
+    def range_of(self, reference: list[ChannelHistogram]) -> Range:
         # As a float, the luminance of the largest 64-bit integers lies just beyond them.
         least, most = type_range(self.reference_dtype)
         low, high = value_range(reference[: self.kind.n_curves])
         return min(max(low, least), most), min(max(high, least), most)
 
-    def fit(self, source: list[Tally], reference: list[Tally], reuse: bool = False) -> Transform:
+    def fit(
+        self, source: list[ChannelHistogram], reference: list[ChannelHistogram], reuse: bool = False
+    ) -> Transform:
         """With `reuse`, the curves may take over the memory of the source's tallies."""
         n = self.kind.n_curves
         curves = [
@@ -138,7 +142,9 @@ class Estimator(NamedTuple):
         ]
         return self.transform(curves, source, reference)
 
-    def curve(self, source: Tally, reference: Tally, reuse: bool = False) -> Curve:
+    def curve(
+        self, source: ChannelHistogram, reference: ChannelHistogram, reuse: bool = False
+    ) -> Curve:
         """A channel that is empty on either side stays as it is."""
         if not (source.total and reference.total):
             return Curve.identity(source.levels.dtype)
@@ -151,13 +157,13 @@ class Estimator(NamedTuple):
         return stretches.extend(curve) if stretches else curve
 
     def transform(
-        self, curves: list[Curve], source: list[Tally], reference: list[Tally]
+        self, curves: list[Curve], source: list[ChannelHistogram], reference: list[ChannelHistogram]
     ) -> Transform:
         base = Transform(curves, self.image_dtype, self.reference_dtype, self.range_of(reference))
         return self.kind.fitted(base, source, reference)
 
     def checked(
-        self, source: list[Tally], reference: list[Tally], reuse: bool = False
+        self, source: list[ChannelHistogram], reference: list[ChannelHistogram], reuse: bool = False
     ) -> Transform:
         """Fit, unless the reference or a mask leaves nothing to go by."""
         self.usable(reference)

@@ -9,8 +9,8 @@ import numpy as np
 from .._kernels import blocks, kernels
 from .._pixels.dtypes import all_codes, clip_range, is_narrow
 from .._types import Array, Range
-from .curve import Curve, Evaluator
-from .tally import Tally, count, pool
+from .curves.curve import Curve, Evaluator
+from .histogram.counts import ChannelHistogram, count, pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +32,19 @@ class Transform:
     file_version: ClassVar[int] = 1
 
     @staticmethod
-    def count(pixels: Array, chosen: Array | None, /) -> list[Tally]:
+    def count(pixels: Array, chosen: Array | None, /) -> list[ChannelHistogram]:
         """Tally what this kind is estimated from. The channels are last, here and below."""
         return count(pixels, chosen)
 
     @staticmethod
-    def pool(parts: Sequence[Sequence[Tally]]) -> list[Tally]:
+    def pool(parts: Sequence[Sequence[ChannelHistogram]]) -> list[ChannelHistogram]:
         """Return what `count` would for the pixels of all these parts together."""
         return list(map(pool, zip(*parts, strict=True)))
 
     @classmethod
-    def fitted(cls, base: "Transform", source: list[Tally], reference: list[Tally]) -> "Transform":
+    def fitted(
+        cls, base: "Transform", source: list[ChannelHistogram], reference: list[ChannelHistogram]
+    ) -> "Transform":
         """Complete `base`, which has WHA's curves between the two sides."""
         return base
 

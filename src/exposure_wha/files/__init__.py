@@ -5,20 +5,22 @@ with it; the caller adds the file's name.
 """
 
 from .._formats.atomic import replacing
-from ._formats import FORMATS, format_for
+from ._codecs.table import FORMATS, format_for
+from ._codecs.zarr.folder import is_store
+from ._io.find import expand
+from ._io.plan import Plan
+from ._io.read import FileSet, file_sets, open_images, read_picture
+from ._io.tile_config import PlacedTile, read_tile_config, write_tile_config
+from ._io.write import write_picture
+from ._io.write_in_windows import save_results
+from ._legacy import open_stack, stack_writer
 from ._losses import refuse_loss_in_place
-from ._mask import Mask, read_mask
-from ._matching import apply_estimate, estimate, estimate_aligned, histogram_of
-from ._names import expand
-from ._outputs import save_results
-from ._panorama import as_view, panorama_picture
-from ._parts.order import natural_key
-from ._parts.source import Source
-from ._picture import Note, Picture
-from ._plan import Plan
-from ._read import FileSet, file_sets, open_images, read_picture
-from ._reference import Reference
-from ._saved import (
+from ._matching.mask import Mask, read_mask
+from ._matching.match import apply_estimate, estimate, estimate_aligned, histogram_of
+from ._matching.panorama import as_view, panorama_picture
+from ._matching.reference import Reference
+from ._matching.saved_histogram import is_histogram_file
+from ._matching.saved_mapping import (
     apply_mapping,
     apply_saved,
     export_cube,
@@ -26,13 +28,11 @@ from ._saved import (
     read_mapping,
     save_mapping,
 )
-from ._saved_histogram import is_histogram_file
+from ._picture import Note, Picture
 from ._stack.read import StackFile, open_stacks
-from ._stack.single import open_stack, stack_writer
 from ._stack.write import frame_names, frame_writers, stack_writers
-from ._tile_config import PlacedTile, read_tile_config, write_tile_config
-from ._write import write_picture
-from ._zarr.folder import is_store
+from ._windows.order import natural_key
+from ._windows.source import Source
 
 __all__ = [
     "FORMATS",

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._api.mapping import IntensityMapping, transform_of
-from .._method.curve import Curve, reader
-from .._method.lattice import Correction
+from .._method.colour.lut3d import Correction
+from .._method.curves.curve import Curve, reader
 from .._pixels.dtypes import FLOAT64, clip_range
 from .._types import Array, Range
 from . import _lattice, _tone

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._api.mapping import IntensityMapping
-from .._method.curve import Curve
+from .._method.curves.curve import Curve
 from .._method.transform import Transform
 from .._pixels.dtypes import native, type_range
 from .._pixels.image import Pixels

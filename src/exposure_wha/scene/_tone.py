@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from .._pixels.luma import REC_601
 from .._types import Array
 from ._lattice import Problem, rising
 
-_LUMA = {1: np.ones(1), 3: np.array([0.299, 0.587, 0.114])}
+_LUMA = {1: np.ones(1), 3: np.array(REC_601)}
 # Steps along the lattice that are brighter beyond doubt, even if one channel is clipped. More
 # of one channel alone can mean a darker, purer colour.
 _BRIGHTER: dict[int, list[tuple[int, ...]]] = {

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
+from .._io.read import FileSet, open_images
 from .._losses import Unchosen
-from .._mask import Mask, mask_for
-from .._parts.positions import without_axis
-from .._parts.regions import Region, everything
-from .._parts.source import Source
+from .._matching.mask import Mask, mask_for
 from .._picture import FileProblem, Picture
-from .._read import FileSet, open_images
+from .._windows.positions import without_axis
+from .._windows.regions import Region, everything
+from .._windows.source import Source
 from .sequence import open_sequence
 
 _ADVICE = "pass a multi-page TIFF, an OME-Zarr image or several frames"

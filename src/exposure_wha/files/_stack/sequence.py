@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 from tifffile import COMPRESSION
 
-from .._colour import differ, in_profile
+from .._codecs.tiff.reading.describe import BEYOND_SCALES, IMAGEJ, OME, ImageJ
+from .._codecs.tiff.tags import codes
+from .._codecs.tiff.tags.page_tags import without_tags
+from .._codecs.tiff.writing.as_ome import as_ome
+from .._colour.profiles import differ, in_profile
+from .._colour.spaces import is_hdr
+from .._io.read import FileSet, open_images
 from .._layout import layout_of
 from .._losses import SIDECARS, Outdated
-from .._parts.regions import Region
-from .._parts.source import Source, rearranged
+from .._matching.scales import Units
 from .._picture import FileProblem, Note, Picture
-from .._read import FileSet, open_images
-from .._scales import Units
-from .._spaces import is_hdr
-from .._tiff import codes
-from .._tiff.as_ome import as_ome
-from .._tiff.describe import BEYOND_SCALES, IMAGEJ, OME, ImageJ
-from .._tiff.page_tags import without_tags
+from .._windows.regions import Region
+from .._windows.source import Source, rearranged
 
 
 def _kind(picture: Picture) -> str:

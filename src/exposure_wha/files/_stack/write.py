@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
+from .._codecs.tiff.reading.describe import IMAGEJ, OME
+from .._codecs.tiff.writing.as_ome import as_ome
+from .._io.write import write_picture
+from .._io.write_in_windows import at_dtype, writing
 from .._layout import layout_of, stored_order
-from .._outputs import at_dtype, writing
-from .._parts.positions import without_axis
-from .._parts.regions import Region
-from .._parts.source import Write
 from .._picture import Picture
-from .._tiff.as_ome import as_ome
-from .._tiff.describe import IMAGEJ, OME
-from .._write import write_picture
+from .._windows.positions import without_axis
+from .._windows.regions import Region
+from .._windows.source import Write
 from .read import StackFile
 from .sequence import as_one_file, lost_in_one_file
 

@@ -1,0 +1,1 @@
+"""The engine for dask and zarr arrays. `engine` has its entry points."""

@@ -1,0 +1,1 @@
+"""Transforms that map the three channels of a pixel together."""

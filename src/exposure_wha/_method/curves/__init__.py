@@ -1,0 +1,1 @@
+"""From two histograms to one channel's curve, by weighted histogram averaging."""

@@ -1,0 +1,1 @@
+"""Parsers of the containers and headers that several formats share."""

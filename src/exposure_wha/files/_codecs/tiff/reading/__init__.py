@@ -1,0 +1,1 @@
+"""From a TIFF file to pictures. `read` is the entry point."""

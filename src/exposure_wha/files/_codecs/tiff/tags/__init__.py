@@ -1,0 +1,1 @@
+"""TIFF's pages and tags, as both reading and writing see them."""

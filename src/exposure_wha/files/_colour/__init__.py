@@ -1,0 +1,1 @@
+"""Colour spaces and ICC profiles, and conversions between them."""
