@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
-from exposure_wha._engines.chunked import engine as chunked
+from exposure_wha._engines.chunked import results
 from exposure_wha._pixels import storage
 from exposure_wha._pixels.storage import Overlap, overlap
 
@@ -219,7 +219,7 @@ def test_no_room_for_the_copy_is_named_and_changes_nothing(tmp_path, pixels, mon
 
 def test_separate_files_and_work_in_place_need_no_copy(tmp_path, pixels, monkeypatch):
     monkeypatch.delattr(storage, "scratch_array")
-    monkeypatch.delattr(chunked, "store_through_file")
+    monkeypatch.delattr(results, "store_through_file")
     np.save(tmp_path / "a.npy", pixels)
     np.save(tmp_path / "b.npy", pixels)
     with h5py.File(tmp_path / "a.h5", "w") as file:

@@ -15,7 +15,7 @@ from tests.kernels.layouts import layouts
 pytestmark = pytest.mark.skipif(KERNELS == "numpy", reason="shortcuts need the compiled kernels")
 
 
-def assert_direct(image, reference, nodata=None, reference_mask=None, **output):
+def assert_takes_a_shortcut(image, reference, nodata=None, reference_mask=None, **output):
     common = {"channel_axis": -1, "nodata": nodata}
     mapping = estimate_mapping(image, reference, reference_mask=reference_mask, **common)
     with mock.patch.object(memory, "estimate", side_effect=AssertionError("no shortcut")):
@@ -43,14 +43,14 @@ def test_bytes(channels, width, levels, layout, strength, dtype, form, nodata):
     mask = rng.random((7, 11)) < 0.5 if form == "masked" else None
     if form == "counted":
         reference = Histogram.from_image(reference, channel_axis=-1)
-    assert_direct(image, reference, nodata, mask, strength=strength, dtype=dtype)
+    assert_takes_a_shortcut(image, reference, nodata, mask, strength=strength, dtype=dtype)
 
 
 @pytest.mark.parametrize(("source", "target"), [("u1", "u2"), ("u2", "u1"), ("u2", "u2")])
 @pytest.mark.parametrize("top", [200, 65535])
 def test_16_bits(rng, source, target, top):
     image = rng.integers(0, np.iinfo(source).max, (300, 220, 2), source, endpoint=True)
-    assert_direct(image, rng.integers(0, top, (250, 400, 2)).astype(target))
+    assert_takes_a_shortcut(image, rng.integers(0, top, (250, 400, 2)).astype(target))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
@@ -59,8 +59,8 @@ def test_floats_with_missing_values(rng, dtype, target):
     image = rng.normal(size=(380, 400, 2)).astype(dtype)
     image[:20, :, 0], image[5::9, ::7] = -9999, np.nan
     reference = rng.gamma(2, 9, (99, 99, 2)).astype(target)
-    assert_direct(image, reference, nodata=-9999)
-    assert_direct(image, Histogram.from_image(reference, channel_axis=-1))
+    assert_takes_a_shortcut(image, reference, nodata=-9999)
+    assert_takes_a_shortcut(image, Histogram.from_image(reference, channel_axis=-1))
 
 
 @pytest.mark.parametrize(("dtype", "top"), [("f4", 1e100), ("f8", 1e307)])

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
-from .._method.estimate import CountedImage, Kind, Side, require_rgb
+from .._method.counted_image import CountedImage, Kind, Side
 from .._method.histogram.counts import ChannelHistogram
+from .._method.histogram.image import ImageHistograms
+from .._method.requirements import require_rgb
 from .._method.transform import Transform
 from .._pixels.arrays import as_array, refuse_palettes
 from .._pixels.dtypes import as_sample
@@ -23,6 +25,8 @@ Result = TypeVar("Result")
 
 
 def explains_multichannel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Decorate a function, so that scikit-image's old argument gets an error that helps."""
+
     @wraps(function)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         if "multichannel" in kwargs:
@@ -36,18 +40,22 @@ def explains_multichannel(function: Callable[Arguments, Result]) -> Callable[Arg
 
 
 def checked_max_gain(max_gain: Any) -> float | None:
+    """Return a finite limit above 0, or None for no limit."""
     if max_gain is None:
         return None
     if not isinstance(max_gain, Real) or isinstance(max_gain, bool):
         raise TypeError(f"max_gain is {max_gain!r}; pass a number above 0, or None")
     if not float(max_gain) > 0:
         raise ValueError(f"max_gain is {max_gain}; pass a number above 0, or None")
-    return float(max_gain) if float(max_gain) < np.inf else None
+    if float(max_gain) == np.inf:
+        return None
+    return float(max_gain)
 
 
 def checked_side(
     value: Any, name: str, channel_axis: Any, mask: Any, mask_name: str, nodata: Any
 ) -> Side:
+    """Check an argument that is an image or a `Histogram`. The names are for the errors."""
     if not isinstance(value, Histogram):
         return Pixels.checked(value, name, channel_axis, mask, mask_name, nodata=nodata)
     if mask is not None:
@@ -56,25 +64,26 @@ def checked_side(
         )
     counts = counts_of(value)
     for missing in checked_nodata(nodata):
-        counts = _without(counts, as_sample(missing, counts.dtype))
+        counts = _without_level(counts, as_sample(missing, counts.dtype))
     return counts
 
 
-def _without(counts: CountedImage, level: Any) -> CountedImage:
-    """Drop a level from each channel. What was counted by whole pixels cannot follow."""
-    channels = counts.tallies[Transform]
-    if level is None or not any(level in tally.levels for tally in channels):
+def _without_level(counts: CountedImage, level: Any) -> CountedImage:
+    """Drop a level from each channel. What was counted by whole pixels is then lost."""
+    if level is None or not any(level in channel.levels for channel in counts.channels):
         return counts
-    rest = [
-        ChannelHistogram(t.levels[t.levels != level], t.counts[t.levels != level].cumsum(), t.exact)
-        for t in channels
-    ]
-    return counts._replace(tallies={Transform: rest})
+    channels = []
+    for channel in counts.channels:
+        kept = channel.levels != level
+        cumulative_counts = channel.counts[kept].cumsum()
+        channels.append(ChannelHistogram(channel.levels[kept], cumulative_counts, channel.exact))
+    return counts._replace(by_kind={Transform: ImageHistograms(channels)})
 
 
 def checked_kind(
     source: Side, name: str, luminance_only: bool, cross_channel: bool = False, max_gain: Any = None
 ) -> Kind:
+    """Return the kind of transform that the options ask for, if they go together."""
     if cross_channel and luminance_only:
         raise ValueError(
             "cross_channel and luminance_only are both set, but one changes hues and the other "
@@ -85,9 +94,13 @@ def checked_kind(
             "cross_channel and max_gain are both set, but max_gain bounds only curves of one "
             "channel; choose one"
         )
-    if luminance_only or cross_channel:
-        require_rgb(source, name, "cross_channel" if cross_channel else "luminance_only")
-    return CrossChannel if cross_channel else Luminance if luminance_only else Transform
+    if cross_channel:
+        require_rgb(source, name, "cross_channel")
+        return CrossChannel
+    if luminance_only:
+        require_rgb(source, name, "luminance_only")
+        return Luminance
+    return Transform
 
 
 def checked_reference(
@@ -100,7 +113,7 @@ def checked_reference(
 ) -> Side:
     """Check the reference, and that it suits the image."""
     if isinstance(source, Pixels) and not isinstance(reference, Histogram):
-        side: Side = _lined_up(source, reference, mask, nodata, name)
+        side: Side = _reference_like(source, reference, mask, nodata, name)
     else:
         side = checked_side(reference, "reference", channel_axis, mask, "reference_mask", nodata)
     if side.n_channels != source.n_channels:
@@ -111,9 +124,8 @@ def checked_reference(
     return side
 
 
-def _lined_up(source: Pixels, reference: Any, mask: Any, nodata: Any, name: str) -> Pixels:
+def _reference_like(source: Pixels, reference: Any, mask: Any, nodata: Any, name: str) -> Pixels:
     """Return the reference with its axes and channels in the order of the image's."""
-    labels, axis = source.labels, source.channel_axis
     if not hasattr(reference, "ndim"):
         refuse_palettes(reference, "reference")
         reference = as_array(reference, "reference")
@@ -122,16 +134,24 @@ def _lined_up(source: Pixels, reference: Any, mask: Any, nodata: Any, name: str)
             f"{name} has shape {source.array.shape} and reference {reference.shape}; pass "
             "the same number of dimensions, such as both grey or both colour"
         )
+    labels = source.labels
+    channel_axis = source.channel_axis
     if not (labels and comparable(labels, reference)):
-        return Pixels.checked(reference, "reference", axis, mask, "reference_mask", nodata=nodata)
-    order = axis_order(reference.dims, labels, axis)
-    own_axis = None if axis is None else order[axis]
-    side = Pixels.checked(reference, "reference", own_axis, mask, "reference_mask", nodata=nodata)
-    channels = None
-    if axis is not None and side.n_channels == source.n_channels:
-        ours, theirs = labels.dims[axis], reference.dims[own_axis]
-        if side.n_channels > 1:  # One band can only be meant for the other.
-            channels = places(
-                labels.indexes.get(ours), reference.indexes.get(theirs), theirs, "reference"
-            )
-    return side.rearranged(order, axis, channels)
+        return Pixels.checked(
+            reference, "reference", channel_axis, mask, "reference_mask", nodata=nodata
+        )
+
+    # Both are xarray's, so their axes pair up by name, and their channels by label.
+    order = axis_order(reference.dims, labels, channel_axis)
+    own_channel_axis = None if channel_axis is None else order[channel_axis]
+    side = Pixels.checked(
+        reference, "reference", own_channel_axis, mask, "reference_mask", nodata=nodata
+    )
+    channel_order = None
+    # A single channel can only be meant for the other, whatever their labels.
+    if channel_axis is not None and side.n_channels == source.n_channels and side.n_channels > 1:
+        image_index = labels.indexes.get(labels.dims[channel_axis])
+        reference_dim = reference.dims[own_channel_axis]
+        reference_index = reference.indexes.get(reference_dim)
+        channel_order = places(image_index, reference_index, reference_dim, "reference")
+    return side.rearranged(order, channel_axis, channel_order)

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._method.colour.luminance import Luminance
 from .._method.colour.luminance_counts import luminance_dtype
+from .._method.counted_image import CountedImage
+from .._method.histogram.image import Extremes, ImageHistograms
 from .._method.histogram.rescaling import Rescaling
 from .._pixels.depth import full_scale
 from .._pixels.dtypes import FLOAT64, native
@@ -14,6 +16,9 @@ from .._pixels.labels import labelled_like
 from .._pixels.output import finish, require_room_for_image
 from .._types import Range
 from .histogram import Histogram, counts_of, require_countable
+
+# A reference with this many steps is too fine to posterise anything, so it is not spread.
+_FINE_STEPS = 1 << 16
 
 
 def rescale_reference(
@@ -61,30 +66,39 @@ def rescale_reference(
     if dtype.kind not in "buif":
         raise TypeError(f"dtype is {dtype}; use a boolean, integer or float dtype")
     if isinstance(reference, Histogram):
-        return _histogram(reference, _rescaling(reference.dtype, reference_bits, dtype, bits))
+        rescaling = _choose_rescaling(reference.dtype, reference_bits, dtype, bits)
+        return _rescale_histogram(reference, rescaling)
+
     pixels = Pixels.checked(reference, "reference", channel_axis)
-    rescaling = _rescaling(pixels.dtype, reference_bits, dtype, bits)
+    rescaling = _choose_rescaling(pixels.dtype, reference_bits, dtype, bits)
     if pixels.lazy:
         pixels = pixels._replace(array=np.asanyarray(pixels.array))
     require_room_for_image(dtype, pixels, blended=False)
     result = np.empty(pixels.array.shape, dtype)
     rescaling.of_pixels(pixels.values(), pixels.channels_last(result))
-    if pixels.nodata and (hidden := pixels.hidden()) is not None:
-        result[hidden] = np.asarray(pixels.array)[hidden]
+    if pixels.nodata:
+        hidden = pixels.hidden()
+        if hidden is not None:
+            result[hidden] = np.asarray(pixels.array)[hidden]
     return labelled_like(reference, finish(pixels.array, result, None))
 
 
-def _rescaling(source: np.dtype, source_bits: Any, target: np.dtype, target_bits: Any) -> Rescaling:
-    ours, theirs = (
-        _scale(source, source_bits, "reference_bits"),
-        _scale(target, target_bits, "bits"),
-    )
-    steps = 2 ** (np.finfo(target).nmant + 1) if target.kind == "f" else theirs[1] - theirs[0]
-    spread = source.kind in "iu" and ours[1] - ours[0] < min(steps, 2**16)
-    return Rescaling(ours, theirs, target, spread)
+def _choose_rescaling(
+    source: np.dtype, source_bits: Any, target: np.dtype, target_bits: Any
+) -> Rescaling:
+    """Return the rescaling between two dtypes. It spreads the levels if the target is finer."""
+    source_black, source_white = _black_and_white(source, source_bits, "reference_bits")
+    target_black, target_white = _black_and_white(target, target_bits, "bits")
+    source_steps = source_white - source_black
+    target_steps = target_white - target_black
+    if target.kind == "f":
+        target_steps = 2 ** (np.finfo(target).nmant + 1)
+    spread = source.kind in "iu" and source_steps < min(target_steps, _FINE_STEPS)
+    return Rescaling((source_black, source_white), (target_black, target_white), target, spread)
 
 
-def _scale(dtype: np.dtype, bits: Any, name: str) -> Range:
+def _black_and_white(dtype: np.dtype, bits: Any, name: str) -> Range:
+    """Return the range of a dtype, or of so many of its bits. `name` is the argument for those."""
     if bits is None:
         return full_scale(dtype)
     if dtype.kind != "u" or bits not in range(1, 8 * dtype.itemsize + 1):
@@ -92,15 +106,28 @@ def _scale(dtype: np.dtype, bits: Any, name: str) -> Range:
     return 0, 2 ** int(bits) - 1
 
 
-def _histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
-    counts, kinds = counts_of(histogram), []
+def _rescale_histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
+    counts = counts_of(histogram)
     weight = counts.weight * rescaling.parts
     require_countable([counts], weight)
-    for kind, tallies in counts.tallies.items():
-        dtype = luminance_dtype(rescaling.dtype) if kind is Luminance else rescaling.dtype
-        spread = [rescaling.of_tally(tally, dtype) for tally in tallies[: kind.n_curves]]
-        further = tallies[len(spread) :]
-        if kind is Luminance:  # Joint colours hold ranks alone, and stay as they are.
-            further = [rescaling._replace(spread=False).of_tally(t, FLOAT64) for t in further]
-        kinds.append(spread + further)
-    return Histogram(rescaling.dtype, *kinds, weight=weight)
+    by_kind = {}
+    for kind, histograms in counts.by_kind.items():
+        level_dtype = luminance_dtype(rescaling.dtype) if kind is Luminance else rescaling.dtype
+        by_kind[kind] = _rescale_levels(histograms, rescaling, level_dtype)
+    return Histogram(CountedImage(rescaling.dtype, by_kind, weight))
+
+
+def _rescale_levels(
+    histograms: ImageHistograms, rescaling: Rescaling, level_dtype: np.dtype
+) -> ImageHistograms:
+    """Return rescaled histograms. Joint colours hold ranks alone, and stay as they are."""
+    for_curves = [rescaling.of_tally(channel, level_dtype) for channel in histograms.for_curves]
+    if histograms.extremes is None:
+        return histograms._replace(for_curves=for_curves)
+    # The extremes are single samples, so they only move.
+    unspread = rescaling._replace(spread=False)
+    extremes = Extremes(
+        lowest=unspread.of_tally(histograms.extremes.lowest, FLOAT64),
+        highest=unspread.of_tally(histograms.extremes.highest, FLOAT64),
+    )
+    return histograms._replace(for_curves=for_curves, extremes=extremes)

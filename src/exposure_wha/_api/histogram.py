@@ -11,9 +11,8 @@ from .._formats.histogram_file import read_histogram, write_histogram
 from .._formats.histogram_record import from_record, to_record
 from .._formats.legacy_pickles import State, pop_histogram
 from .._formats.records import HISTOGRAM
-from .._method.estimate import CountedImage, kinds_for, require_rgb
-from .._method.histogram.counts import ChannelHistogram
-from .._method.transform import Transform
+from .._method.counted_image import CountedImage, kinds_for
+from .._method.requirements import require_rgb
 from .._pixels.arrays import read_only
 from .._pixels.dtypes import native
 from .._pixels.image import Pixels
@@ -37,10 +36,9 @@ class Histogram:
     (array([0, 7, 9]), array([3, 2, 1]))
     """
 
-    def __init__(self, dtype: np.dtype, *tallies: list[ChannelHistogram], weight: int = 1) -> None:
-        compact = ([tally.compact() for tally in kind] for kind in tallies)
-        kinds = dict(zip(kinds_for(len(tallies[0]), len(tallies) > 2), compact, strict=True))
-        self._counts, self._channels = CountedImage(native(dtype), kinds, weight), kinds[Transform]
+    def __init__(self, counts: CountedImage) -> None:
+        by_kind = {kind: histograms.compact() for kind, histograms in counts.by_kind.items()}
+        self._counts = CountedImage(native(counts.dtype), by_kind, counts.weight)
 
     @classmethod
     def from_image(
@@ -80,7 +78,7 @@ class Histogram:
         if cross_channel:
             require_rgb(pixels, "image", "cross_channel")
         kinds = kinds_for(pixels.n_channels, cross_channel)
-        return cls(pixels.dtype, *engine_for(pixels).tally(pixels, kinds))
+        return cls(CountedImage(pixels.dtype, engine_for(pixels).count_for_kinds(pixels, kinds)))
 
     @classmethod
     def from_stack(
@@ -111,8 +109,9 @@ class Histogram:
             its counts give only proportions.
         """
         pixels = Pixels.checked(stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,))
-        average = engine_for(pixels).average
-        return cls(pixels.dtype, *(average(pixels, kind) for kind in kinds_for(pixels.n_channels)))
+        engine = engine_for(pixels)
+        by_kind = {kind: engine.average(pixels, kind) for kind in kinds_for(pixels.n_channels)}
+        return cls(CountedImage(pixels.dtype, by_kind))
 
     @property
     def dtype(self) -> np.dtype:
@@ -122,22 +121,22 @@ class Histogram:
     @property
     def n_channels(self) -> int:
         """The number of channels; 1 for an image counted without `channel_axis`."""
-        return len(self._channels)
+        return self._counts.n_channels
 
     @property
     def levels(self) -> tuple[Array, ...]:
         """For each channel, the distinct values in ascending order."""
-        return tuple(read_only(tally.levels) for tally in self._channels)
+        return tuple(read_only(channel.levels) for channel in self._counts.channels)
 
     @property
     def counts(self) -> tuple[Array, ...]:
         """For each channel, the number of pixels at each of its `levels`."""
-        return tuple(tally.counts for tally in self._channels)
+        return tuple(channel.counts for channel in self._counts.channels)
 
     @property
     def exact(self) -> bool:
         """False if a dask or zarr array had so many levels that they were summarised."""
-        return all(tally.exact for tally in self._all_tallies())
+        return all(histogram.exact for histogram in self._counts.every_histogram())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the histogram to a JSON file that `load_histogram` reads.
@@ -149,9 +148,6 @@ class Histogram:
         """
         write_histogram(path, to_record(self._counts))
 
-    def _all_tallies(self) -> list[ChannelHistogram]:
-        return [tally for kind in self._counts.tallies.values() for tally in kind]
-
     def __add__(self, other: "Histogram") -> "Histogram":
         if not isinstance(other, Histogram):
             return NotImplemented
@@ -162,40 +158,49 @@ class Histogram:
             )
         weight = lcm(self._counts.weight, other._counts.weight)
         require_countable([self._counts, other._counts], weight)
-        ours, theirs = self._counts.weighted(weight), other._counts.weighted(weight)
-        pooled = (kind.pool([ours[kind], theirs[kind]]) for kind in kinds_for(self.n_channels))
-        return Histogram(np.result_type(self.dtype, other.dtype), *pooled, weight=weight)
+        first = self._counts.with_weight(weight)
+        second = other._counts.with_weight(weight)
+        # Joint colours are left out: each side has its own grid.
+        pooled = {}
+        for kind in kinds_for(self.n_channels):
+            pooled[kind] = kind.pool([first.by_kind[kind], second.by_kind[kind]])
+        return Histogram(CountedImage(np.result_type(self.dtype, other.dtype), pooled, weight))
 
     def __radd__(self, other: object) -> "Histogram":
-        return self if isinstance(other, int) and other == 0 else NotImplemented
+        if isinstance(other, int) and other == 0:  # sum() starts from 0.
+            return self
+        return NotImplemented
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Histogram):
             return NotImplemented
-        ours, theirs = self._all_tallies(), other._all_tallies()
-        return (self.dtype, len(ours)) == (other.dtype, len(theirs)) and all(
-            np.array_equal(a.levels, b.levels)
-            and np.array_equal(a.cumulative_counts, b.cumulative_counts)
-            for a, b in zip(ours, theirs, strict=True)
+        own_histograms = self._counts.every_histogram()
+        other_histograms = other._counts.every_histogram()
+        if self.dtype != other.dtype or len(own_histograms) != len(other_histograms):
+            return False
+        return all(
+            np.array_equal(first.levels, second.levels)
+            and np.array_equal(first.cumulative_counts, second.cumulative_counts)
+            for first, second in zip(own_histograms, other_histograms, strict=True)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduced(self, to_record(self._counts), replaces=("_counts", "_channels"))
+        return reduced(self, to_record(self._counts), replaces=("_counts",))
 
     def __setstate__(self, state: State) -> None:
         state = dict(state)
         record = pop_record(state, HISTOGRAM) or pop_histogram(state)
         self._counts = from_record(record)
-        self._channels = self._counts.tallies[Transform]
         vars(self).update(state)
 
     def __repr__(self) -> str:
-        levels = [tally.levels.size for tally in self._channels]
-        pixels = [tally.total for tally in self._channels]
+        levels = [channel.levels.size for channel in self._counts.channels]
+        pixels = [channel.total for channel in self._counts.channels]
         return f"<Histogram of {self.dtype}: {levels} levels, {pixels} pixels>"
 
 
 def counts_of(histogram: Histogram) -> CountedImage:
+    """Return what a histogram wraps, for the other public functions."""
     return histogram._counts  # noqa: SLF001
 
 
@@ -203,7 +208,7 @@ def require_countable(parts: list[CountedImage], weight: int) -> None:
     """Refuse counts that would wrap around, once pooled with each pixel counted `weight` times."""
     total = 0
     for counts in parts:
-        totals = [tally.total for kind in counts.tallies.values() for tally in kind]
+        totals = [histogram.total for histogram in counts.every_histogram()]
         total += max([1, *totals]) * (weight // counts.weight)
     if total > np.iinfo(np.int64).max:
         raise ValueError(
@@ -240,5 +245,4 @@ def load_histogram(path: str | os.PathLike[str]) -> Histogram:
     ...     load_histogram(path) == histogram
     True
     """
-    counts = from_record(read_histogram(path))
-    return Histogram(counts.dtype, *counts.tallies.values(), weight=counts.weight)
+    return Histogram(from_record(read_histogram(path)))

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._engines.choice import engine_for
-from .._method.estimate import Estimator, Side, require_mask
-from .._method.stacks.targets import Mean, Rolling, Target, Trend
+from .._method.counted_image import Side
+from .._method.estimate import Estimator
+from .._method.requirements import require_mask
+from .._method.stacks.targets import Mean, Rolling, Target
+from .._method.stacks.trend import Trend
 from .._pixels.image import Pixels
 from .._pixels.output import Output, returned
 from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel

@@ -1,4 +1,4 @@
-"""Which engine a call gets."""
+"""Chooses the engine for a call."""
 
 from types import ModuleType
 
@@ -8,10 +8,13 @@ from . import memory
 
 
 def engine_for(*inputs: object) -> ModuleType:
-    """Both have `tally`, `average`, `estimate`, `apply`, `match` and `match_frames`."""
-    if not any(isinstance(x, Pixels) and x.lazy for x in inputs):
+    """Return the module `chunked.engine` if any input is lazy, and otherwise `memory`.
+
+    Both have `count_for_kinds`, `average`, `estimate`, `apply`, `match` and `match_frames`.
+    """
+    if not any(isinstance(side, Pixels) and side.lazy for side in inputs):
         return memory
     import_dask()
-    from .chunked import engine as chunked
+    from .chunked import engine
 
-    return chunked
+    return engine

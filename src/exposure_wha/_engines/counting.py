@@ -1,14 +1,25 @@
-"""Counts the two sides of a match."""
+"""Counts images in memory: one side of a match, or both at once."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 from .._kernels.blocks import for_each, threads_for
-from .._method.estimate import Side
+from .._method.counted_image import CountedImage, Kind, Side
+from .._method.histogram.image import ImageHistograms
 from .._pixels.dtypes import is_narrow
 from .._pixels.image import Pixels
 
 Counted = TypeVar("Counted")
+
+# From so many samples on, an image is better counted by all threads than by one of two.
+_LARGE_SAMPLES = 1 << 23
+
+
+def count(side: Side, kind: Kind) -> ImageHistograms:
+    """Return what this kind of transform needs to know of one side."""
+    if isinstance(side, CountedImage):
+        return side.histograms_for(kind)
+    return kind.count(side.values(), side.chosen())
 
 
 def count_pair(
@@ -17,16 +28,38 @@ def count_pair(
     source: Side,
     reference: Side,
 ) -> tuple[Counted, Counted]:
-    """Count the reference and then the source, or both at once if they are of modest size.
+    """Return ``count_source(source)`` and ``count_reference(reference)``.
 
-    A thread for each starts fewer than sharing out one and then the other.
+    8- and 16-bit images of modest size get one thread each. That starts fewer threads than sharing
+    out one image and then the other.
     """
-    sizes = [side.array.size if isinstance(side, Pixels) else 0 for side in (source, reference)]
-    samples = 2 * min(sizes) if max(sizes) < 2**23 else 0
-    if threads_for(samples) == 1 or not (is_narrow(source.dtype) and is_narrow(reference.dtype)):
-        theirs = count_reference(reference)
-        return count_source(source), theirs
-    jobs = [(count_source, source), (count_reference, reference)]
-    counted: dict[int, Counted] = {}
-    for_each(lambda i: counted.__setitem__(i, jobs[i][0](jobs[i][1])), (0, 1), samples)
-    return counted[0], counted[1]
+    sizes = [_n_samples(source), _n_samples(reference)]
+    work = 2 * min(sizes)  # Both threads are busy only while the smaller image lasts.
+    side_by_side = (
+        max(sizes) < _LARGE_SAMPLES
+        and is_narrow(source.dtype)
+        and is_narrow(reference.dtype)
+        and threads_for(work) > 1
+    )
+    if not side_by_side:
+        # The reference goes first, so that it can be made compact before the source takes memory.
+        reference_counts = count_reference(reference)
+        return count_source(source), reference_counts
+
+    counted: dict[str, Counted] = {}
+
+    def count_side(name: str) -> None:
+        if name == "source":
+            counted[name] = count_source(source)
+        else:
+            counted[name] = count_reference(reference)
+
+    for_each(count_side, ["source", "reference"], work)
+    return counted["source"], counted["reference"]
+
+
+def _n_samples(side: Side) -> int:
+    """Return how many samples are still to be counted."""
+    if isinstance(side, Pixels):
+        return int(side.array.size)
+    return 0

@@ -1,19 +1,20 @@
 """Shortcuts for a match whose mapping is not kept: results for the image's own levels alone.
 
-They give the bytes of `estimate` and `write`, without the curves. For small images those cost
-more than the pixels, and for floats with many levels more memory and a search for each pixel.
+They give the same bytes as the general way, but build no curves. For small images those cost more
+than the pixels, and for floats with many levels more memory and a search for each pixel.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._kernels import COMPILED, blocks, fused
+from .._method.counted_image import CountedImage, Side
 from .._method.curves.curve import blend
 from .._method.curves.wha import BLOCK
-from .._method.estimate import CountedImage, Estimator, Side
+from .._method.estimate import Estimator
 from .._method.histogram.counts import count, count_codes
+from .._method.histogram.image import ImageHistograms
 from .._method.transform import Transform, look_up
 from .._pixels.dtypes import all_codes, cast, holds, overflow_guard
 from .._pixels.image import Pixels
@@ -21,13 +22,20 @@ from .._pixels.output import Output
 from .._types import Array
 from .counting import count_pair
 
-_UNSIGNED = np.dtype(np.uint8), np.dtype(np.uint16)
-# With fewer levels, hashing is quicker than dealing into buckets.
-_MANY_LEVELS = 1 << 16
+_TABLE_DTYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
+# All channels' tables are held at once, so only those of grey, RGB and RGBA are made.
+_MAX_TABLE_CHANNELS = 4
+# A table of every 16-bit code pays only if a channel has at least as many pixels.
+_MIN_PIXELS_FOR_16_BITS = 1 << 16
+# With fewer levels, hashing is quicker than a radix partition.
+_MIN_LEVELS_FOR_RADIX = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
-class _Tables(Transform):
+class _TableShortcut(Transform):
+    """Maps unsigned 8- or 16-bit pixels through a table of WHA's means."""
+
+    # The shape is (channels, codes).
     means: Array
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
@@ -37,80 +45,119 @@ class _Tables(Transform):
 
 
 @dataclass(frozen=True, eq=False)
-class _Dealt(Transform):
-    collectors: list[Callable[[Array], None]]
+class _RadixShortcut(Transform):
+    """Holds the results for one float image, in the buckets in which its pixels were ranked."""
+
+    # One for each channel. The name is quoted, as `fused` exists only when compiled.
+    partitions: "list[fused.RadixPartition]"
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
-        for c, collect in enumerate(self.collectors):
-            collect(out[..., c : c + 1])
+        for channel, partition in enumerate(self.partitions):
+            partition.collect(out[..., channel : channel + 1])
 
 
-def shortcut(
+def find_shortcut(
     source: Pixels, reference: Side, estimator: Estimator, output: Output
 ) -> Transform | None:
     """Return a transform that can write this image once, or None to go the general way.
 
-    That way also raises the errors and gives the warnings, so none are due for a shortcut.
+    Any call that is due an error or a warning goes the general way, which gives those.
     """
-    plain = estimator.kind is Transform and estimator.max_gain is None and source.mask is None
-    if not (COMPILED and plain):
+    is_plain = estimator.kind is Transform and estimator.max_gain is None and source.mask is None
+    if not (COMPILED and is_plain):
         return None
-    if source.dtype in _UNSIGNED and reference.dtype in _UNSIGNED:
-        one_scale = output.strength == 1 or (output.strength and source.dtype == reference.dtype)
-        # Tables of every code are large for 16 bits.
-        worth_tables = source.dtype.itemsize == 1 or source.array.size >> 16 >= source.n_channels
-        suits = one_scale and worth_tables and 0 < source.n_channels <= 4
-        return _tabulate(source, reference, estimator) if suits else None
-    keeps_dtype = output.dtype is None or output.dtype == estimator.image_dtype
-    if source.dtype.kind == "f" and keeps_dtype and output.strength == 1:
-        return _deal(source, reference, estimator)
+    if _suits_tables(source, reference, output):
+        return _table_shortcut(source, reference, estimator)
+    if _suits_radix_partition(source, estimator, output):
+        return _radix_shortcut(source, reference, estimator)
     return None
 
 
+def _suits_tables(source: Pixels, reference: Side, output: Output) -> bool:
+    if source.dtype not in _TABLE_DTYPES or reference.dtype not in _TABLE_DTYPES:
+        return False
+    may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
+    if may_blend_two_scales or output.strength == 0:
+        return False
+    n_channels = source.n_channels
+    if not 0 < n_channels <= _MAX_TABLE_CHANNELS:
+        return False
+    return source.dtype.itemsize == 1 or source.array.size >= n_channels * _MIN_PIXELS_FOR_16_BITS
+
+
+def _table_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
+    source_counts, reference_counts = count_pair(
+        _counts_by_code, _counts_by_code, source, reference
+    )
+    if source_counts is None or reference_counts is None:
+        return None
+    tabulated = fused.tabulate_means(source_counts, reference_counts, BLOCK)
+    if not tabulated:
+        return None
+    means, reference_range = tabulated
+    return _TableShortcut(
+        (), estimator.image_dtype, estimator.reference_dtype, reference_range, means
+    )
+
+
 def _counts_by_code(side: Side) -> Array | None:
+    """Return the counts with the shape (channels, codes), or None if the levels are no codes."""
     if isinstance(side, Pixels):
         return count_codes(side.values(), side.chosen())
     counts = np.zeros((side.n_channels, 256**side.dtype.itemsize), np.int64)
-    for row, tally in zip(counts, side.of_kind(Transform), strict=True):
-        if tally.levels.dtype != side.dtype:  # An average of frames has fractions.
+    for row, channel in zip(counts, side.channels, strict=True):
+        if channel.levels.dtype != side.dtype:  # An average of frames has fractions.
             return None
-        row.put(tally.levels, tally.counts)
+        row.put(channel.levels, channel.counts)
     return counts
 
 
-def _tabulate(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
-    ours, theirs = count_pair(_counts_by_code, _counts_by_code, source, reference)
-    if ours is None or theirs is None or not (found := fused.tabulate_means(ours, theirs, BLOCK)):
-        return None
-    means, values = found
-    return _Tables((), estimator.image_dtype, estimator.reference_dtype, values, means)
+def _suits_radix_partition(source: Pixels, estimator: Estimator, output: Output) -> bool:
+    if source.dtype.kind != "f" or output.strength != 1:
+        return False
+    if output.dtype is not None and output.dtype != estimator.image_dtype:
+        return False
+    return fused.RadixPlan.may_suit(source.array) and fused.can_average(estimator.reference_dtype)
 
 
-def _deal(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
-    if not (
-        fused.RadixPlan.may_suit(source.array) and fused.can_average(estimator.reference_dtype)
-    ):
-        return None
-    pixels, chosen = source.values(), source.chosen()
-    channels = [
-        (pixels[..., c : c + 1], None if chosen is None else chosen[..., c : c + 1])
-        for c in range(source.n_channels)
-    ]
-    plans = [plan for part in channels if (plan := fused.RadixPlan.suiting(*part, _MANY_LEVELS))]
-    if len(plans) < len(channels):
-        return None
-    if isinstance(reference, CountedImage):
-        tallies = reference.of_kind(Transform)
-    else:
-        tallies = count(reference.values(), reference.chosen(), compact=True)
-    values = estimator.range_of(estimator.usable(tallies))
-    if not holds(estimator.image_dtype, values) or overflow_guard(np.array(values)) != 1:
-        return None
-    collectors: list[Callable[[Array], None]] = []
-    for part, plan, tally in zip(channels, plans, tallies, strict=True):
-        if (levels := fused.as_reference(tally.levels, tally.cumulative_counts)) is None:
+def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
+    """Rank and match each channel in a radix partition, or return None if any does not suit."""
+    pixels = source.values()
+    mask = source.chosen()
+    plans = []
+    for channel in range(source.n_channels):
+        channel_pixels, channel_mask = _one_channel(pixels, mask, channel)
+        plan = fused.RadixPlan.suiting(channel_pixels, channel_mask, _MIN_LEVELS_FOR_RADIX)
+        if plan is None:
             return None
-        deal = fused.RadixPartition(*part, plan)
-        deal.match(levels, tally.cumulative_counts, BLOCK)
-        collectors.append(deal.collect)
-    return _Dealt((), estimator.image_dtype, estimator.reference_dtype, values, collectors)
+        plans.append(plan)
+
+    if isinstance(reference, CountedImage):
+        histograms = reference.histograms_for(Transform)
+    else:
+        histograms = ImageHistograms(count(reference.values(), reference.chosen(), compact=True))
+    reference_range = estimator.reference_range(estimator.checked_reference(histograms))
+    may_overflow = overflow_guard(np.array(reference_range)) != 1
+    if may_overflow or not holds(estimator.image_dtype, reference_range):
+        return None
+
+    partitions = []
+    for channel, wanted in enumerate(histograms.for_curves):
+        reference_levels = fused.as_reference(wanted.levels, wanted.cumulative_counts)
+        if reference_levels is None:
+            return None
+        channel_pixels, channel_mask = _one_channel(pixels, mask, channel)
+        partition = fused.RadixPartition(channel_pixels, channel_mask, plans[channel])
+        partition.match(reference_levels, wanted.cumulative_counts, BLOCK)
+        partitions.append(partition)
+    return _RadixShortcut(
+        (), estimator.image_dtype, estimator.reference_dtype, reference_range, partitions
+    )
+
+
+def _one_channel(pixels: Array, mask: Array | None, channel: int) -> tuple[Array, Array | None]:
+    """Return views of one channel and of its mask, each with a last axis of length 1."""
+    only = slice(channel, channel + 1)
+    if mask is None:
+        return pixels[..., only], None
+    return pixels[..., only], mask[..., only]

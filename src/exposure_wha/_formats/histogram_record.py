@@ -1,73 +1,86 @@
-"""A histogram's counts as a record, and back."""
+"""A counted image as a record, and back."""
 
 import numpy as np
 
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
-from .._method.estimate import CountedImage, Kind
+from .._method.counted_image import CountedImage, Kind
 from .._method.histogram.counts import ChannelHistogram
+from .._method.histogram.image import Extremes, ImageHistograms, JointHistogram
 from .._method.transform import Transform
 from .._types import Array
 from .records import HISTOGRAM, Record, dtype_name
 
 #: The luminance of RGB, and the few pixels with the lowest and with the highest channel.
-LUMINANCE_KEYS = "luminance", "lowest", "highest"
+LUMINANCE_KEYS = ("luminance", "lowest", "highest")
 
 
-def to_record(counts: CountedImage) -> Record:
+def to_record(image: CountedImage) -> Record:
+    """Return the record that files and pickles hold."""
     record: Record = {
         "format": HISTOGRAM.name,
         "version": 1,
-        "dtype": dtype_name(counts.dtype),
-        "weight": counts.weight,
-        "channels": [_entry(tally) for tally in counts.tallies[Transform]],
+        "dtype": dtype_name(image.dtype),
+        "weight": image.weight,
+        "channels": [_to_entry(channel) for channel in image.channels],
     }
-    if Luminance in counts.tallies:
-        for key, tally in zip(LUMINANCE_KEYS, counts.tallies[Luminance], strict=True):
-            record[key] = _entry(tally)
-    if CrossChannel in counts.tallies:
-        # The first three are the channels again.
-        *bins, cells = counts.tallies[CrossChannel][3:]
+    if Luminance in image.by_kind:
+        histograms = image.by_kind[Luminance]
+        assert histograms.extremes is not None
+        (luminance,) = histograms.for_curves
+        record["luminance"] = _to_entry(luminance)
+        record["lowest"] = _to_entry(histograms.extremes.lowest)
+        record["highest"] = _to_entry(histograms.extremes.highest)
+    if CrossChannel in image.by_kind:
+        joint = image.by_kind[CrossChannel].joint
+        assert joint is not None
         record["cross_channel"] = {
-            "bins": [{"counts": _counts(tally)} for tally in bins],
-            "cells": cells.levels,
-            "counts": _counts(cells),
+            "bins": [{"counts": _small_counts(bins)} for bins in joint.bins],
+            "cells": joint.cells.levels,
+            "counts": _small_counts(joint.cells),
         }
     return record
 
 
 def from_record(record: Record) -> CountedImage:
-    """Return the counts of a record that is known to be sound."""
-    channels = [_tally_of(entry) for entry in record["channels"]]
-    tallies: dict[Kind, list[ChannelHistogram]] = {Transform: channels}
+    """Return the counted image of a record that is known to be sound."""
+    channels = [_from_entry(entry) for entry in record["channels"]]
+    by_kind: dict[Kind, ImageHistograms] = {Transform: ImageHistograms(channels)}
     if "luminance" in record:
-        tallies[Luminance] = [_tally_of(record[key]) for key in LUMINANCE_KEYS]
+        extremes = Extremes(_from_entry(record["lowest"]), _from_entry(record["highest"]))
+        by_kind[Luminance] = ImageHistograms([_from_entry(record["luminance"])], extremes)
     if "cross_channel" in record:
-        joint = record["cross_channel"]
-        bin_counts = [entry["counts"] for entry in joint["bins"]]
-        bins = [_tally(np.arange(counts.size), counts) for counts in bin_counts]
-        tallies[CrossChannel] = [*channels, *bins, _tally(joint["cells"], joint["counts"])]
-    return CountedImage(np.dtype(record["dtype"]), tallies, record["weight"])
+        joint = _joint_from_entry(record["cross_channel"])
+        by_kind[CrossChannel] = ImageHistograms(channels, joint=joint)
+    return CountedImage(np.dtype(record["dtype"]), by_kind, record["weight"])
 
 
-def _entry(tally: ChannelHistogram) -> Record:
+def _to_entry(histogram: ChannelHistogram) -> Record:
     return {
-        "level_dtype": dtype_name(tally.levels.dtype),
-        "exact": bool(tally.exact),
-        "levels": tally.levels,
-        "counts": _counts(tally),
+        "level_dtype": dtype_name(histogram.levels.dtype),
+        "exact": bool(histogram.exact),
+        "levels": histogram.levels,
+        "counts": _small_counts(histogram),
     }
 
 
-def _counts(tally: ChannelHistogram) -> Array:
+def _small_counts(histogram: ChannelHistogram) -> Array:
     """Return the counts in the least dtype: millions of float levels need a byte each."""
-    counts = tally.counts
+    counts = histogram.counts
     return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
-def _tally_of(entry: Record) -> ChannelHistogram:
-    return _tally(entry["levels"], entry["counts"], entry["exact"])
+def _from_entry(entry: Record) -> ChannelHistogram:
+    return _histogram(entry["levels"], entry["counts"], entry["exact"])
 
 
-def _tally(levels: Array, counts: Array, exact: bool = True) -> ChannelHistogram:
+def _joint_from_entry(entry: Record) -> JointHistogram:
+    bins = []
+    for channel in entry["bins"]:
+        counts = channel["counts"]
+        bins.append(_histogram(np.arange(counts.size), counts))
+    return JointHistogram(bins, cells=_histogram(entry["cells"], entry["counts"]))
+
+
+def _histogram(levels: Array, counts: Array, exact: bool = True) -> ChannelHistogram:
     return ChannelHistogram(levels, counts.cumsum(dtype=np.int64), exact).compact()

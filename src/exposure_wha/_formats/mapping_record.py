@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.colour.cross_channel import CrossChannel
-from .._method.colour.luminance import LegacyLuminance, Luminance
+from .._method.colour.legacy_luminance import LegacyLuminance
+from .._method.colour.luminance import Luminance
 from .._method.colour.luminance_counts import luminance_dtype
 from .._method.colour.lut3d import Correction, Lut3D
 from .._method.curves.curve import Curve, Tails

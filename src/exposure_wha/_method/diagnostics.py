@@ -1,147 +1,253 @@
-"""Finds what a caller should know about a result that is correct but may be unwanted."""
+"""Words the warnings for results that are correct but may be unwanted.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import groupby
+There are three topics: a strength that blends two scales, frames whose gain stretches mere noise,
+and frames that are clipped.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._pixels.dtypes import type_range
-from .curves.curve import Curve
 from .histogram.counts import ChannelHistogram
-from .histogram.quantiles import level_indices_at, rank_grid
+from .histogram.image import ImageHistograms
+from .histogram.quantiles import level_indices_at, quantile_edges
 from .transform import Transform
 
-# A gain stands out at so many times the median frame's. Most frames may be noise, so it
-# also does at so many times the tamest frames', which is more than bleaching leaves usable.
-_ABOVE_MEDIAN, _ABOVE_TAMEST = 5, 30
-_EDGES = rank_grid(32, 2, 1 / 4000)
+# A frame's gain is steep from so many times the median frame's. Lower would warn of ordinary
+# bleaching, and higher would miss a frame that was taken with the shutter closed.
+_TIMES_MEDIAN_GAIN = 5
+# Most frames may be noise, and then so is the median one. So a gain is also steep from so many
+# times a low gain, which is more than bleaching leaves usable.
+_TIMES_LOW_GAIN = 30
+# One frame in so many has a gain at or below the low one. The very lowest could be a flash.
+_LOW_GAIN_ONE_IN = 10
+
+# A histogram's spread is measured on one level from each of these intervals of ranks. They are few,
+# as this runs for every frame, and fine at the ends, where the signal of a sparse image lies.
+_SPREAD_EDGES = quantile_edges(n_steps=32, growth=2, finest=1 / 4000)
+
+# Floats up to this value are on the scale of 0 to 1, with room for highlights.
+_MAX_UNIT_FLOAT = 2
+# Floats from here on are on another scale. Between the two, they may be the same scale in HDR.
+_MIN_LARGE_FLOAT = 16
+# Values beyond 10 bits are on another scale than bytes. Below, they may be a dark picture.
+_MAX_NEAR_BYTES = 1023
+
+# A warning names so many runs of frames, which is about a line of text.
+_MAX_NAMED_RUNS = 12
+
+
+class Scale(NamedTuple):
+    """What is known about the values of one side of a match."""
+
+    dtype: np.dtype
+    # None where dask has not counted them yet.
+    greatest: float | None
+
+    def is_far_below(self, other: "Scale") -> bool:
+        """Tell whether these are floats of 0 to 1, or bytes, and the other values far larger."""
+        is_unit_float = (
+            self.dtype.kind == "f"
+            and self.greatest is not None
+            and self.greatest <= _MAX_UNIT_FLOAT
+        )
+        if other.greatest is None:
+            return is_unit_float and other.dtype.kind in "iu"
+        if not is_unit_float:
+            return self.dtype.itemsize == 1 and other.greatest > _MAX_NEAR_BYTES
+        if other.dtype.kind == "f":
+            return other.greatest > _MIN_LARGE_FLOAT
+        return other.greatest > _MAX_UNIT_FLOAT
+
+    def __str__(self) -> str:
+        if self.greatest is None:
+            return str(self.dtype)
+        return f"{self.dtype} up to {self.greatest:g}"
+
+
+class FitSummary(NamedTuple):
+    """The few numbers about a `Fit` that the warnings need, so that its curves need not be kept."""
+
+    frame: int
+    is_blank: bool
+    image: Scale
+    reference: Scale
+    gains: Sequence[float]
+    peak: float
 
 
 class Fit(NamedTuple):
-    """A transform, by how much it stretches each channel, and how high it takes its frame."""
+    """A transform for an image, for a frame, or for some of their channels."""
 
     transform: Transform
+    # By how much it stretches each channel. This is measured only in stacks.
     gains: Sequence[float] = ()
+    # The result for the frame's brightest parts. This is measured only for a trend.
     peak: float = -np.inf
 
-    @property
-    def blank(self) -> bool:
-        return not any(curve.levels.size for curve in self.transform.curves)
-
-    def brief(self, previous: "Fit | None") -> "Fit":
-        """Return all that a `Review` needs. Of the curves, that is the ends of the first."""
-        if previous and not previous.blank:
-            return self._replace(transform=previous.transform)
+    def summary(self, frame: int = 0) -> FitSummary:
         transform = self.transform
-        ends = [Curve(c.levels[-1:].copy(), c.values[-1:].copy()) for c in transform.curves]
-        return self._replace(transform=replace(transform, curves=ends))
-
-
-def gains_between(
-    source: Sequence[ChannelHistogram], reference: Sequence[ChannelHistogram]
-) -> list[float]:
-    spreads = zip(map(_spread, source), map(_spread, reference), strict=True)
-    return [theirs / ours if ours > 0 and theirs > 0 else np.nan for ours, theirs in spreads]
-
-
-def _spread(tally: ChannelHistogram) -> float:
-    """Return about the standard deviation, without the outermost pixels."""
-    if not tally.total:
-        return 0
-    levels = tally.levels[
-        level_indices_at(tally, (_EDGES[1:-2] + _EDGES[2:-1]) / 2 * tally.total)
-    ].astype(float)
-    weights = np.diff(_EDGES)[1:-1] / (_EDGES[-2] - _EDGES[1])
-    with np.errstate(all="ignore"):
-        levels -= levels[0]
-        return float(np.sqrt(weights @ (levels - weights @ levels) ** 2))
-
-
-def on_blend(strength: float, *sides: tuple[np.dtype, float | None]) -> str | None:
-    """Remark on a blend of two scales. Each side is a dtype and its greatest value, if known."""
-    if strength in (0, 1):
-        return None
-    for (dtype, top), (other, other_top) in (sides, sides[::-1]):
-        if dtype.kind == "f" and top is not None and top <= 2:
-            larger = (
-                other.kind in "iu"
-                if other_top is None
-                else other_top > (16 if other.kind == "f" else 2)
-            )
-        else:
-            larger = dtype.itemsize == 1 and other_top is not None and other_top > 1023
-        if larger:
-            image, reference = (f"{d}" + ("" if x is None else f" up to {x:g}") for d, x in sides)
-            return (
-                f"strength is {strength:g}, so the result blends two scales: the image is {image} "
-                f"and the reference {reference}; bring them to one scale first, for example with "
-                "rescale_reference"
-            )
-    return None
-
-
-class Review(NamedTuple):
-    """What the remarks on a call depend on, besides its fits."""
-
-    strength: float
-    dtype: np.dtype
-    # Whether a gain of 1 means no change, or None if gains need no remark.
-    same_scale: bool | None = None
-
-    def remarks(self, fits: Sequence[tuple[int, Fit]], *, complete: bool) -> dict[str, str | None]:
-        """Return a remark or None on each topic, for all frames' fits or only for some."""
-        others = "" if complete else ", and maybe of others,"
-        fitted = (fit.transform for _, fit in fits if not fit.blank)
-        remarks = {"blend": self._on_blend(next(fitted, None))}
-        if steep := self._steep(fits, complete):
-            remarks["gain"] = (
-                f"the gain of {_named(steep)}{others} is far above the other frames', up to "
-                f"{max(steep.values()):.3g}, as where noise alone is stretched; pass max_gain to "
-                "limit it"
-            )
-        most = type_range(self.dtype)[1] + 0.5
-        if self.strength == 1 and (clipped := {i: f.peak for i, f in fits if f.peak > most}):
-            remarks["clipping"] = (
-                f"the brightest parts of {_named(clipped)}{others} exceed {self.dtype} and are "
-                "clipped; pass a float dtype to keep them"
-            )
-        return remarks
-
-    def _on_blend(self, transform: Transform | None) -> str | None:
-        if transform is None or self.strength in (0, 1):
-            return None
-        image = transform.image_dtype, transform.image_range[1]
-        return on_blend(
-            self.strength, image, (transform.reference_dtype, transform.reference_range[1])
+        _, image_greatest = transform.image_range
+        _, reference_greatest = transform.reference_range
+        return FitSummary(
+            frame,
+            is_blank=transform.is_blank,
+            image=Scale(transform.image_dtype, image_greatest),
+            reference=Scale(transform.reference_dtype, reference_greatest),
+            gains=self.gains,
+            peak=self.peak,
         )
 
-    def _steep(self, fits: Sequence[tuple[int, Fit]], complete: bool) -> dict[int, float]:
-        if self.same_scale is None or not self.strength:
-            return {}
-        by_channel: dict[int, list[tuple[float, int]]] = {}
-        for frame, group in groupby(fits, key=lambda item: item[0]):
-            for channel, gain in enumerate(gain for _, fit in group for gain in fit.gains):
-                if np.isfinite(gain):
-                    by_channel.setdefault(channel, []).append((gain, frame))
-        steep: dict[int, float] = {}
-        for gains in map(sorted, by_channel.values()):
-            median, tamest = (gains[(len(gains) - 1) // part][0] for part in (2, 10))
-            limit = min(_ABOVE_MEDIAN * median, _ABOVE_TAMEST * tamest)
-            if self.same_scale:
-                limit = max(limit, _ABOVE_MEDIAN) if complete else _ABOVE_TAMEST
-            steep |= {
-                frame: max(gain, steep.get(frame, 0)) for gain, frame in gains if gain > limit
-            }
-        return steep
+
+def gains_between(source: ImageHistograms, reference: ImageHistograms) -> list[float]:
+    """Return each curve's gain: the reference's spread over the source's, or NaN if one is flat."""
+    gains = []
+    for channel, wanted in zip(source.for_curves, reference.for_curves, strict=True):
+        spread = _trimmed_deviation(channel)
+        wanted_spread = _trimmed_deviation(wanted)
+        if spread > 0 and wanted_spread > 0:
+            gains.append(wanted_spread / spread)
+        else:
+            gains.append(np.nan)
+    return gains
 
 
-def _named(frames: Mapping[int, float]) -> str:
+def _trimmed_deviation(histogram: ChannelHistogram) -> float:
+    """Return about the standard deviation, without the outermost interval of ranks at each end."""
+    if not histogram.total:
+        return 0
+    edges = _SPREAD_EDGES[1:-1]
+    middle_ranks = (edges[:-1] + edges[1:]) / 2 * histogram.total
+    levels = histogram.levels[level_indices_at(histogram, middle_ranks)].astype(float)
+    weights = np.diff(edges) / (edges[-1] - edges[0])
+    with np.errstate(all="ignore"):
+        levels -= levels[0]
+        mean = weights @ levels
+        return float(np.sqrt(weights @ (levels - mean) ** 2))
+
+
+def blend_warning(strength: float, image: Scale, reference: Scale) -> str | None:
+    """Return the warning for a strength that blends values on two scales, if it does."""
+    if strength in (0, 1):
+        return None
+    if not (image.is_far_below(reference) or reference.is_far_below(image)):
+        return None
+    return (
+        f"strength is {strength:g}, so the result blends two scales: the image is {image} "
+        f"and the reference {reference}; bring them to one scale first, for example with "
+        "rescale_reference"
+    )
+
+
+class Diagnostics(NamedTuple):
+    """The settings of a call that its warnings depend on."""
+
+    strength: float
+    result_dtype: np.dtype
+    checks_gains: bool = False
+    # Whether the reference comes from the stack itself, so that a gain of 1 means no change.
+    same_scale: bool = False
+
+    def warnings(self, fits: Sequence[FitSummary], *, all_frames: bool) -> dict[str, str | None]:
+        """Return a warning or None for each topic.
+
+        The fits are in the order of their frames. A frame whose channels are in several chunks has
+        one for each. `all_frames` is False where dask computes only some frames.
+        """
+        return {
+            "blend": self._blend_warning(fits),
+            "gain": self._gain_warning(fits, all_frames),
+            "clipping": self._clipping_warning(fits, all_frames),
+        }
+
+    def _blend_warning(self, fits: Sequence[FitSummary]) -> str | None:
+        for fit in fits:
+            if not fit.is_blank:
+                return blend_warning(self.strength, fit.image, fit.reference)
+        return None
+
+    def _gain_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
+        if not self.checks_gains or self.strength == 0:
+            return None
+        steep_frames = set()
+        steepest = 0.0
+        for gain_by_frame in _gains_by_channel(fits):
+            limit = self._gain_limit(sorted(gain_by_frame.values()), all_frames)
+            for frame, gain in gain_by_frame.items():
+                if gain > limit:
+                    steep_frames.add(frame)
+                    steepest = max(steepest, gain)
+        if not steep_frames:
+            return None
+        return (
+            f"the gain of {_name_frames(steep_frames, all_frames)} is far above the other frames', "
+            f"up to {steepest:.3g}, as where noise alone is stretched; pass max_gain to limit it"
+        )
+
+    def _gain_limit(self, ascending_gains: Sequence[float], all_frames: bool) -> float:
+        """Return the greatest gain that needs no warning, given one channel's gains."""
+        if self.same_scale and not all_frames:
+            return _TIMES_LOW_GAIN  # A few frames tell less than the known gain of 1 does.
+        last = len(ascending_gains) - 1
+        median_gain = ascending_gains[last // 2]
+        low_gain = ascending_gains[last // _LOW_GAIN_ONE_IN]
+        limit = min(_TIMES_MEDIAN_GAIN * median_gain, _TIMES_LOW_GAIN * low_gain)
+        if self.same_scale:
+            # Where most frames are dimmed, one that is left about as it was is not steep.
+            return max(limit, _TIMES_MEDIAN_GAIN)
+        return limit
+
+    def _clipping_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
+        if self.strength != 1:
+            return None
+        _, greatest = type_range(self.result_dtype)
+        # Up to half a level above it is mere rounding.
+        clipped_frames = {fit.frame for fit in fits if fit.peak > greatest + 0.5}
+        if not clipped_frames:
+            return None
+        return (
+            f"the brightest parts of {_name_frames(clipped_frames, all_frames)} exceed "
+            f"{self.result_dtype} and are clipped; pass a float dtype to keep them"
+        )
+
+
+def _gains_by_channel(fits: Sequence[FitSummary]) -> Iterable[dict[int, float]]:
+    """Return, for each channel, its finite gains by the numbers of their frames."""
+    by_frame: dict[int, list[float]] = defaultdict(list)
+    for fit in fits:
+        by_frame[fit.frame].extend(fit.gains)
+
+    by_channel: dict[int, dict[int, float]] = defaultdict(dict)
+    for frame, gains in by_frame.items():
+        for channel, gain in enumerate(gains):
+            if np.isfinite(gain):
+                by_channel[channel][frame] = gain
+    return by_channel.values()
+
+
+def _name_frames(frames: set[int], all_frames: bool) -> str:
     """Name frames in runs, as in "frames 0 to 3, 9"."""
-    runs = [
-        [frame for _, frame in run]
-        for _, run in groupby(enumerate(sorted(frames)), lambda x: x[1] - x[0])
-    ]
-    names = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return f"frame{'s' * (len(frames) > 1)} {', '.join(names[:12])}{', ...' * (len(names) > 12)}"
+    runs: list[list[int]] = []
+    for frame in sorted(frames):
+        if runs and frame == runs[-1][-1] + 1:
+            runs[-1].append(frame)
+        else:
+            runs.append([frame])
+
+    names = []
+    for run in runs[:_MAX_NAMED_RUNS]:
+        if len(run) > 2:
+            names.append(f"{run[0]} to {run[-1]}")
+        else:
+            names.extend(str(frame) for frame in run)
+    if len(runs) > _MAX_NAMED_RUNS:
+        names.append("...")
+
+    noun = "frames" if len(frames) > 1 else "frame"
+    text = f"{noun} {', '.join(names)}"
+    if all_frames:
+        return text
+    return f"{text}, and maybe of others,"

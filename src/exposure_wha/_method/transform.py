@@ -1,5 +1,10 @@
-"""The interface of all transforms, and the plainest one: a curve for each channel."""
+"""The interface of all transforms, and the plainest one: a curve for each channel.
 
+Arrays of pixels have their channels last, here and in every subclass. A mask has their shape,
+and is True for the samples to count.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -11,41 +16,68 @@ from .._pixels.dtypes import all_codes, clip_range, is_narrow
 from .._types import Array, Range
 from .curves.curve import Curve, Evaluator
 from .histogram.counts import ChannelHistogram, count, pool
+from .histogram.image import ImageHistograms
+
+
+class SecondPass(ABC):
+    """A count that can start only when the channels of the whole image have been counted."""
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls, channels: ImageHistograms) -> Self:
+        """Return the pass for an image whose channels have these histograms."""
+
+    @abstractmethod
+    def count(self, pixels: Array, mask: Array | None) -> ChannelHistogram:
+        """Count the image or one part of it. The counts of parts can be pooled."""
+
+    @abstractmethod
+    def finish(self, channels: ImageHistograms, counted: ChannelHistogram) -> ImageHistograms:
+        """Return the results of both passes together."""
 
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """A function from pixels to pixels. Other kinds override what they do otherwise."""
+    """A function from pixels to pixels. Each subclass is another kind of transform.
+
+    The class says what to count in an image and how to fit to that. An instance writes results.
+    """
 
     curves: Sequence[Curve]
     image_dtype: np.dtype
     reference_dtype: np.dtype
+    # The least and the greatest value that the estimate saw in the reference.
     reference_range: Range
 
     #: Its name in a mapping file.
     name: ClassVar[str] = "channels"
-    #: Whether `count` and `write` need all of a pixel's channels at once.
-    whole_pixels: ClassVar[bool] = False
-    #: How many of the tallies from `count` get a curve, or None for all.
-    n_curves: ClassVar[int | None] = None
     #: The first version of the mapping file that can hold it.
     file_version: ClassVar[int] = 1
-
-    @staticmethod
-    def count(pixels: Array, chosen: Array | None, /) -> list[ChannelHistogram]:
-        """Tally what this kind is estimated from. The channels are last, here and below."""
-        return count(pixels, chosen)
-
-    @staticmethod
-    def pool(parts: Sequence[Sequence[ChannelHistogram]]) -> list[ChannelHistogram]:
-        """Return what `count` would for the pixels of all these parts together."""
-        return list(map(pool, zip(*parts, strict=True)))
+    #: Whether it counts, fits and writes all of a pixel's channels together.
+    whole_pixels: ClassVar[bool] = False
+    #: What it counts after the channels, if it must go through the pixels twice.
+    second_pass: ClassVar[type[SecondPass] | None] = None
 
     @classmethod
-    def fitted(
-        cls, base: "Transform", source: list[ChannelHistogram], reference: list[ChannelHistogram]
+    def count(cls, pixels: Array, mask: Array | None) -> ImageHistograms:
+        """Count all that this kind of transform is estimated from."""
+        channels = ImageHistograms(count(pixels, mask))
+        if cls.second_pass is None:
+            return channels
+        second_pass = cls.second_pass.prepare(channels)
+        return second_pass.finish(channels, second_pass.count(pixels, mask))
+
+    @classmethod
+    def pool(cls, parts: Sequence[ImageHistograms]) -> ImageHistograms:
+        """Return what the first pass would count in the pixels of all these parts together."""
+        by_channel = zip(*(part.for_curves for part in parts), strict=True)
+        return ImageHistograms([pool(histograms) for histograms in by_channel])
+
+    @classmethod
+    def fit(
+        cls, base: "Transform", source: ImageHistograms, reference: ImageHistograms
     ) -> "Transform":
-        """Complete `base`, which has WHA's curves between the two sides."""
+        """Return a transform of this kind. `base` has WHA's curves between the two sides."""
         return base
 
     @property
@@ -53,21 +85,29 @@ class Transform:
         return len(self.curves)
 
     @property
-    def image_range(self) -> Range:
-        ends = [
-            float(curve.levels[end])
-            for curve in self.curves
-            if curve.levels.size
-            for end in (0, -1)
-        ]
-        return min(ends, default=0), max(ends, default=0)
+    def is_blank(self) -> bool:
+        """Whether no curve has a level, so that it changes nothing."""
+        return not any(curve.levels.size for curve in self.curves)
 
-    def of_channels(self, span: slice) -> Self:
-        return self if self.whole_pixels else replace(self, curves=self.curves[span])
+    @property
+    def image_range(self) -> Range:
+        """The least and the greatest level that the estimate saw in the image."""
+        seen = [curve.levels for curve in self.curves if curve.levels.size]
+        least = min((float(levels[0]) for levels in seen), default=0)
+        greatest = max((float(levels[-1]) for levels in seen), default=0)
+        return least, greatest
+
+    def of_channels(self, channels: slice) -> Self:
+        """Return the transform for a chunk that holds these channels. Whole pixels are not cut."""
+        if self.whole_pixels:
+            return self
+        return replace(self, curves=self.curves[channels])
 
     def channel_by_channel(self) -> "Transform":
         """Return the curves alone, for pixels of which some channels are missing."""
-        curves = list(self.curves) * (self.n_channels // len(self.curves))
+        # A single luminance curve serves every channel.
+        n_repeats = self.n_channels // len(self.curves)
+        curves = list(self.curves) * n_repeats
         return Transform(curves, self.image_dtype, self.reference_dtype, self.reference_range)
 
     def held(self) -> Self:
@@ -79,76 +119,105 @@ class Transform:
         return {"curves": self.curves}
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
-        # A table of every code is the quick way, unless there are fewer pixels than codes.
-        size, limits = pixels[..., :1].size, clip_range(self.reference_dtype)
-        queries = min(size, all_codes(pixels.dtype).size) if is_narrow(pixels.dtype) else size
+        """Fill `out`, which has the shape of `pixels`, with the results at this strength."""
+        n_pixels = pixels[..., :1].size
+        limits = clip_range(self.reference_dtype)
 
-        def evaluator(curve: Curve) -> Evaluator:
-            return Evaluator(curve, pixels.dtype, out.dtype, limits, strength, queries)
+        def evaluator(curve: Curve, n_queries: int) -> Evaluator:
+            return Evaluator(curve, pixels.dtype, out.dtype, limits, strength, n_queries)
 
-        if queries < size:
+        # A table of every bit pattern is the quick way, if there are more pixels than patterns.
+        if is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:
+            n_codes = all_codes(pixels.dtype).size
             for group in blocks.channel_groups(pixels):
-                tables = [evaluator(curve).table(pixels.dtype) for curve in self.curves[group]]
+                curves = self.curves[group]
+                tables = [evaluator(curve, n_codes).table(pixels.dtype) for curve in curves]
                 look_up(pixels[..., group], np.array(tables, out.dtype), out[..., group])
-        else:
-            for c, curve in enumerate(self.curves):
-                _evaluate(pixels[..., c : c + 1], evaluator(curve), out[..., c : c + 1])
+            return
+
+        for index, curve in enumerate(self.curves):
+            channel = slice(index, index + 1)
+            _evaluate_in_blocks(pixels[..., channel], evaluator(curve, n_pixels), out[..., channel])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Transform) and _same(self._contents(), other._contents())
+        return isinstance(other, Transform) and _deeply_equal(self._contents(), other._contents())
 
     def _contents(self) -> list[Any]:
-        dtypes = self.image_dtype.str, self.reference_dtype.str
+        dtypes = [self.image_dtype.str, self.reference_dtype.str]
         return [self.name, dtypes, self.reference_range, *self.parts().values()]
 
 
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return np.array_equal(a, b)
+def _deeply_equal(first: Any, second: Any) -> bool:
+    """Compare lists and tuples item by item, and anything else as arrays."""
+    if not (isinstance(first, list | tuple) and isinstance(second, list | tuple)):
+        return np.array_equal(first, second)
+    if len(first) != len(second):
+        return False
+    return all(_deeply_equal(a, b) for a, b in zip(first, second, strict=True))
 
 
 def look_up(pixels: Array, tables: Array, out: Array) -> None:
-    """Write the table entries of one group of narrow channels."""
-    work = out.nbytes // 4  # Writing the result is most of it.
+    """Map 8- or 16-bit channels through `tables`, of shape (channels, bit patterns)."""
+    # Writing the result is most of the work, and four bytes of it cost as much as one sample.
+    work = out.nbytes // 4
     if work < blocks.ONE_BLOCK:
         kernels.look_up_codes(pixels, tables, out)
         return
-    blocks.for_each(
-        lambda block: kernels.look_up_codes(pixels[block], tables, out[block]),
-        blocks.split_for_kernels(pixels, work),
-        work,
-    )
+
+    def look_up_block(block: blocks.Block) -> None:
+        kernels.look_up_codes(pixels[block], tables, out[block])
+
+    blocks.for_each(look_up_block, blocks.split_for_kernels(pixels, work), work)
 
 
-def _evaluate(pixels: Array, evaluate: Evaluator, out: Array) -> None:
+def _evaluate_in_blocks(channel: Array, evaluate: Evaluator, out: Array) -> None:
     def evaluate_block(block: blocks.Block) -> None:
-        part = pixels[block]
+        part = channel[block]
         out[block] = evaluate(blocks.flatten(part, evaluate.source)).reshape(part.shape)
 
-    blocks.for_each(evaluate_block, blocks.split(pixels, evaluate.batch), pixels.size)
+    blocks.for_each(evaluate_block, blocks.split(channel, evaluate.batch), channel.size)
+
+
+# MAP_COLOURS
+_N_COLOURS = 1 << 24
+# From so many samples on, an image repeats its colours enough to pay for the tables of all colours.
+_MIN_SAMPLES = 1 << 23
+# The samples that are packed at a time. Fewer cost more calls, and more leave the cache.
+_BLOCK_SAMPLES = 3 << 17
 
 
 def map_colours(
-    correct: Callable[[Array, float, Array], None], rgb: Array, strength: float, out: Array
+    write: Callable[[Array, float, Array], None], rgb: Array, strength: float, out: Array
 ) -> None:
-    """Apply a function of whole pixels, once a colour if it is a large 8-bit photograph."""
-    if not (rgb.dtype == np.uint8 and rgb.shape[-1] == 3 and rgb.size > 1 << 23):
-        return correct(rgb, strength, out)
-    pieces = blocks.split(rgb, 3 << 17)
+    """Do what ``write(rgb, strength, out)`` does. A large 8-bit image is mapped once a colour."""
+    if not (rgb.dtype == np.uint8 and rgb.shape[-1] == 3 and rgb.size > _MIN_SAMPLES):
+        write(rgb, strength, out)
+        return
+    image_blocks = blocks.split(rgb, _BLOCK_SAMPLES)
 
-    def codes(block: blocks.Block) -> Array:
-        red, green, blue = np.moveaxis(rgb[block], -1, 0)
-        return (red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue).astype(np.intp)
+    is_present = np.zeros(_N_COLOURS, bool)
 
-    present = np.zeros(1 << 24, bool)
-    blocks.for_each(lambda block: present.__setitem__(codes(block), True), pieces, rgb.size)
-    used = np.flatnonzero(present)
-    colours = np.stack([used >> 16, used >> 8, used], axis=-1).astype(np.uint8)
-    results = np.empty(colours.shape, out.dtype)
-    correct(colours, strength, results)
-    rows = np.zeros(present.size, np.int32)
-    rows[used] = np.arange(used.size)
-    blocks.for_each(
-        lambda block: results.take(rows.take(codes(block)), 0, out[block], "clip"), pieces, rgb.size
-    )
+    def mark_colours(block: blocks.Block) -> None:
+        is_present[_pack(rgb[block])] = True
+
+    blocks.for_each(mark_colours, image_blocks, rgb.size)
+    present = np.flatnonzero(is_present)
+
+    palette = np.stack([present >> 16, present >> 8, present], axis=-1).astype(np.uint8)
+    mapped_palette = np.empty(palette.shape, out.dtype)
+    write(palette, strength, mapped_palette)
+
+    palette_rows = np.zeros(_N_COLOURS, np.int32)
+    palette_rows[present] = np.arange(present.size)
+
+    def write_block(block: blocks.Block) -> None:
+        rows = palette_rows.take(_pack(rgb[block]))
+        mapped_palette.take(rows, axis=0, out=out[block], mode="clip")
+
+    blocks.for_each(write_block, image_blocks, rgb.size)
+
+
+def _pack(rgb: Array) -> Array:
+    """Return each pixel's colour as one number, 0xRRGGBB."""
+    red, green, blue = np.moveaxis(rgb, -1, 0)
+    return (red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue).astype(np.intp)

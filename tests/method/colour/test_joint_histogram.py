@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from exposure_wha._method.colour.cross_channel import CrossChannel
-from exposure_wha._method.colour.joint_histogram import Grid, joint_counts
+from exposure_wha._method.colour.joint_histogram import ColourGrid, counts_by_cell
 
 
 @pytest.mark.parametrize("dtype", ["u1", ">i2", "f2", "f4", "i8"])
@@ -11,20 +11,20 @@ def test_every_whole_pixel_is_counted_in_its_cell(dtype, rng):
     if pixels.dtype.kind == "f":
         pixels[::7, ::5, 1] = np.inf
     chosen = rng.random(pixels.shape) < 0.9
-    tallies = CrossChannel.count(pixels, chosen)
+    histograms = CrossChannel.count(pixels, chosen)
 
     whole = pixels[(chosen & np.isfinite(pixels)).all(axis=-1)]
-    bins = Grid.over(tallies[:3]).bins
+    bins = ColourGrid.prepare(histograms).bins
     expected = np.zeros([channel.levels.size for channel in bins])
     np.add.at(expected, tuple(b.levels.searchsorted(whole[:, c]) for c, b in enumerate(bins)), 1)
-    np.testing.assert_array_equal(joint_counts(tallies), expected)
+    np.testing.assert_array_equal(counts_by_cell(histograms.joint), expected)
 
 
 def test_crowded_levels_have_bins_of_their_own_and_the_bins_stay_few(rng):
     crowded = np.arange(10, 250, 20)
     samples = np.concatenate([rng.random(20_000) * 255, np.repeat(crowded, 2000)])
-    tallies = CrossChannel.count(np.stack([samples] * 3, axis=-1), None)
-    red = Grid.over(tallies[:3]).bins[0]
+    histograms = CrossChannel.count(np.stack([samples] * 3, axis=-1), None)
+    red = ColourGrid.prepare(histograms).bins[0]
     assert red.levels.size <= 40
     alone = red.levels[red.counts == 2000]
     assert alone.size >= 6

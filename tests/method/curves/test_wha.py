@@ -10,9 +10,12 @@ from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
+from exposure_wha._method.counted_image import CountedImage
 from exposure_wha._method.curves import wha
 from exposure_wha._method.curves.paper import intensity_mapping_function
 from exposure_wha._method.histogram.counts import ChannelHistogram
+from exposure_wha._method.histogram.image import ImageHistograms
+from exposure_wha._method.transform import Transform
 from tests import paper
 
 DTYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", ">u2", ">f4"]
@@ -27,9 +30,8 @@ def images(dtypes=DTYPES, size=30):
 
 
 def counted(levels, counts):
-    return Histogram(
-        np.asarray(levels).dtype, [ChannelHistogram(np.asarray(levels), np.cumsum(counts))]
-    )
+    channel = ChannelHistogram(np.asarray(levels), np.cumsum(counts))
+    return Histogram(CountedImage(channel.levels.dtype, {Transform: ImageHistograms([channel])}))
 
 
 @settings(max_examples=40)

@@ -1,205 +1,245 @@
-"""dask and zarr arrays: the verbs of `memory`, as graphs that call it chunk by chunk."""
+"""The functions of the `memory` engine for dask and zarr arrays, as graphs that go chunk by chunk.
+
+Histograms and fits that are not computed yet travel in the arrays of `object_arrays`.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 from dask.base import compute
 
-from ..._method.diagnostics import Fit, Review, on_blend
-from ..._method.estimate import CountedImage, Estimator, Kind, Side, require_content, require_mask
-from ..._method.histogram.counts import ChannelHistogram
-from ..._method.stacks.average import add_frames, averages_of, sums_of
-from ..._method.stacks.targets import Mean, Target, Windowed, fit_frame, review_of, without_blanks
+from ..._method.counted_image import CountedImage, Kind, Side
+from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning
+from ..._method.estimate import Estimator
+from ..._method.histogram.image import ImageHistograms
+from ..._method.requirements import require_mask, require_reference_frame
+from ..._method.stacks.average import FrameSums, add_frames
+from ..._method.stacks.frames import fit_frame, without_blanks
+from ..._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from ..._method.transform import Transform
-from ..._pixels.arrays import is_stored
 from ..._pixels.image import Pixels
-from ..._pixels.output import Output, may_lack_room
-from ..._pixels.storage import Overlap, overlap
+from ..._pixels.output import Output
 from ..._types import Array, Progress, Range
 from .. import memory
+from ..counting import count
 from ..warn_once import WarnOnce
-from .graph import TRANSFORMS, read_anew, reads
-from .object_arrays import cells, each_cell, given, no_cells, over_frames, reduce_cells
-from .passes import check_room_lazily, count_lazily, in_chunks, map_lazily
-from .store import store, store_through_file
+from .graph import read_anew
+from .object_arrays import (
+    from_known_items,
+    map_frames,
+    map_items,
+    merge_items,
+    object_array,
+    object_meta,
+)
+from .passes import count_lazily, in_chunks
+from .results import result_of_fits
 
 
-def tally(side: Side, kinds: list[Kind]) -> list[list[ChannelHistogram]]:
+class _LazyReference(NamedTuple):
+    """A reference, made ready for one lazy image."""
+
+    # An object array of `ImageHistograms` that lines up with the image.
+    histograms: Any
+    # The least and the greatest level, or None until a lazy reference has been counted.
+    value_range: Range | None
+
+
+def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
+    """Count now, for all kinds in one computation."""
     if isinstance(side, CountedImage) or not side.lazy:
-        return memory.tally(side, kinds)
-    counts = compute(*(count_lazily(in_chunks(side, kind), kind) for kind in kinds))
-    return list(map(_joined, counts))
+        return memory.count_for_kinds(side, kinds)
+    counted = compute(*(count_lazily(in_chunks(side, kind), kind) for kind in kinds))
+    return {kind: _join_channels(items) for kind, items in zip(kinds, counted, strict=True)}
 
 
-def average(stack: Pixels, kind: Kind) -> list[ChannelHistogram]:
-    counts = each_cell(partial(without_blanks, kind), count_lazily(in_chunks(stack, kind), kind))
-    return _joined(_average(counts, stack.frame_axis).compute())
+def average(stack: Pixels, kind: Kind) -> ImageHistograms:
+    """Compute the histograms of a stack's average frame now."""
+    counts = count_lazily(in_chunks(stack, kind), kind)
+    frames = map_items(partial(without_blanks, kind), counts)
+    return _join_channels(_average_lazily(frames, stack.frame_axis).compute())
 
 
 def estimate(source: Side, reference: Side, estimator: Estimator) -> Transform:
-    def counted(side: Side) -> CountedImage:
-        return CountedImage(side.dtype, {estimator.kind: tally(side, [estimator.kind])[0]})
-
-    return memory.estimate(counted(source), counted(reference), estimator)
+    """Count both sides now, and return the transform between them."""
+    kinds = [estimator.kind]
+    counted_source = CountedImage(source.dtype, count_for_kinds(source, kinds))
+    counted_reference = CountedImage(reference.dtype, count_for_kinds(reference, kinds))
+    return memory.estimate(counted_source, counted_reference, estimator)
 
 
 def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
+    """Map an image lazily, and warn now if the strength blends two scales."""
     output = output.settled(pixels, transform.reference_dtype, transform.reference_range)
-    source, review, warn = in_chunks(pixels, type(transform)), Review(*output[:2]), WarnOnce()
-    warn(review.remarks([(0, Fit(transform))], complete=True))
-    fits = _by_channel_chunk(lambda span: Fit(transform.of_channels(span)), source)
-    return _mapped(pixels, source, fits, output, review._replace(strength=1), warn)
+    source = in_chunks(pixels, type(transform))
+    warn = WarnOnce()
+    diagnostics = Diagnostics(output.strength, output.dtype)
+    warn(diagnostics.warnings([Fit(transform).summary()], all_frames=True))
+
+    fits = _for_each_channel_chunk(lambda channels: Fit(transform.of_channels(channels)), source)
+    # The blend has been judged on all channels, so no single chunk of them may warn of it.
+    without_blend = diagnostics._replace(strength=1)
+    return result_of_fits(pixels, source, fits, output, without_blend, warn)
 
 
 def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output) -> Any:
-    source, warn = in_chunks(pixels, estimator.kind), WarnOnce()
-    theirs, values = _reference_cells(source, reference, estimator)
-    ours = count_lazily(source, estimator.kind, source.array.nbytes)
-    output = output.settled(source, reference.dtype, values)
-    known = (pixels.dtype, None), (reference.dtype, values[1] if values else None)
-    warn({"blend": on_blend(output.strength, *known)})
-    fits = each_cell(partial(_fit, estimator), ours, theirs)
-    return _mapped(pixels, source, fits, output, Review(*output[:2]), warn)
+    """Estimate and apply in one graph. Only a reference in memory is counted now."""
+    source = in_chunks(pixels, estimator.kind)
+    lazy_reference = _prepare_reference(source, reference, estimator)
+    counts = count_lazily(source, estimator.kind, source.array.nbytes)
+    output = output.settled(source, reference.dtype, lazy_reference.value_range)
+
+    # What the dtypes already tell is said now, and not when the result is computed.
+    greatest = None
+    if lazy_reference.value_range is not None:
+        _, greatest = lazy_reference.value_range
+    blend = blend_warning(
+        output.strength, Scale(pixels.dtype, None), Scale(reference.dtype, greatest)
+    )
+    warn = WarnOnce()
+    warn({"blend": blend})
+
+    fits = map_items(partial(_fit_image, estimator), counts, lazy_reference.histograms)
+    diagnostics = Diagnostics(output.strength, output.dtype)
+    return result_of_fits(pixels, source, fits, output, diagnostics, warn)
 
 
 def match_frames(
     stack: Pixels, target: Target, estimator: Estimator, output: Output, progress: Progress
 ) -> Any:
-    source, axis, kind = in_chunks(stack, estimator.kind), stack.frame_axis, estimator.kind
-    assert axis is not None
-    held = max(source.array.chunks[axis]) * (target.window if isinstance(target, Windowed) else 1)
-    share = 1 if isinstance(target, Mean) else min(held / stack.n_frames, 1)
-    counts = count_lazily(source, kind, source.array.nbytes * share)
-    # A mask for each frame is checked as a whole only if all frames are read anyway.
-    reads_all = isinstance(target, Mean) or output.out is not None
-    if source.mask is not None and (reads_all or source.mask.shape[axis] == 1):
-        mask = source.mask if source.mask.shape[axis] == 1 else read_anew(source.mask)
-        counts = each_cell(_unless_empty, counts, da.ma.filled(mask, False).any(keepdims=True))
+    """Match each frame in one graph. `progress` is not called: dask has its own ways to show it."""
+    kind = estimator.kind
+    source = in_chunks(stack, kind)
+    frame_axis = source.frame_axis
+    assert frame_axis is not None
+    counts = count_lazily(source, kind, _waiting_bytes(source, frame_axis, target))
+
+    if source.mask is not None:
+        # A mask for each frame is checked as a whole only if all frames are read anyway.
+        if source.mask.shape[frame_axis] == 1:
+            counts = _with_mask_check(counts, source.mask)
+        elif isinstance(target, Mean) or output.out is not None:
+            counts = _with_mask_check(counts, read_anew(source.mask))
+
     if isinstance(target, Windowed):
-        digests = each_cell(partial(target.digest, kind), counts)
-        fit = partial(_fit_windows, target, estimator)
-        fits = over_frames(fit, digests, axis, target.needs, "wha-fit-")
+        summaries = map_items(partial(target.summarise, kind), counts)
+        fit_chunk = partial(_fit_to_windows, target, estimator)
+        fits = map_frames(fit_chunk, summaries, frame_axis, target.frames_needed, "wha-fit-")
     else:
-        ours = each_cell(partial(without_blanks, kind), counts)
+        frames = map_items(partial(without_blanks, kind), counts)
         if isinstance(target, Side):
-            theirs, values = _reference_cells(source, target, estimator)
-            theirs = each_cell(estimator.usable, theirs)
-            output = output.settled(source, target.dtype, values)
+            lazy_reference = _prepare_reference(source, target, estimator)
+            reference = map_items(estimator.checked_reference, lazy_reference.histograms)
+            output = output.settled(source, target.dtype, lazy_reference.value_range)
+        elif isinstance(target, Mean):
+            reference = _average_lazily(frames, frame_axis)
         else:
-            theirs = (
-                _average(ours, axis) if isinstance(target, Mean) else _frame(ours, axis, target)
-            )
-        fits = each_cell(partial(fit_frame, estimator), ours, theirs)
-    return _mapped(stack, source, fits, output, review_of(target, estimator, output), WarnOnce())
+            reference = _reference_frame(frames, frame_axis, target)
+        fits = map_items(partial(fit_frame, estimator), frames, reference)
+
+    diagnostics = stack_diagnostics(target, estimator, output)
+    return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce())
 
 
-def _mapped(
-    given_as: Pixels, source: Pixels, fits: Any, output: Output, review: Review, warn: WarnOnce
-) -> Any:
-    """Return the lazy result. Or finish the estimate and all checks, and only then fill `out`."""
-    axis, out = source.frame_axis, output.out
-    if out is None:
-        reviewed = partial(_reviewed, review, warn, source.n_frames)
-        return map_lazily(
-            source, over_frames(reviewed, fits, axis, lambda i: [i], TRANSFORMS), output
-        )
-    checks = []
-    if may_lack_room(output.dtype, source, blended=output.strength != 1):
-        checks.append(check_room_lazily(source._replace(array=read_anew(source.array)), output))
-    known, *_ = compute(fits, *checks)
-    known = np.asarray(known) if fits.ndim else cells([np.ravel(known)[0]], [])
-    by_frame = [known] if axis is None else np.moveaxis(known[..., np.newaxis], axis, 0)
-    numbered = [(i, fit) for i, row in enumerate(by_frame) for fit in row.flat]
-    warn(review.remarks(numbered, complete=True))
-    transforms = [fit.transform for fit in known.flat]
-    for transform in transforms:
-        output.settled(source, transform.reference_dtype, transform.reference_range)
-    result = map_lazily(source, given(cells(transforms, known.shape), fits.chunks), output)
-    if result.size and _may_read_elsewhere(given_as, source, out):
-        store_through_file(result, out)
-    else:
-        store(result, out)
-    return out
+def _waiting_bytes(stack: Pixels, frame_axis: int, target: Target) -> float:
+    """Return about how much of the stack must be counted before a chunk of it can be mapped."""
+    if isinstance(target, Mean):
+        return float(stack.array.nbytes)
+    n_waiting = max(stack.array.chunks[frame_axis])
+    if isinstance(target, Windowed):
+        n_waiting *= target.window
+    return float(stack.array.nbytes * min(n_waiting / stack.n_frames, 1))
 
 
-def _may_read_elsewhere(given_as: Pixels, source: Pixels, out: Any) -> bool:
-    """Tell whether the result for one pixel may depend on `out` at another."""
-    if is_stored(given_as.array):
-        return overlap(given_as.array, out) is Overlap.ANYWHERE
-    return reads(source.array, out)
+def _with_mask_check(counts: Any, mask: Any) -> Any:
+    """Return the same counts, whose computing raises if the mask is False everywhere."""
+    marks_any_pixel = da.ma.filled(mask, False).any(keepdims=True)
+    return map_items(_check_mask, counts, marks_any_pixel)
 
 
-def _reviewed(
-    review: Review, warn: WarnOnce, n_frames: int, frames: range, fits: dict[int, Fit]
-) -> list[Transform]:
-    warn(review.remarks(list(fits.items()), complete=len(frames) == n_frames))
-    return [fits[frame].transform for frame in frames]
-
-
-def _fit(
-    estimator: Estimator, source: list[ChannelHistogram], reference: list[ChannelHistogram]
-) -> Fit:
-    return Fit(estimator.checked(source, reference))
-
-
-def _fit_windows(
-    target: Windowed, estimator: Estimator, frames: range, digests: dict[int, Any]
-) -> list[Fit]:
-    return [target.fit(estimator, frame, digests) for frame in frames]
-
-
-def _unless_empty(counts: list[ChannelHistogram], any_chosen: bool) -> list[ChannelHistogram]:
-    require_mask(any_chosen)
+def _check_mask(counts: ImageHistograms, marks_any_pixel: bool) -> ImageHistograms:
+    require_mask(marks_any_pixel)
     return counts
 
 
-def _frame(counts: Any, axis: int, frame: int) -> Any:
-    chosen = counts[(*[slice(None)] * axis, slice(frame, frame + 1))]
-    checked = chosen.rechunk(-1).map_blocks(
-        partial(_with_content, frame), meta=no_cells(counts.ndim)
-    )
-    return checked.rechunk(chosen.chunks)
+def _fit_image(estimator: Estimator, source: ImageHistograms, reference: ImageHistograms) -> Fit:
+    return Fit(estimator.check_and_fit(source, reference))
 
 
-def _joined(block: Array) -> list[ChannelHistogram]:
-    return [tally for cell in np.ravel(block) for tally in cell]
+def _fit_to_windows(
+    target: Windowed, estimator: Estimator, frames: range, summaries: dict[int, ImageHistograms]
+) -> list[Fit]:
+    return [target.fit(estimator, frame, summaries) for frame in frames]
 
 
-def _lined_up(per_channel_chunk: Any, source: Pixels) -> Any:
-    axes = range(source.array.ndim)
-    return per_channel_chunk.reshape([-1 if i == source.channel_axis else 1 for i in axes])
-
-
-def _by_channel_chunk(part: Callable[[slice], Any], source: Pixels) -> Any:
-    sizes = (None,) if source.channel_axis is None else source.array.chunks[source.channel_axis]
-    edges = [0, *np.cumsum(sizes[:-1], dtype=int), None]
-    parts = [part(slice(*span)) for span in pairwise(edges)]
-    return _lined_up(given(cells(parts, [-1]), 1), source)
-
-
-def _reference_cells(
-    source: Pixels, reference: Side, estimator: Estimator
-) -> tuple[Any, Range | None]:
-    """Return the reference's tallies lined up with the source, and its range if known."""
-    if isinstance(reference, Pixels) and reference.lazy:
-        sizes = None if source.channel_axis is None else source.array.chunks[source.channel_axis]
-        pixels = in_chunks(reference, estimator.kind, sizes)
-        # It may share chunks with the source, as a crop or a frame of it does.
-        return _lined_up(count_lazily(pixels, estimator.kind, pixels.array.nbytes), source), None
-    tallies = [t.compact() for t in estimator.usable(memory.count(reference, estimator.kind))]
-    return _by_channel_chunk(tallies.__getitem__, source), estimator.range_of(tallies)
-
-
-def _average(counts: Any, axis: Any) -> Any:
+def _average_lazily(frames: Any, frame_axis: Any) -> Any:
+    sums = map_items(FrameSums.of_one_frame, frames)
     # These sums grow large, so few may wait for each other.
-    sums = reduce_cells(add_frames, each_cell(sums_of, counts), (axis,), fan_in=2)
-    return each_cell(averages_of, sums)
+    total = merge_items(add_frames, sums, (frame_axis,), fan_in=2)
+    return map_items(FrameSums.average, total)
 
 
-def _with_content(frame: int, block: Array) -> Array:
-    require_content(_joined(block), frame)
+def _reference_frame(frames: Any, frame_axis: int, frame: int) -> Any:
+    """Return one frame's histograms, whose computing raises if that frame is blank."""
+    index = [slice(None)] * frames.ndim
+    index[frame_axis] = slice(frame, frame + 1)
+    reference = frames[tuple(index)]
+    # The check needs all chunks of channels together.
+    check = partial(_check_reference_frame, frame)
+    checked = reference.rechunk(-1).map_blocks(check, meta=object_meta(frames.ndim))
+    return checked.rechunk(reference.chunks)
+
+
+def _check_reference_frame(frame: int, block: Array) -> Array:
+    require_reference_frame(_join_channels(block).for_curves, frame)
     return block
+
+
+def _prepare_reference(source: Pixels, reference: Side, estimator: Estimator) -> _LazyReference:
+    """Count a lazy reference lazily and any other now, in the source's chunks of channels."""
+    kind = estimator.kind
+    if isinstance(reference, Pixels) and reference.lazy:
+        channel_chunks = None
+        if source.channel_axis is not None:
+            channel_chunks = source.array.chunks[source.channel_axis]
+        pixels = in_chunks(reference, kind, channel_chunks)
+        # It may share chunks with the source, as a crop or a frame of it does. Those would wait.
+        counts = count_lazily(pixels, kind, held_bytes=pixels.array.nbytes)
+        return _LazyReference(_along_channel_axis(counts, source), None)
+    histograms = estimator.checked_reference(count(reference, kind)).compact()
+    return _LazyReference(
+        _for_each_channel_chunk(histograms.of_channels, source),
+        estimator.reference_range(histograms),
+    )
+
+
+def _for_each_channel_chunk(make_item: Callable[[slice], Any], source: Pixels) -> Any:
+    """Return an object array of ``make_item(channels)`` for each of the source's channel chunks."""
+    if source.channel_axis is None:
+        items = [make_item(slice(None))]
+    else:
+        edges = [0, *accumulate(source.array.chunks[source.channel_axis])]
+        items = [make_item(slice(start, stop)) for start, stop in pairwise(edges)]
+    return _along_channel_axis(from_known_items(object_array(items, [-1]), chunks=1), source)
+
+
+def _along_channel_axis(items: Any, source: Pixels) -> Any:
+    """Give an object array with one item for each chunk of channels the source's axes."""
+    shape = [1] * source.array.ndim
+    if source.channel_axis is not None:
+        shape[source.channel_axis] = -1
+    return items.reshape(shape)
+
+
+def _join_channels(items: Array) -> ImageHistograms:
+    """Return the histograms of all chunks of channels as those of one image."""
+    first, *others = np.ravel(items)
+    channels = list(first.for_curves)
+    for other in others:
+        channels += other.for_curves
+    # Only whole pixels have further histograms, and those are in one chunk.
+    return ImageHistograms(channels, first.extremes, first.joint)

@@ -1,12 +1,13 @@
-"""Small dask arrays of objects, which carry what lies between the two passes.
+"""Small dask arrays of Python objects, which carry histograms and fits between the two passes.
 
-They have the image's axes, with one cell for each frame and each chunk of channels, and
-length 1 elsewhere. So dask lines them up with the pixels, and skips what nobody asked for.
+They have the image's axes, with one item for each frame and each chunk of channels, and length 1
+elsewhere. So dask lines them up with the pixels, and skips what nobody asked for.
 """
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import dask.array as da
@@ -18,31 +19,44 @@ from dask.task_spec import Task, TaskRef
 from ..._kernels.blocks import alone
 from ..._types import Array
 
+# One task merges so many chunks. More must wait in memory, and fewer make more tasks.
+_FAN_IN = 16
 
-def cells(items: Sequence[Any], shape: Sequence[int]) -> Array:
+
+def object_array(items: Sequence[Any], shape: Sequence[int]) -> Array:
+    """Return a numpy array of these items, none of which is unpacked as a sequence."""
     return np.fromiter(items, object, len(items)).reshape(shape)
 
 
-def each_cell(function: Callable[..., Any], *arrays: Any) -> Any:
-    return da.map_blocks(partial(_each, function), *arrays, meta=no_cells(arrays[0].ndim))
-
-
-def _each(function: Callable[..., Any], *blocks: Array) -> Array:
-    together = np.broadcast(*blocks)
-    items = zip(*(np.broadcast_to(block, together.shape).flat for block in blocks), strict=True)
-    with alone():
-        return cells([function(*item) for item in items], together.shape)
-
-
-def no_cells(ndim: int) -> Array:
+def object_meta(ndim: int) -> Array:
+    """Return the empty array that tells dask the type of a result."""
     return np.empty((0,) * ndim, object)
 
 
-def reduce_cells(
-    function: Callable[[list[Any]], Any], array: Any, axes: tuple[int, ...], fan_in: int = 16
+def from_known_items(items: Array, chunks: Any) -> Any:
+    """Return a dask array of items that are known already, named by their content."""
+    name = "wha-given-" + tokenize(items.shape, chunks, *items.flat)
+    return da.from_array(items, chunks, name=name)
+
+
+def map_items(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Call `function` lazily with one item of each array, as they broadcast."""
+    return da.map_blocks(partial(_map_block, function), *arrays, meta=object_meta(arrays[0].ndim))
+
+
+def _map_block(function: Callable[..., Any], *blocks: Array) -> Array:
+    shape = np.broadcast(*blocks).shape
+    columns = [np.broadcast_to(block, shape).flat for block in blocks]
+    with alone():
+        results = [function(*items) for items in zip(*columns, strict=True)]
+    return object_array(results, shape)
+
+
+def merge_items(
+    function: Callable[[list[Any]], Any], array: Any, axes: tuple[int, ...], fan_in: int = _FAN_IN
 ) -> Any:
-    """Merge the cells along these axes in a tree."""
-    merge = partial(_merge, function)
+    """Merge the items along these axes in a tree. `function` makes one item of a list of them."""
+    merge = partial(_merge_block, function)
     return da.reduction(
         array,
         merge,
@@ -51,59 +65,79 @@ def reduce_cells(
         keepdims=True,
         dtype=object,
         split_every=fan_in,
-        meta=no_cells(array.ndim),
+        meta=object_meta(array.ndim),
     )
 
 
-def _merge(
+def _merge_block(
     function: Callable[[list[Any]], Any], block: Array, axis: tuple[int, ...], keepdims: bool
 ) -> Array:
-    shape = [1 if i in axis else n for i, n in enumerate(block.shape)]
-    rows = np.moveaxis(block, axis, range(-len(axis), 0)).reshape(int(np.prod(shape)), -1)
-    return cells([row[0] if row.size == 1 else function(list(row)) for row in rows], shape)
+    """Return the block with these axes merged to length 1. dask names the last two arguments."""
+    shape = list(block.shape)
+    for merged_axis in axis:
+        shape[merged_axis] = 1
+    merged_axes_last = np.moveaxis(block, axis, range(-len(axis), 0))
+    merged = []
+    for group in merged_axes_last.reshape(int(np.prod(shape)), -1):
+        if group.size == 1:
+            merged.append(group[0])
+        else:
+            merged.append(function(list(group)))
+    return object_array(merged, shape)
 
 
-def given(items: Array, chunks: Any) -> Any:
-    """Return cells that are known already, named by their content."""
-    return da.from_array(
-        items, chunks, name="wha-given-" + tokenize(items.shape, chunks, *items.flat)
-    )
-
-
-def over_frames(
+def map_frames(
     function: Callable[[range, dict[int, Any]], list[Any]],
     array: Any,
-    axis: int | None,
-    needs: Callable[[int], Sequence[int]],
-    prefix: str,
+    frame_axis: int | None,
+    frames_needed: Callable[[int], Sequence[int]],
+    name_prefix: str,
 ) -> Any:
-    """Call ``function(frames, cells)`` for each chunk, with the cells that its frames need.
+    """Compute each frame's item from the items of the frames that it needs.
 
-    dask fuses nothing into these tasks' layer, so what it computes is computed once.
+    For each chunk this calls ``function(frames, items_by_frame)``, which returns one item for each
+    of the chunk's frames. dask fuses nothing into this layer, so each item is computed once.
     """
-    name = prefix + tokenize(function, array, axis)
-    edges = np.cumsum([0, *((1,) if axis is None else array.chunks[axis])]).tolist()
+    name = name_prefix + tokenize(function, array, frame_axis)
+    frames_per_chunk = (1,) if frame_axis is None else array.chunks[frame_axis]
+    first_frames = [0, *accumulate(frames_per_chunk)]
+
     graph = {}
     for index in np.ndindex(array.numblocks):
-        own = 0 if axis is None else index[axis]
-        frames = range(edges[own], edges[own + 1])
-        chunks = sorted({bisect_right(edges, i) - 1 for frame in frames for i in needs(frame)})
-        keys = ((array.name, *(c if i == axis else n for i, n in enumerate(index))) for c in chunks)
-        shape = [len(frames) if i == axis else 1 for i in range(array.ndim)]
-        run = partial(_on_frames, function, frames, shape, [edges[c] for c in chunks])
-        graph[name, *index] = Task((name, *index), run, *map(TaskRef, keys))
+        own_chunk = 0 if frame_axis is None else index[frame_axis]
+        frames = range(first_frames[own_chunk], first_frames[own_chunk + 1])
+        needed_frames = {needed for frame in frames for needed in frames_needed(frame)}
+        needed_chunks = sorted({bisect_right(first_frames, frame) - 1 for frame in needed_frames})
+
+        shape = _with_entry([1] * array.ndim, frame_axis, len(frames))
+        starts = [first_frames[chunk] for chunk in needed_chunks]
+        inputs = [
+            TaskRef((array.name, *_with_entry(index, frame_axis, chunk))) for chunk in needed_chunks
+        ]
+        key = (name, *index)
+        graph[key] = Task(key, partial(_map_frames_block, function, frames, shape, starts), *inputs)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
-    return da.Array(layers, name, array.chunks, meta=no_cells(array.ndim))
+    return da.Array(layers, name, array.chunks, meta=object_meta(array.ndim))
 
 
-def _on_frames(
+def _with_entry(entries: Sequence[int], axis: int | None, value: int) -> list[int]:
+    """Return an index or a shape with another value on this axis, if there is one."""
+    changed = list(entries)
+    if axis is not None:
+        changed[axis] = value
+    return changed
+
+
+def _map_frames_block(
     function: Callable[..., list[Any]],
     frames: range,
     shape: list[int],
     starts: list[int],
     *blocks: Array,
 ) -> Array:
-    found = zip(starts, blocks, strict=True)
-    by_frame = {i: cell for start, block in found for i, cell in enumerate(np.ravel(block), start)}
+    """Run one task of `map_frames`. `starts` has the first frame of each of the blocks."""
+    items_by_frame: dict[int, Any] = {}
+    for start, block in zip(starts, blocks, strict=True):
+        items_by_frame.update(enumerate(np.ravel(block), start))
     with alone():
-        return cells(function(frames, by_frame), shape)
+        return object_array(function(frames, items_by_frame), shape)

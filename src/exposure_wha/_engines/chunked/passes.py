@@ -1,4 +1,7 @@
-"""The two passes over a dask array: count chunk by chunk, and map chunk by chunk."""
+"""The passes over a dask array: count chunk by chunk, and map chunk by chunk.
+
+A task gets the `Pixels` without their arrays, as a template, and puts its own chunks in.
+"""
 
 from functools import partial
 from typing import Any
@@ -7,99 +10,141 @@ import dask.array as da
 import numpy as np
 
 from ..._kernels.blocks import alone
-from ..._method.colour.cross_channel import CrossChannel
-from ..._method.colour.joint_histogram import Grid, with_colours
-from ..._method.estimate import Kind
-from ..._method.histogram.counts import ChannelHistogram, pool
+from ..._method.counted_image import Kind
+from ..._method.histogram.counts import pool
+from ..._method.histogram.image import ImageHistograms
 from ..._method.histogram.summary import summarise
-from ..._method.transform import Transform
+from ..._method.transform import SecondPass, Transform
 from ..._pixels.arrays import as_dask, is_masked
 from ..._pixels.dtypes import is_narrow
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output, require_room_for_image
 from ..._types import Array
-from .. import memory
+from ..counting import count
+from ..mapping import map_image
 from .graph import read_anew
-from .object_arrays import cells, each_cell, no_cells, reduce_cells
+from .object_arrays import map_items, merge_items, object_array, object_meta
 
-# Up to this many bytes wait in memory for their mapping; more are read a second time.
+# Up to this many bytes of pixels wait in memory for a later pass, and more are read a second time.
+# A higher limit takes that much more memory, and a lower one reads small images twice.
 _HELD_BYTES = 1 << 26
+
+# dask's size for an axis that is one chunk.
+_WHOLE_AXIS = -1
 
 
 def in_chunks(pixels: Pixels, kind: Kind, channel_chunks: Any = None) -> Pixels:
-    """Return the pixels and the mask as dask arrays whose chunks line up."""
-    array, mask = as_dask(pixels.array), pixels.mask
+    """Return the pixels and the mask as dask arrays whose chunks line up, none of them empty.
+
+    The channels are cut as `channel_chunks` says, unless this kind needs whole pixels.
+    """
+    array = as_dask(pixels.array)
     if array.size and any(0 in sizes for sizes in array.chunks):
-        array = array.rechunk(
-            [tuple(filter(None, sizes)) for sizes in array.chunks], method="tasks"
-        )
-    if pixels.channel_axis is not None and (kind.whole_pixels or channel_chunks):
-        sizes = -1 if kind.whole_pixels else channel_chunks
-        array = array.rechunk({pixels.channel_axis: sizes}, method="tasks")
+        filled_chunks = [tuple(size for size in sizes if size) for sizes in array.chunks]
+        array = array.rechunk(filled_chunks, method="tasks")
+    if kind.whole_pixels:
+        channel_chunks = _WHOLE_AXIS
+    if pixels.channel_axis is not None and channel_chunks:
+        array = array.rechunk({pixels.channel_axis: channel_chunks}, method="tasks")
+
+    mask = pixels.mask
     if mask is not None:
-        axes = zip(mask.shape, array.shape, array.chunks, strict=True)
-        mask = as_dask(mask).rechunk([chunks if n == full else -1 for n, full, chunks in axes])
+        mask_chunks = []
+        for axis, length in enumerate(mask.shape):
+            is_broadcast = length != array.shape[axis]
+            mask_chunks.append(_WHOLE_AXIS if is_broadcast else array.chunks[axis])
+        mask = as_dask(mask).rechunk(mask_chunks)
     return pixels._replace(array=array, mask=mask, labels=None)
 
 
 def count_lazily(pixels: Pixels, kind: Kind, held_bytes: float = 0) -> Any:
-    """Return cells of tallies. `held_bytes` would wait in memory to be mapped later."""
-    if kind is CrossChannel:
-        return _count_colours(pixels, max(held_bytes, pixels.array.nbytes))
-    arrays = [x for x in (pixels.array, pixels.mask) if x is not None]
-    axis, ndim = pixels.frame_axis, pixels.array.ndim
+    """Return an object array of `ImageHistograms`, for each frame and each chunk of channels.
+
+    `held_bytes` is how much of the image would have to wait in memory until it can be mapped.
+    """
+    if kind.second_pass is None:
+        return _first_pass(pixels, kind, held_bytes)
+    # The whole image would wait for the second pass.
+    held_bytes = max(held_bytes, pixels.array.nbytes)
+    channels = _first_pass(pixels, Transform, held_bytes)
+    return _second_pass(pixels, kind.second_pass, channels, held_bytes)
+
+
+def _first_pass(pixels: Pixels, kind: Kind, held_bytes: float) -> Any:
+    """Count each chunk, and pool the chunks of each frame and channel."""
+    inputs = _array_and_mask(pixels)
+    if held_bytes > _HELD_BYTES:
+        inputs = [read_anew(array) for array in inputs]
+    chunks = _one_item_per_chunk(pixels)
+    if pixels.frame_axis is not None:
+        chunks[pixels.frame_axis] = pixels.array.chunks[pixels.frame_axis]
     counts = da.map_blocks(
-        partial(_count_block, pixels._replace(array=None, mask=None), kind),
-        *(map(read_anew, arrays) if held_bytes > _HELD_BYTES else arrays),
-        chunks=[c if i == axis else (1,) * len(c) for i, c in enumerate(pixels.array.chunks)],
-        meta=no_cells(ndim),
+        partial(_count_block, _template(pixels), kind),
+        *inputs,
+        chunks=chunks,
+        meta=object_meta(pixels.array.ndim),
         token="wha-count",
     )
-    within = tuple(i for i in range(ndim) if i not in (axis, pixels.channel_axis))
-    return reduce_cells(partial(_pooled, kind, pixels.dtype), counts, within) if within else counts
+    kept_axes = (pixels.frame_axis, pixels.channel_axis)
+    spatial_axes = tuple(axis for axis in range(pixels.array.ndim) if axis not in kept_axes)
+    if not spatial_axes:
+        return counts
+    return merge_items(partial(_pool_bounded, kind, pixels.dtype), counts, spatial_axes)
 
 
-def _count_block(like: Pixels, kind: Kind, block: Array, mask: Any = None) -> Array:
-    pixels = like._replace(array=np.asanyarray(block), mask=mask)
-    frames = map(pixels.frame, range(pixels.n_frames))
+def _count_block(template: Pixels, kind: Kind, block: Array, mask: Any = None) -> Array:
+    """Return the histograms of each frame in one chunk."""
+    pixels = template._replace(array=np.asanyarray(block), mask=mask)
+    by_frame = []
     with alone():
-        counted = [_pooled(kind, block.dtype, [memory.count(frame, kind)]) for frame in frames]
-    return cells(counted, [len(counted) if i == like.frame_axis else 1 for i in range(block.ndim)])
+        for frame in range(pixels.n_frames):
+            by_frame.append(_pool_bounded(kind, block.dtype, [count(pixels.frame(frame), kind)]))
+    shape = [1] * block.ndim
+    if pixels.frame_axis is not None:
+        shape[pixels.frame_axis] = pixels.n_frames
+    return object_array(by_frame, shape)
 
 
-def _count_colours(pixels: Pixels, held_bytes: float) -> Any:
-    """Count the channels, and then the colours in a grid that suits them."""
-    channels = count_lazily(pixels, Transform, held_bytes)
-    grid = each_cell(Grid.over, channels)
-    arrays = [x for x in (pixels.array, pixels.mask) if x is not None]
-    counts = da.map_blocks(
-        partial(_count_cells, pixels._replace(array=None, mask=None)),
-        grid,
-        *(read_anew(x, "colours") if held_bytes > _HELD_BYTES else x for x in arrays),
-        chunks=[(1,) * len(sizes) for sizes in pixels.array.chunks],
-        meta=no_cells(grid.ndim),
-        token="wha-colours",
-    )
-    pooled = reduce_cells(pool, counts, tuple(range(grid.ndim)))
-    return each_cell(with_colours, channels, grid, pooled)
-
-
-def _count_cells(like: Pixels, grid: Array, block: Array, mask: Any = None) -> Array:
-    pixels = like._replace(array=np.asanyarray(block), mask=mask)
-    with alone():
-        return cells([grid.item().tally(pixels.values(), pixels.chosen())], grid.shape)
-
-
-def _pooled(
-    kind: Kind, dtype: np.dtype, parts: list[list[ChannelHistogram]]
-) -> list[ChannelHistogram]:
+def _pool_bounded(kind: Kind, dtype: np.dtype, parts: list[ImageHistograms]) -> ImageHistograms:
+    """Pool histograms, and summarise those that could grow without limit."""
     pooled = kind.pool(parts)
-    return [(tally if is_narrow(dtype) else summarise(tally)).compact() for tally in pooled]
+    if not is_narrow(dtype):
+        pooled = pooled.map(summarise)
+    return pooled.compact()
+
+
+def _second_pass(
+    pixels: Pixels, second_pass: type[SecondPass], channels: Any, held_bytes: float
+) -> Any:
+    """Complete the histograms of the channels by another count of each chunk."""
+    prepared = map_items(second_pass.prepare, channels)
+    inputs = _array_and_mask(pixels)
+    if held_bytes > _HELD_BYTES:
+        inputs = [read_anew(array, "second-pass") for array in inputs]
+    counts = da.map_blocks(
+        partial(_count_block_again, _template(pixels)),
+        prepared,
+        *inputs,
+        chunks=_one_item_per_chunk(pixels),
+        meta=object_meta(pixels.array.ndim),
+        token="wha-second-pass",
+    )
+    pooled = merge_items(pool, counts, tuple(range(pixels.array.ndim)))
+    return map_items(second_pass.finish, prepared, channels, pooled)
+
+
+def _count_block_again(template: Pixels, prepared: Array, block: Array, mask: Any = None) -> Array:
+    pixels = template._replace(array=np.asanyarray(block), mask=mask)
+    second_pass: SecondPass = prepared.item()
+    with alone():
+        counted = second_pass.count(pixels.values(), pixels.chosen())
+    return object_array([counted], prepared.shape)
 
 
 def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
+    """Return the lazy result, given an object array of transforms that lines up with the source."""
     return da.map_blocks(
-        partial(_map_block, source._replace(array=None, mask=None), output._replace(out=None)),
+        partial(_map_block, _template(source), output._replace(out=None)),
         source.array,
         transforms,
         chunks=source.array.chunks,
@@ -108,23 +153,43 @@ def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
     )
 
 
+def _map_block(template: Pixels, output: Output, block: Array, transforms: Array) -> Any:
+    """Map one chunk, with one transform for each of its frames."""
+    pixels = template._replace(array=np.asanyarray(block))
+    frames = []
+    with alone():
+        for frame, transform in enumerate(transforms.flat):
+            frames.append(map_image(transform, pixels.frame(frame), output))
+    if pixels.frame_axis is None:
+        return frames[0]
+    if is_masked(block):
+        return np.ma.stack(frames, pixels.frame_axis)
+    return np.stack(frames, pixels.frame_axis)
+
+
 def check_room_lazily(source: Pixels, output: Output) -> Any:
     """Return an array whose computing raises if a chunk's missing values do not fit the result."""
-    check = partial(_check_block, source._replace(array=None, mask=None), output._replace(out=None))
-    return source.array.map_blocks(
-        check, chunks=(1,) * source.array.ndim, meta=no_cells(source.array.ndim)
-    )
+    check = partial(_check_block, _template(source), output._replace(out=None))
+    ndim = source.array.ndim
+    return source.array.map_blocks(check, chunks=(1,) * ndim, meta=object_meta(ndim))
 
 
-def _check_block(like: Pixels, output: Output, block: Array) -> Array:
-    pixels = like._replace(array=np.asanyarray(block))
+def _check_block(template: Pixels, output: Output, block: Array) -> Array:
+    pixels = template._replace(array=np.asanyarray(block))
     require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
-    return cells([None], [1] * block.ndim)
+    return object_array([None], [1] * block.ndim)
 
 
-def _map_block(like: Pixels, output: Output, block: Array, transforms: Array) -> Any:
-    pixels = like._replace(array=np.asanyarray(block))
-    with alone():
-        mapped = [memory.write(t, pixels.frame(i), output) for i, t in enumerate(transforms.flat)]
-    join: Any = np.ma.stack if is_masked(block) else np.stack
-    return mapped[0] if like.frame_axis is None else join(mapped, like.frame_axis)
+def _template(pixels: Pixels) -> Pixels:
+    return pixels._replace(array=None, mask=None)
+
+
+def _array_and_mask(pixels: Pixels) -> list[Any]:
+    if pixels.mask is None:
+        return [pixels.array]
+    return [pixels.array, pixels.mask]
+
+
+def _one_item_per_chunk(pixels: Pixels) -> list[tuple[int, ...]]:
+    """Return the chunk sizes of an object array with one item for each chunk of the pixels."""
+    return [(1,) * len(sizes) for sizes in pixels.array.chunks]

@@ -1,141 +1,165 @@
-"""Which levels of three channels occur together: a count of pixels in a coarse grid."""
+"""Counts which levels of three channels occur together, in a coarse grid of colours.
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
-from typing import NamedTuple, Self
+Each channel is cut into bins, and a cell of the grid is one bin of each channel.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..._kernels import blocks, kernels
 from ..._pixels.dtypes import all_codes, difference, is_narrow, overflow_guard
 from ..._types import Array
+from ..histogram.bulk import find_bulk_for_colour_grid
 from ..histogram.counts import ChannelHistogram
+from ..histogram.image import ImageHistograms, JointHistogram
+from ..transform import SecondPass
 
-# This share of the pixels at each end, hot ones among them, does not set a channel's scale.
-_TAIL = 0.001
+# With up to so many bins a channel, a cell's number fits the 16 bits that the kernels count.
+_MAX_BINS = 40
+_N_CELL_NUMBERS = 1 << 16
 
+# A channel is cut into steps of equal ranks, which resolve where its pixels are, and into steps
+# of equal values, which resolve its sparse parts. Together they about use up the bins.
 _RANK_STEPS = 16
 _VALUE_STEPS = 22
-# The number of a cell then fits 16 bits, which the kernels count.
-_MOST_BINS = 40
-_BLOCK = 3 << 16
+
+# A level with more than one pixel in so many, half a step of ranks, may be clipped.
+_CROWDED_ONE_IN = 2 * _RANK_STEPS
+
+# This share of a step keeps a cut from falling right on a level, where rounding would decide.
+_CUT_OFFSET = 1e-3
+
+# The samples that are numbered at a time. Fewer cost more calls, and more leave the cache.
+_BLOCK_SAMPLES = 3 << 16
 
 
-class Grid(NamedTuple):
-    """For each channel, the last level of each bin, and the pixels up to and in that bin."""
+@dataclass(frozen=True, eq=False)
+class ColourGrid(SecondPass):
+    """A grid that suits one image, and the pass that counts the image's pixels into it."""
 
-    bins: Sequence[ChannelHistogram]
+    # For each channel, a histogram whose levels are the last level of each bin.
+    bins: list[ChannelHistogram]
 
     @classmethod
-    def over(cls, tallies: Sequence[ChannelHistogram]) -> Self:
-        cuts = map(_last_of_each_bin, tallies)
-        return cls(
-            [
-                ChannelHistogram(t.levels[c], t.cumulative_counts[c])
-                for t, c in zip(tallies, cuts, strict=True)
-            ]
-        )
+    def prepare(cls, channels: ImageHistograms) -> Self:
+        bins = []
+        for channel in channels.for_curves:
+            last = _last_level_of_each_bin(channel)
+            bins.append(ChannelHistogram(channel.levels[last], channel.cumulative_counts[last]))
+        return cls(bins)
 
-    def tally(self, pixels: Array, chosen: Array | None) -> ChannelHistogram:
-        """Tally the cells of the pixels whose three channels are all chosen and finite."""
-        cells_of = self._numbering(pixels.dtype)
+    def count(self, pixels: Array, mask: Array | None) -> ChannelHistogram:
+        """Count the cell numbers of the pixels whose three channels are all valid."""
+        number_cells = self._cell_numbering(pixels.dtype)
 
-        def count_blocks(mine: Iterator[blocks.Block]) -> Array:
-            found = np.zeros((1, 1 << 16), np.int64)
-            for block in mine:
-                whole = _whole_pixels(pixels[block], None if chosen is None else chosen[block])
-                kernels.count_codes(cells_of(pixels[block])[..., np.newaxis], whole, found)
-            return found[0]
+        def count_blocks(own_blocks: Iterator[blocks.Block]) -> Array:
+            # The kernel counts the cell numbers as an image of one channel.
+            counts = np.zeros((1, _N_CELL_NUMBERS), np.int64)
+            for block in own_blocks:
+                block_mask = None if mask is None else mask[block]
+                valid = _valid_pixels(pixels[block], block_mask)
+                kernels.count_codes(number_cells(pixels[block])[..., np.newaxis], valid, counts)
+            return counts[0]
 
-        counts = np.sum(blocks.share(count_blocks, blocks.split(pixels, _BLOCK), pixels.size), 0)
-        filled = np.flatnonzero(counts)
-        return ChannelHistogram(filled, counts[filled].cumsum())
+        by_thread = blocks.share(count_blocks, blocks.split(pixels, _BLOCK_SAMPLES), pixels.size)
+        counts = np.sum(by_thread, axis=0)
+        occupied = np.flatnonzero(counts)
+        return ChannelHistogram(occupied, counts[occupied].cumsum())
 
-    def _numbering(self, dtype: np.dtype) -> Callable[[Array], Array]:
-        """Return a function from pixels to the numbers of their cells."""
+    def finish(self, channels: ImageHistograms, counted: ChannelHistogram) -> ImageHistograms:
+        numbered_bins = [
+            ChannelHistogram(np.arange(bins.levels.size), bins.cumulative_counts)
+            for bins in self.bins
+        ]
+        return channels._replace(joint=JointHistogram(numbered_bins, cells=counted))
 
-        def offsets(channel: int, samples: Array) -> Array:
-            # Counting the edges below a sample is quicker than a search among so few.
-            samples = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
-            bins = np.zeros(samples.shape, np.uint8)
-            with np.errstate(invalid="ignore"):
-                for edge in self.bins[channel].levels[:-1]:
-                    bins += (samples > edge).view(np.uint8)
-            return bins * np.uint16(_MOST_BINS ** (2 - channel))
-
+    def _cell_numbering(self, dtype: np.dtype) -> Callable[[Array], Array]:
+        """Return a function from pixels of shape (..., 3) to cell numbers of shape (...)."""
         if not is_narrow(dtype):
-            return lambda rgb: reduce(np.add, (offsets(c, rgb[..., c]) for c in range(3)))
-        tables = np.array([offsets(channel, all_codes(dtype)) for channel in range(3)])
+            return self._compare_with_edges
+        tables = np.array([self._cell_offsets(channel, all_codes(dtype)) for channel in range(3)])
 
-        def looked_up(rgb: Array) -> Array:
-            planes = np.empty((3, *rgb.shape[:-1]), np.uint16)
-            kernels.look_up_codes(rgb, tables, np.moveaxis(planes, 0, -1))
-            return np.asarray(planes[0] + planes[1] + planes[2])
+        def look_up(rgb: Array) -> Array:
+            offsets = np.empty((3, *rgb.shape[:-1]), np.uint16)
+            kernels.look_up_codes(rgb, tables, np.moveaxis(offsets, 0, -1))
+            red, green, blue = offsets
+            return np.asarray(red + green + blue)
 
-        return looked_up
+        return look_up
 
+    def _compare_with_edges(self, rgb: Array) -> Array:
+        red = self._cell_offsets(0, rgb[..., 0])
+        green = self._cell_offsets(1, rgb[..., 1])
+        blue = self._cell_offsets(2, rgb[..., 2])
+        return np.asarray(red + green + blue)
 
-def with_colours(
-    channels: Sequence[ChannelHistogram], grid: Grid, cells: ChannelHistogram
-) -> list[ChannelHistogram]:
-    """Return the seven tallies that describe an image: its channels, its bins and its cells.
-
-    The bins are known by their ranks alone, so they survive any rescaling of the channels.
-    """
-    bins = [
-        ChannelHistogram(np.arange(channel.cumulative_counts.size), channel.cumulative_counts)
-        for channel in grid.bins
-    ]
-    return [*channels, *bins, cells]
-
-
-def joint_counts(tallies: Sequence[ChannelHistogram]) -> Array:
-    """Return the pixels in each cell, with an axis for each channel, from those seven."""
-    red, green, blue, cells = tallies[3:]
-    counts = np.zeros((_MOST_BINS,) * 3)
-    counts.flat[cells.levels] = cells.counts
-    return counts[
-        : red.cumulative_counts.size, : green.cumulative_counts.size, : blue.cumulative_counts.size
-    ]
+    def _cell_offsets(self, channel: int, samples: Array) -> Array:
+        """Return what one channel's samples add to the numbers of their cells."""
+        samples = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+        # Counting the edges below a sample is quicker than a search among so few.
+        bin_numbers = np.zeros(samples.shape, np.uint8)
+        with np.errstate(invalid="ignore"):
+            for edge in self.bins[channel].levels[:-1]:
+                bin_numbers += (samples > edge).view(np.uint8)
+        stride = _MAX_BINS ** (2 - channel)
+        return bin_numbers * np.uint16(stride)
 
 
-def bulk(tally: ChannelHistogram) -> Array:
-    """Return the indices of the two levels between which all but the tails lie."""
-    ends = tally.cumulative_counts.searchsorted(np.array([_TAIL, 1 - _TAIL]) * tally.total)
-    return ends if ends[0] < ends[1] else np.array([0, tally.levels.size - 1])
+def counts_by_cell(joint: JointHistogram) -> Array:
+    """Return the pixels in each cell, with the shape (red bins, green bins, blue bins)."""
+    counts = np.zeros((_MAX_BINS, _MAX_BINS, _MAX_BINS))
+    counts.flat[joint.cells.levels] = joint.cells.counts
+    red, green, blue = joint.bins
+    return counts[: red.levels.size, : green.levels.size, : blue.levels.size]
 
 
-def _last_of_each_bin(tally: ChannelHistogram) -> Array:
-    """Cut at equal ranks and at equal values. Levels that may be clipped stand alone."""
-    levels, ends, total = tally.levels, tally.cumulative_counts, tally.total
-    if levels.size <= _MOST_BINS:
+def _last_level_of_each_bin(channel: ChannelHistogram) -> Array:
+    """Return the ascending indices of the levels after which a channel is cut into bins."""
+    levels = channel.levels
+    if levels.size <= _MAX_BINS:
         return np.arange(levels.size)
-    by_rank = ends.searchsorted(
-        (np.arange(1, _RANK_STEPS) * total // _RANK_STEPS).astype(ends.dtype)
-    )
-    counts = ends[by_rank] - np.where(by_rank, ends[by_rank - 1], 0)
-    before_crowded = by_rank[counts > total / (2 * _RANK_STEPS)] - 1
-    fixed = np.concatenate([by_rank, before_crowded, [0, levels.size - 2, levels.size - 1]])
+    rank_cuts = _cuts_by_rank(channel)
 
-    low, high = bulk(tally)
-    heights = difference(levels[low : high + 1], levels[low : low + 1], overflow_guard(levels))
-    steps = _VALUE_STEPS
+    bulk = find_bulk_for_colour_grid(channel)
+    bulk_levels = levels[bulk.low : bulk.high + 1]
+    heights = difference(bulk_levels, bulk_levels[:1], overflow_guard(levels))
+    n_steps = _VALUE_STEPS
     while True:
-        # The offset keeps a cut from falling right on a level, where rounding would decide.
-        by_value = (
-            low + heights.searchsorted((np.arange(1, steps) + 1e-3) / steps * heights[-1]) - 1
-        )
-        cuts = np.unique(np.concatenate([fixed, by_value]).clip(0))
-        if cuts.size <= _MOST_BINS:
+        shares = (np.arange(1, n_steps) + _CUT_OFFSET) / n_steps
+        value_cuts = bulk.low + heights.searchsorted(shares * heights[-1]) - 1
+        cuts = np.unique(np.concatenate([rank_cuts, value_cuts]).clip(0))
+        if cuts.size <= _MAX_BINS:
             return cuts
-        steps -= 1
+        n_steps -= 1
 
 
-def _whole_pixels(rgb: Array, chosen: Array | None) -> Array | None:
-    if rgb.dtype.kind == "f" and not (finite := np.isfinite(rgb)).all():
-        chosen = finite if chosen is None else finite & chosen
-    if chosen is None:
+def _cuts_by_rank(channel: ChannelHistogram) -> Array:
+    """Return cuts at equal ranks, and those that give each possibly clipped level its own bin."""
+    cumulative_counts = channel.cumulative_counts
+    ranks = np.arange(1, _RANK_STEPS) * channel.total // _RANK_STEPS
+    cuts = cumulative_counts.searchsorted(ranks.astype(cumulative_counts.dtype))
+
+    pixels_before = np.where(cuts > 0, cumulative_counts[cuts - 1], 0)
+    is_crowded = cumulative_counts[cuts] - pixels_before > channel.total / _CROWDED_ONE_IN
+    before_crowded = cuts[is_crowded] - 1
+
+    last = channel.levels.size - 1
+    around_end_levels = [0, last - 1, last]
+    return np.concatenate([cuts, before_crowded, around_end_levels])
+
+
+def _valid_pixels(rgb: Array, mask: Array | None) -> Array | None:
+    """Mark the pixels whose channels are all finite and in the mask. None stands for all."""
+    if rgb.dtype.kind == "f":
+        finite = np.isfinite(rgb)
+        if not finite.all():
+            mask = finite if mask is None else finite & mask
+    if mask is None:
         return None
-    if chosen.strides[-1] == 0:
-        return chosen[..., :1]
-    return np.asarray(chosen[..., :1] & chosen[..., 1:2] & chosen[..., 2:])
+    is_same_for_all_channels = mask.strides[-1] == 0
+    if is_same_for_all_channels:
+        return mask[..., :1]
+    return np.asarray(mask[..., :1] & mask[..., 1:2] & mask[..., 2:])

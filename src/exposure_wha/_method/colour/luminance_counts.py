@@ -1,86 +1,136 @@
-"""The luminance of RGB pixels, and its tallies."""
+"""The luminance of RGB pixels, and the histograms that `luminance_only` is estimated from."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._kernels import blocks, kernels
+from ..._kernels import blocks
 from ..._kernels.changing import require_unchanged
 from ..._pixels.dtypes import FLOAT32, FLOAT64, is_narrow, type_range
+from ..._pixels.luma import REC_709_IN_256THS
 from ..._types import Array
 from ..histogram.counts import ChannelHistogram, count, count_weighted, pool
+from ..histogram.image import Extremes, ImageHistograms
 
-# Rec. 709's weights in 256ths, so that the luminance of 8 or 16 bits is an exact float32.
-WEIGHTS = (54, 183, 19)
-BLOCK = 3 << 15
-# So many pixels with the lowest and the highest channels are kept. The last sets the gamut.
-EXTREMES = 8
+#: The samples that are converted to float64 at a time. Fewer cost more calls, and more leave the
+#: cache.
+BLOCK_SAMPLES = 3 << 15
+
+#: So many of the lowest and of the highest samples are kept. The innermost sets the gamut, so
+#: fewer would let hot pixels set it, and more would cut off small highlights.
+N_EXTREMES = 8
 
 
 def luminance_dtype(dtype: np.dtype) -> np.dtype:
-    return FLOAT32 if is_narrow(dtype) or (dtype.kind, dtype.itemsize) == ("f", 4) else FLOAT64
-
-
-def in_256ths(rgb: Array) -> Array:
-    return kernels.weigh(rgb, WEIGHTS)
-
-
-def luminance_of(red: Array, green: Array, blue: Array) -> Array:
-    r, g, b = (weight / 256 for weight in WEIGHTS)
-    return red * r + green * g + blue * b
+    """Return the float type that holds the luminance of pixels of this dtype."""
+    is_float32 = dtype.kind == "f" and dtype.itemsize == 4
+    if is_narrow(dtype) or is_float32:
+        return FLOAT32
+    return FLOAT64
 
 
 def planes_of(rgb: Array) -> Array:
+    """Return a float64 copy of shape (3, pixels)."""
     return np.moveaxis(rgb, -1, 0).astype(FLOAT64, order="C").reshape(3, -1)
 
 
-def _least(values: Array) -> Array:
-    return values if values.size <= EXTREMES else np.partition(values, EXTREMES)[:EXTREMES]
+def luminance_of(planes: Array) -> Array:
+    """Return the luminance, of shape (pixels,), of planes of shape (3, pixels)."""
+    red, green, blue = planes
+    red_weight, green_weight, blue_weight = REC_709_IN_256THS
+    return red * (red_weight / 256) + green * (green_weight / 256) + blue * (blue_weight / 256)
 
 
-def _extremes(lows: Sequence[Array], highs: Sequence[Array]) -> list[ChannelHistogram]:
-    low, high = (np.concatenate([np.empty(0), *parts]) for parts in (lows, highs))
-    return [
-        ChannelHistogram.from_counts(x, np.ones(x.size, np.int64))
-        for x in (_least(low), -_least(-high))
-    ]
-
-
-def count_luminance(rgb: Array, mask: Array | None) -> list[ChannelHistogram]:
-    """Tally the luminance of wholly chosen pixels, and their lowest and highest channels."""
-    dtype = luminance_dtype(rgb.dtype)
-    if mask is not None:
-        mask = mask[..., :1] if mask.strides[-1] == 0 else mask.min(axis=-1, keepdims=True)
-    # Bytes imply their whole range.
-    ends = type_range(rgb.dtype) if rgb.itemsize == 1 else ()
-    lows, highs = ([np.full(EXTREMES, end) for end in ends[i : i + 1]] for i in (0, 1))
+def count_luminance(rgb: Array, mask: Array | None) -> ImageHistograms:
+    """Count the luminance and the extremes of the pixels whose three channels are all valid."""
+    mask = _pixel_mask(mask)
     if rgb.dtype == np.uint8:
-        tally = count_weighted(rgb, mask, WEIGHTS)
-        return [
-            ChannelHistogram(tally.levels.astype(dtype) / 256, tally.cumulative_counts),
-            *_extremes(lows, highs),
-        ]
-    plane = np.empty((*rgb.shape[:-1], 1), dtype)
+        in_256ths = count_weighted(rgb, mask, REC_709_IN_256THS)
+        levels = in_256ths.levels.astype(FLOAT32) / 256
+        luminance = ChannelHistogram(levels, in_256ths.cumulative_counts)
+        return ImageHistograms([luminance], _extremes_of_type(rgb.dtype))
 
-    def fill(block: blocks.Block) -> None:
+    plane = np.empty((*rgb.shape[:-1], 1), luminance_dtype(rgb.dtype))
+    lows: list[Array] = []
+    highs: list[Array] = []
+    is_bytes = rgb.itemsize == 1
+
+    def fill_block(block: blocks.Block) -> None:
         with np.errstate(invalid="ignore"):
-            values = luminance_of(*(planes := planes_of(rgb[block])))
+            planes = planes_of(rgb[block])
+            values = luminance_of(planes)
         plane[block] = values.reshape(plane[block].shape)
-        if not ends:
-            valid = np.isfinite(values)
-            valid &= True if mask is None else mask[block].reshape(-1)
-            lows.append(_least(planes.min(axis=0)[valid]).copy())
-            highs.append(-_least(-planes.max(axis=0)[valid]))
+        if is_bytes:
+            return
+        valid = np.isfinite(values)
+        if mask is not None:
+            valid &= mask[block].reshape(-1)
+        # The copy frees the rest of the block.
+        lows.append(_least(planes.min(axis=0)[valid]).copy())
+        highs.append(_greatest(planes.max(axis=0)[valid]))
 
-    blocks.for_each(fill, blocks.split(rgb, BLOCK), rgb.size)
+    blocks.for_each(fill_block, blocks.split(rgb, BLOCK_SAMPLES), rgb.size)
     (luminance,) = count(plane, mask)
-    lowest, highest = _extremes(lows, highs)
+    if is_bytes:
+        return ImageHistograms([luminance], _extremes_of_type(rgb.dtype))
+    extremes = _extremes_among(lows, highs)
     if luminance.total:  # The mask has been read twice.
-        require_unchanged(lowest.total > 0)
-    return [luminance, lowest, highest]
+        require_unchanged(extremes.lowest.total > 0)
+    return ImageHistograms([luminance], extremes)
 
 
-def pool_luminance(parts: Sequence[Sequence[ChannelHistogram]]) -> list[ChannelHistogram]:
-    luminance, *extremes = map(pool, zip(*parts, strict=True))
-    lows, highs = ([x.levels.repeat(np.minimum(x.counts, EXTREMES))] for x in extremes)
-    return [luminance, *_extremes(lows, highs)]
+def pool_luminance(parts: Sequence[ImageHistograms]) -> ImageHistograms:
+    """Return what `count_luminance` would for the pixels of all these parts together."""
+    luminances = []
+    lowest = []
+    highest = []
+    for part in parts:
+        assert part.extremes is not None
+        luminances += part.for_curves
+        lowest.append(part.extremes.lowest)
+        highest.append(part.extremes.highest)
+    extremes = _extremes_among([_as_samples(pool(lowest))], [_as_samples(pool(highest))])
+    return ImageHistograms([pool(luminances)], extremes)
+
+
+def _pixel_mask(mask: Array | None) -> Array | None:
+    """Return a mask with one channel, which is True where all three are."""
+    if mask is None:
+        return None
+    is_same_for_all_channels = mask.strides[-1] == 0
+    if is_same_for_all_channels:
+        return mask[..., :1]
+    return np.asarray(mask.min(axis=-1, keepdims=True))
+
+
+def _extremes_of_type(dtype: np.dtype) -> Extremes:
+    """Return the ends of the dtype's range: an 8-bit picture may use all of it."""
+    least, most = type_range(dtype)
+    return _extremes_among([np.full(N_EXTREMES, least)], [np.full(N_EXTREMES, most)])
+
+
+def _extremes_among(lows: Sequence[Array], highs: Sequence[Array]) -> Extremes:
+    """Return the least of all samples in `lows`, and the greatest of all in `highs`."""
+    no_floats = np.empty(0)
+    lowest = _least(np.concatenate([no_floats, *lows]))
+    highest = _greatest(np.concatenate([no_floats, *highs]))
+    return Extremes(_as_histogram(lowest), _as_histogram(highest))
+
+
+def _least(samples: Array) -> Array:
+    if samples.size <= N_EXTREMES:
+        return samples
+    return np.partition(samples, N_EXTREMES)[:N_EXTREMES]
+
+
+def _greatest(samples: Array) -> Array:
+    return -_least(-samples)
+
+
+def _as_histogram(samples: Array) -> ChannelHistogram:
+    return ChannelHistogram.from_counts(samples, np.ones(samples.size, np.int64))
+
+
+def _as_samples(histogram: ChannelHistogram) -> Array:
+    """Return each level as often as it was counted, but no more often than can be kept."""
+    return histogram.levels.repeat(np.minimum(histogram.counts, N_EXTREMES))

@@ -1,67 +1,110 @@
-"""The slopes at which a curve of fine levels goes on beyond its bulk."""
+"""Finds the slopes at which a curve goes on beyond the levels that the estimate saw.
 
-from typing import NamedTuple, Self
+The paper takes the line through the two outermost levels. With more than 8 bits those differ by
+noise alone, so each slope is taken over many pixels instead.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._pixels.dtypes import difference, overflow_guard
-from ..._types import Array
+from ..histogram.bulk import TRIM_FOR_SLOPE, Bulk, find_bulk
 from ..histogram.counts import ChannelHistogram
 from ..histogram.quantiles import level_indices_at
 from .curve import Curve, Tails
 
-# With fewer pixels, no stretch holds many.
-_LEAST_PIXELS = 64
-# A slope is taken over a tenth of the pixels, but at least this many.
-_STRETCH_PIXELS = 5000
+# In an image with fewer pixels, no range of levels holds enough to steady a slope.
+_MIN_IMAGE_PIXELS = 64
+
+# A slope is taken over one pixel in so many. Over fewer it follows the noise, and over more it
+# misses how the curve bends towards its end.
+_SLOPE_ONE_IN = 10
+# In a small image that share is too few pixels, so a slope covers at least this many.
+_MIN_SLOPE_PIXELS = 5000
+
+# At each end, up to one pixel in so many can be an outlier. Allowing more would take a small
+# bright object for hot pixels, and allowing fewer would miss some on a noisy sensor.
+_OUTLIERS_ONE_IN = 10_000
+# So many can be outliers even in a small image, where that share is none.
+_MIN_OUTLIER_PIXELS = 3
 
 
-class Stretches(NamedTuple):
-    """Indices of levels: the two ends of each slope, and of the bulk."""
+class SlopeSpans(NamedTuple):
+    """Where a curve's end slopes are measured. All fields are indices into its levels."""
 
-    starts: Array
-    stops: Array
-    first: int
-    last: int
+    low_start: int
+    low_stop: int
+    high_start: int
+    high_stop: int
+    # The levels before the first and after the last of these are outliers.
+    first_inlier: int
+    last_inlier: int
 
-    @classmethod
-    def of(cls, tally: ChannelHistogram, *, outliers: bool) -> Self | None:
-        """Return None where the paper's rule holds: the line through the outermost levels."""
-        levels, ends, total = tally.levels, tally.cumulative_counts, tally.total
-        if levels.itemsize == 1 or total < _LEAST_PIXELS:
-            return None
-        skipped = max(total // 200, min(total // 20, 20))
-        few, stretch = min(max(total // 10_000, 3), skipped), max(total // 10, _STRETCH_PIXELS)
-        low, high, lowest, highest = level_indices_at(
-            tally, [skipped, total - 1 - skipped, few, total - 1 - few]
-        )
-        if low == high:
-            return None
-        # The pixels of a clipped end level do not count towards its stretch.
-        inner = level_indices_at(
-            tally, [int(ends[low]) + stretch, int(ends[high - 1]) - stretch - 1]
-        )
-        first, last = 0, levels.size - 1
-        if outliers:
-            scale = overflow_guard(levels)
-            width = difference(levels[[high]], levels[[low]], scale)
-            below, above = (
-                np.flatnonzero(difference(part[1:], part[:-1], scale) > width)
-                for part in (levels[: lowest + 1], levels[highest:])
-            )
-            first = int(below[-1]) + 1 if below.size else first
-            last = int(highest + above[0]) if above.size else last
-        starts, stops = [low, max(inner[1], low)], [min(inner[0], high), high]
-        return cls(np.array(starts), np.array(stops), first, last)
 
-    def extend(self, curve: Curve) -> Curve:
-        scale = min(overflow_guard(curve.levels), overflow_guard(curve.values))
-        rise, run = (
-            difference(x[self.stops], x[self.starts], scale) for x in (curve.values, curve.levels)
-        )
-        with np.errstate(all="ignore"):
-            slopes = rise / run
-        if not np.isfinite(slopes).all():
-            return curve
-        below, above = slopes.tolist()
-        return curve._replace(tails=Tails(below, above, self.first, self.last))
+def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> SlopeSpans | None:
+    """Return where to measure the slopes, or None if the paper's rule is to serve."""
+    total = histogram.total
+    if histogram.levels.itemsize == 1 or total < _MIN_IMAGE_PIXELS:
+        return None
+    n_trimmed = TRIM_FOR_SLOPE.n_pixels(total)
+    bulk = find_bulk(histogram, n_trimmed)
+    if bulk.low == bulk.high:
+        return None
+
+    # An end level may be clipped and hold many pixels, which say nothing about the slope.
+    # So each span's pixels are counted from the level inside it.
+    n_slope_pixels = max(total // _SLOPE_ONE_IN, _MIN_SLOPE_PIXELS)
+    low_stop_rank = int(histogram.cumulative_counts[bulk.low]) + n_slope_pixels
+    high_start_rank = int(histogram.cumulative_counts[bulk.high - 1]) - n_slope_pixels - 1
+    low_stop, high_start = level_indices_at(histogram, [low_stop_rank, high_start_rank]).tolist()
+
+    inliers = Bulk(0, histogram.levels.size - 1)
+    if skip_outliers:
+        inliers = _find_inliers(histogram, bulk, n_trimmed)
+    return SlopeSpans(
+        low_start=bulk.low,
+        low_stop=min(low_stop, bulk.high),
+        high_start=max(high_start, bulk.low),
+        high_stop=bulk.high,
+        first_inlier=inliers.low,
+        last_inlier=inliers.high,
+    )
+
+
+def _find_inliers(histogram: ChannelHistogram, bulk: Bulk, n_trimmed: int) -> Bulk:
+    """Return the levels without the outliers: few pixels beyond a gap as wide as the bulk."""
+    levels = histogram.levels
+    n_suspects = max(histogram.total // _OUTLIERS_ONE_IN, _MIN_OUTLIER_PIXELS)
+    trusted = find_bulk(histogram, min(n_suspects, n_trimmed))
+
+    scale = overflow_guard(levels)
+    bulk_width = difference(levels[[bulk.high]], levels[[bulk.low]], scale)
+
+    first = 0
+    darkest = levels[: trusted.low + 1]
+    gaps_below = np.flatnonzero(difference(darkest[1:], darkest[:-1], scale) > bulk_width)
+    if gaps_below.size:
+        first = int(gaps_below[-1]) + 1
+
+    last = levels.size - 1
+    brightest = levels[trusted.high :]
+    gaps_above = np.flatnonzero(difference(brightest[1:], brightest[:-1], scale) > bulk_width)
+    if gaps_above.size:
+        last = trusted.high + int(gaps_above[0])
+    return Bulk(first, last)
+
+
+def with_end_slopes(curve: Curve, spans: SlopeSpans) -> Curve:
+    """Return the curve with its slopes over these spans, or as it is if they are not finite."""
+    starts = np.array([spans.low_start, spans.high_start])
+    stops = np.array([spans.low_stop, spans.high_stop])
+    scale = min(overflow_guard(curve.levels), overflow_guard(curve.values))
+    rises = difference(curve.values[stops], curve.values[starts], scale)
+    runs = difference(curve.levels[stops], curve.levels[starts], scale)
+    with np.errstate(all="ignore"):
+        slopes = rises / runs
+    if not np.isfinite(slopes).all():
+        return curve
+    below, above = slopes.tolist()
+    return curve._replace(tails=Tails(below, above, spans.first_inlier, spans.last_inlier))

@@ -1,4 +1,4 @@
-"""Reads a tally by rank."""
+"""Reads a histogram by rank. A pixel's rank is its place in the line from dark to bright."""
 
 from collections.abc import Sequence
 
@@ -8,25 +8,28 @@ from ..._types import Array
 from .counts import ChannelHistogram
 
 
-def level_indices_at(tally: ChannelHistogram, ranks: Sequence[int] | Array) -> Array:
-    """Return the index of the level of each pixel, counting from 0 at the darkest."""
-    within = np.clip(ranks, 0, tally.total - 1).astype(tally.cumulative_counts.dtype)
-    return tally.cumulative_counts.searchsorted(within, side="right")
+def level_indices_at(histogram: ChannelHistogram, ranks: Sequence[int] | Array) -> Array:
+    """Return the index into `histogram.levels` of the pixel at each rank. The darkest is 0."""
+    cumulative_counts = histogram.cumulative_counts
+    valid_ranks = np.clip(ranks, 0, histogram.total - 1).astype(cumulative_counts.dtype)
+    return cumulative_counts.searchsorted(valid_ranks, side="right")
 
 
-def bulk_range(tally: ChannelHistogram) -> tuple[float, float]:
-    """Return the least and the greatest level, but for a thousandth of the pixels each."""
-    skipped = max(tally.total // 1000, min(tally.total // 16, 8))
-    low, high = tally.levels[level_indices_at(tally, [skipped, tally.total - 1 - skipped])]
-    return float(low), float(high)
+def quantile_edges(n_steps: int, growth: float, finest: float) -> Array:
+    """Return ascending fractions from 0 to 1 that cut the ranks into intervals.
 
+    In the middle the edges are `1 / n_steps` apart. Towards each end the intervals shrink by the
+    factor `growth` from one to the next, down to about `finest`, so that rare pixels are resolved.
+    """
+    # At this distance from an end, a shrinking interval is as wide as an even one.
+    tail_width = 1 / (growth - 1) / n_steps
+    n_shrinkings = np.log(tail_width / finest) / np.log(growth)
+    tail = tail_width / growth ** np.arange(1, n_shrinkings)
 
-def rank_grid(steps: int, growth: float, finest: float) -> Array:
-    """Return edges from 0 to 1: even steps, and towards both ends ever smaller ones."""
-    start = 1 / (growth - 1) / steps
-    tail = start / growth ** np.arange(1, np.log(start / finest) / np.log(growth))
-    even = np.arange(steps + 1) / steps
-    middle = even[(even >= start) & (even <= 1 - start)]
+    even = np.arange(n_steps + 1) / n_steps
+    middle = even[(even >= tail_width) & (even <= 1 - tail_width)]
+
     edges = np.sort(np.concatenate([[0, 1], tail, middle, 1 - tail]))
     # This runs at import, where np.unique would load numpy.ma and double the time.
-    return edges[np.diff(edges, prepend=-1) > 0]
+    is_new = np.diff(edges, prepend=-1) > 0
+    return edges[is_new]

@@ -1,9 +1,10 @@
 """The average of frames, taken quantile by quantile.
 
-Pooling the pixels of a dim and a bright frame would give more contrast than either has.
+Pooling the pixels of a dim and a bright frame would give more contrast than either has. So this
+adds up the frames' quantile functions: the level at each fraction of the pixels, dark to bright.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -11,92 +12,147 @@ import numpy as np
 
 from ..._types import Array
 from ..histogram.counts import ChannelHistogram
-from ..histogram.quantiles import rank_grid
+from ..histogram.image import Extremes, ImageHistograms
+from ..histogram.quantiles import quantile_edges
 
-# Ranks of frames with different numbers of pixels are rounded to this many steps.
-_FINE_TOTAL = 1 << 44
-# Such frames have no steps in common. Beyond this many, the steps move onto one grid.
-_EXACT_STEPS = 1 << 17
+# The average of frames with different numbers of pixels is said to have this many. That resolves
+# one pixel of any frame, and leaves room in 64 bits for pooling.
+_NOMINAL_TOTAL = 1 << 44
+# Such frames have no steps in common, so their sum gains steps with each frame. Beyond this many,
+# the steps move onto a fixed grid, which bounds time and memory but is not exact.
+_MAX_EXACT_STEPS = 1 << 17
+
+
+class _Grid(NamedTuple):
+    """Fixed intervals of the fractions from 0 to 1."""
+
+    upper_edges: Array
+    middles: Array
 
 
 @cache
-def _grid() -> tuple[Array, Array]:
-    """Return the ends and the middles of its cells, which are small enough for one hot pixel."""
-    edges = rank_grid(1 << 16, 1.01, 2.0**-32)
-    return edges[1:], (edges[:-1] + edges[1:]) / 2
+def _grid() -> _Grid:
+    """Return the fixed grid. Its outermost intervals are small enough for one hot pixel."""
+    edges = quantile_edges(n_steps=1 << 16, growth=1.01, finest=2.0**-32)
+    return _Grid(upper_edges=edges[1:], middles=(edges[:-1] + edges[1:]) / 2)
 
 
 class QuantileSum(NamedTuple):
-    """The sum of several frames' quantile functions, as steps that end at `fractions`."""
+    """The sum of the quantile functions of one channel of several frames, as a staircase."""
 
+    # The fraction of the pixels at which each step ends, and the sum of the levels on that step.
     fractions: Array
     sums: Array
-    frames: int
+    n_frames: int
+    # The number of pixels that the average is to have.
     total: int
     on_grid: bool = False
 
     @classmethod
-    def of(cls, tally: ChannelHistogram) -> "QuantileSum":
-        fractions = tally.cumulative_counts / max(tally.total, 1)
-        return cls(fractions, tally.levels.astype(np.float64), min(tally.total, 1), tally.total)
-
-    def at(self, fractions: Array, on_grid: bool) -> Array:
-        """Return the sums in the steps that end at these finer fractions, or on the grid."""
-        if on_grid and self.on_grid:
-            return self.sums
-        ends = (_grid()[1] if on_grid else fractions).searchsorted(self.fractions, side="right")
-        return self.sums.repeat(np.diff(ends, prepend=0))
+    def of_one_frame(cls, histogram: ChannelHistogram) -> "QuantileSum":
+        """Return one frame's quantile function. An empty histogram counts as no frame."""
+        return cls(
+            fractions=histogram.cumulative_counts / max(histogram.total, 1),
+            sums=histogram.levels.astype(np.float64),
+            n_frames=1 if histogram.total else 0,
+            total=histogram.total,
+        )
 
     def plus(self, other: "QuantileSum") -> "QuantileSum":
-        if not (self.frames and other.frames):
-            return self if self.frames else other
-        total = self.total if self.total == other.total else _FINE_TOTAL
-        on_grid = self.on_grid or other.on_grid
-        fractions = _grid()[0] if on_grid else np.union1d(self.fractions, other.fractions)
-        if total == _FINE_TOTAL and fractions.size > _EXACT_STEPS:
-            fractions, on_grid = _grid()[0], True
-        sums = self.at(fractions, on_grid) + other.at(fractions, on_grid)
-        return QuantileSum(fractions, sums, self.frames + other.frames, total, on_grid)
+        """Return the sum over the frames of both."""
+        if not self.n_frames:
+            return other
+        if not other.n_frames:
+            return self
+        n_frames = self.n_frames + other.n_frames
+        total = self.total if self.total == other.total else _NOMINAL_TOTAL
+
+        if not (self.on_grid or other.on_grid):
+            fractions = np.union1d(self.fractions, other.fractions)
+            if total != _NOMINAL_TOTAL or fractions.size <= _MAX_EXACT_STEPS:
+                sums = self.sums_at(fractions) + other.sums_at(fractions)
+                return QuantileSum(fractions, sums, n_frames, total)
+        sums = self.sums_on_grid() + other.sums_on_grid()
+        return QuantileSum(_grid().upper_edges, sums, n_frames, total, on_grid=True)
 
     def average(self) -> ChannelHistogram:
-        ends = np.rint(self.fractions * self.total).astype(np.int64)
-        occupied = np.diff(ends, prepend=0) > 0
-        levels, ends = self.sums[occupied] / max(self.frames, 1), ends[occupied]
-        last = np.append(levels[:-1] != levels[1:], True)[: levels.size]
-        return ChannelHistogram(levels[last], ends[last])
+        """Return the histogram of the average frame."""
+        cumulative_counts = np.rint(self.fractions * self.total).astype(np.int64)
+        has_pixels = np.diff(cumulative_counts, prepend=0) > 0
+        levels = self.sums[has_pixels] / max(self.n_frames, 1)
+        cumulative_counts = cumulative_counts[has_pixels]
+
+        is_last_of_its_level = np.ones(levels.size, bool)
+        is_last_of_its_level[:-1] = levels[:-1] != levels[1:]
+        return ChannelHistogram(
+            levels[is_last_of_its_level], cumulative_counts[is_last_of_its_level]
+        )
+
+    def sums_at(self, fractions: Array) -> Array:
+        """Return the staircase at these ascending fractions."""
+        n_fractions_so_far = fractions.searchsorted(self.fractions, side="right")
+        return self.sums.repeat(np.diff(n_fractions_so_far, prepend=0))
+
+    def sums_on_grid(self) -> Array:
+        if self.on_grid:
+            return self.sums
+        return self.sums_at(_grid().middles)
 
 
-Sums = list[QuantileSum]
+class FrameSums(NamedTuple):
+    """A `QuantileSum` for each histogram of some frames, named as in `ImageHistograms`."""
+
+    for_curves: list[QuantileSum]
+    # Empty, or one for each field of `Extremes`.
+    extremes: list[QuantileSum]
+
+    @classmethod
+    def of_one_frame(cls, frame: ImageHistograms) -> "FrameSums":
+        for_curves = [QuantileSum.of_one_frame(histogram) for histogram in frame.for_curves]
+        if frame.extremes is None:
+            return cls(for_curves, [])
+        extremes = [QuantileSum.of_one_frame(histogram) for histogram in frame.extremes]
+        return cls(for_curves, extremes)
+
+    @property
+    def n_steps(self) -> int:
+        return sum(staircase.fractions.size for staircase in self.for_curves + self.extremes)
+
+    def plus(self, other: "FrameSums") -> "FrameSums":
+        return FrameSums(
+            [a.plus(b) for a, b in zip(self.for_curves, other.for_curves, strict=True)],
+            [a.plus(b) for a, b in zip(self.extremes, other.extremes, strict=True)],
+        )
+
+    def average(self) -> ImageHistograms:
+        for_curves = [staircase.average() for staircase in self.for_curves]
+        if not self.extremes:
+            return ImageHistograms(for_curves)
+        lowest, highest = self.extremes
+        return ImageHistograms(for_curves, Extremes(lowest.average(), highest.average()))
 
 
-def sums_of(frame: Sequence[ChannelHistogram]) -> Sums:
-    return list(map(QuantileSum.of, frame))
+def add_frames(frames: Iterable[FrameSums]) -> FrameSums:
+    """Return the sum of all. Time grows in proportion to the frames, and memory hardly at all.
 
+    As in a merge sort, sums of like size are added first: each pending sum is kept more than twice
+    as large as the next.
+    """
+    pending: list[FrameSums] = []
 
-def add_frames(frames: Iterable[Sums]) -> Sums:
-    """Add sums of like size first, keeping few: time grows with the frames, and memory not."""
-
-    def steps(sums: Sums) -> int:
-        return sum(channel.fractions.size for channel in sums)
-
-    def add_last() -> None:
+    def add_last_two() -> None:
         last = pending.pop()
-        pending[-1] = list(map(QuantileSum.plus, pending[-1], last))
+        pending[-1] = pending[-1].plus(last)
 
-    pending: list[Sums] = []
     for frame in frames:
         pending.append(frame)
-        while len(pending) > 1 and steps(pending[-2]) <= 2 * steps(pending[-1]):
-            add_last()
+        while len(pending) > 1 and pending[-2].n_steps <= 2 * pending[-1].n_steps:
+            add_last_two()
     while len(pending) > 1:
-        add_last()
+        add_last_two()
     return pending[0]
 
 
-def averages_of(sums: Sums) -> list[ChannelHistogram]:
-    return [channel.average() for channel in sums]
-
-
-def average_frames(frames: Iterable[Sequence[ChannelHistogram]]) -> list[ChannelHistogram]:
+def average_frames(frames: Iterable[ImageHistograms]) -> ImageHistograms:
     """Average each channel over the frames in which it is not empty."""
-    return averages_of(add_frames(map(sums_of, frames)))
+    return add_frames(map(FrameSums.of_one_frame, frames)).average()

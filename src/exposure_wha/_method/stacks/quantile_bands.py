@@ -1,99 +1,167 @@
-"""Reduces frames to the means of a few bands of ranks, which a trend can follow."""
+"""Reduces frames to the mean levels of a few quantile bands, which a trend can follow.
+
+Every frame is first cut into the same few hundred slices of ranks. Its mean level in each slice is
+its profile. The profiles at the start of the stack then decide which slices make up each band.
+"""
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..curves.wha import weighted_histogram_average
+from ..histogram.bulk import TRIMMED_SHARE_FOR_TREND
 from ..histogram.counts import ChannelHistogram
-from ..histogram.quantiles import rank_grid
+from ..histogram.quantiles import quantile_edges
 
-_TOTAL = 1 << 20
-# The outermost ranks may belong to hot pixels, so they are no part of the bulk.
-_OUTERMOST = 1 / 2000
-# Within a narrow peak, quantiles follow the noise, which fades more slowly than the signal.
-# So they are joined into bands, whose means lie at least this share of the range apart.
-_APART = 1 / 6
+# The slices are laid out on so many ranks, whatever the size of a frame.
+_N_RANKS = 1 << 20
+
+# So many pixels at each end are left out even where they exceed the trimmed share, since one hot
+# pixel can reach into two slices.
+_MIN_TRIMMED_PIXELS = 2
+# In a tiny frame, that is at most this share of it.
+_MAX_TRIMMED_SHARE = 0.05
+
+# Hot pixels are looked for in this brightest share. With more, real structures are suspected too.
+_HOT_SHARE = 0.01
+# A slice is an outlier from so many times the height of the bulk. Lower would split off the tail
+# of the bulk, and higher would leave hot pixels in it.
+_OUTLIER_HEIGHT = 2
+# An outlier is signal if it fades at least this share as fast as the bulk. Hot pixels do not fade.
+_MIN_RELATIVE_FADING = 0.5
+# Fading by less than this share is noise.
+_MIN_FADING = 0.005
+# The top level is saturated if it holds so many times the trimmed share. Fewer may tie by chance.
+_SATURATED_TIMES_TRIMMED = 4
+
+# Within a narrow peak, quantiles follow the noise, which fades more slowly than the signal. So the
+# bands' means lie at least this share of the range apart. Wider apart, they miss the curve's bend.
+_MIN_GAP = 1 / 6
+# Merging starts from so many groups for each such gap. More only take longer.
+_GROUPS_PER_GAP = 4
+# A band with so many times fewer pixels than its neighbour is the thin tail of a peak,
+_TAIL_SIZE_RATIO = 30
+# and joins it from so many times as far.
+_TAIL_REACH = 1.5
+
+
+class Bands(NamedTuple):
+    """Which slices make up each band."""
+
+    # The shape is (bands, slices), and `weights @ profile` gives the bands' mean levels.
+    weights: Array
+    # The ranks in each band.
+    sizes: Array
+
+
+class _Outliers(NamedTuple):
+    """Masks of the slices far above the bulk."""
+
+    # Small bright objects, which fade as the bulk does.
+    spots: Array
+    hot_pixels: Array
 
 
 @cache
-def _cells() -> ChannelHistogram:
-    ends = np.unique(np.rint(rank_grid(256, 1.25, 4 / _TOTAL)[1:] * _TOTAL).astype(np.int64))
-    return ChannelHistogram(np.arange(ends.size), ends)
+def _slices() -> ChannelHistogram:
+    """Return the slices, as a histogram whose levels are their numbers."""
+    edges = quantile_edges(n_steps=256, growth=1.25, finest=4 / _N_RANKS)
+    cumulative_counts = np.unique(np.rint(edges[1:] * _N_RANKS).astype(np.int64))
+    return ChannelHistogram(np.arange(cumulative_counts.size), cumulative_counts)
 
 
-def profile(tally: ChannelHistogram) -> ChannelHistogram:
-    """Return a frame's mean in each of the same few cells of ranks.
+def quantile_profile(channel: ChannelHistogram) -> ChannelHistogram:
+    """Return a frame's profile, as a histogram with one level for each slice.
 
-    The result counts each pixel `_TOTAL` times, and may repeat a level.
+    It counts each pixel `_N_RANKS` times, and may repeat a level.
     """
-    if not tally.total:
-        return tally
-    return ChannelHistogram(
-        weighted_histogram_average(_cells(), tally).values, _cells().cumulative_counts * tally.total
-    )
+    if not channel.total:
+        return channel
+    means = weighted_histogram_average(_slices(), channel).values
+    return ChannelHistogram(means, _slices().cumulative_counts * channel.total)
 
 
-def peak(frame: ChannelHistogram) -> float:
-    """Return the top of a profile's bulk."""
-    return float(
-        frame.levels[_cells().cumulative_counts.searchsorted(int(_TOTAL * (1 - _OUTERMOST))) - 1]
-    )
+def top_of_bulk(profile: ChannelHistogram) -> float:
+    """Return the level of the brightest slice that is safe from hot pixels."""
+    top_rank = int(_N_RANKS * (1 - TRIMMED_SHARE_FOR_TREND))
+    first_trimmed = _slices().cumulative_counts.searchsorted(top_rank)
+    return float(profile.levels[first_trimmed - 1])
 
 
-def bands(profiles: Sequence[ChannelHistogram]) -> tuple[Array, Array]:
-    """Group the cells, given the profiles at the start: averaging weights, and sizes."""
-    start, counts = np.array([p.levels for p in profiles]), _cells().counts
-    typical, two_pixels = np.median(start, axis=0), min(2 * _TOTAL / profiles[0].total, 0.05)
-    below, above = (
-        (_cells().cumulative_counts - counts) / _TOTAL,
-        1 - _cells().cumulative_counts / _TOTAL,
-    )
-    bulk = np.minimum(below, above) >= max(_OUTERMOST, two_pixels)
-    steady = bulk & ~_outliers(start, bulk & (above >= 0.01))[1]
-    bulk = steady if np.unique(typical[steady]).size > 1 else bulk
+def find_bands(first_profiles: Sequence[ChannelHistogram]) -> Bands:
+    """Group the slices into bands, given the profiles of the frames at the start of the stack."""
+    levels = np.array([profile.levels for profile in first_profiles])  # (frames, slices)
+    typical_levels = np.median(levels, axis=0)
+    slice_sizes = _slices().counts
+    share_below = (_slices().cumulative_counts - slice_sizes) / _N_RANKS
+    share_above = 1 - _slices().cumulative_counts / _N_RANKS
+
+    def has_contrast(chosen: Array) -> bool:
+        return np.unique(typical_levels[chosen]).size > 1
+
+    min_share = min(_MIN_TRIMMED_PIXELS * _N_RANKS / first_profiles[0].total, _MAX_TRIMMED_SHARE)
+    trimmed_share = max(TRIMMED_SHARE_FOR_TREND, min_share)
+    bulk = np.minimum(share_below, share_above) >= trimmed_share
+
+    hot_pixels = _find_outliers(levels, bulk & (share_above >= _HOT_SHARE)).hot_pixels
+    if has_contrast(bulk & ~hot_pixels):
+        bulk &= ~hot_pixels
+
     # Pixels that are saturated at the start do not tell how bright they were.
-    saturated = start[0] >= start[0, bulk][-1]
-    many = counts[saturated].sum() > 4 * max(_OUTERMOST, two_pixels) * _TOTAL
-    if many and np.unique(typical[bulk & ~saturated]).size > 1:
-        bulk &= ~saturated
-    weights = _joined(typical, counts * bulk)
-    if (spots := _outliers(start, bulk)[0] & (above >= two_pixels)).any():
-        weights = np.vstack([weights, counts * spots])
-    sizes = weights.sum(axis=1)
-    return weights / sizes[:, np.newaxis], sizes
+    first_frame = levels[0]
+    at_top = first_frame >= first_frame[bulk][-1]
+    is_saturated = slice_sizes[at_top].sum() > _SATURATED_TIMES_TRIMMED * trimmed_share * _N_RANKS
+    if is_saturated and has_contrast(bulk & ~at_top):
+        bulk &= ~at_top
+
+    bands = _merge_into_bands(typical_levels, np.where(bulk, slice_sizes, 0))
+    spots = _find_outliers(levels, bulk).spots & (share_above >= min_share)
+    if spots.any():
+        bands = np.vstack([bands, np.where(spots, slice_sizes, 0)])
+    sizes = bands.sum(axis=1)
+    return Bands(bands / sizes[:, np.newaxis], sizes)
 
 
-def _joined(levels: Array, counts: Array) -> Array:
-    """Return the counts in one row for each band."""
+def _merge_into_bands(levels: Array, slice_sizes: Array) -> Array:
+    """Cluster the slices by Ward's rule. Those of size 0 are left out.
+
+    The result has the shape (bands, slices). It holds each slice's size in the row of its band.
+    """
+    in_use = slice_sizes > 0
     # Photon noise is equally wide everywhere on a scale of square roots.
-    heights = np.sqrt(np.maximum(levels - levels[counts > 0].min(), 0))
-    heights /= heights[counts > 0].max() or 1
-    slots = np.floor(heights * (4 / _APART))
-    rows: Array = (slots == np.unique(slots[counts > 0])[:, np.newaxis]) * counts
-    while len(rows) > 2:
-        sizes = rows.sum(axis=1)
-        gaps = np.diff(rows @ heights / sizes)
-        # The thin tail of a peak joins it from further away.
-        reach = np.where(np.abs(np.diff(np.log(sizes))) > np.log(30), 1.5 * _APART, _APART)
-        if not (close := np.flatnonzero(gaps < reach)).size:
+    heights = np.sqrt(np.maximum(levels - levels[in_use].min(), 0))
+    heights /= heights[in_use].max() or 1
+
+    groups = np.floor(heights * (_GROUPS_PER_GAP / _MIN_GAP))
+    is_member = groups == np.unique(groups[in_use])[:, np.newaxis]
+    bands = np.where(is_member, slice_sizes, 0)
+    while len(bands) > 2:
+        sizes = bands.sum(axis=1)
+        gaps = np.diff(bands @ heights / sizes)
+        is_beside_tail = np.abs(np.diff(np.log(sizes))) > np.log(_TAIL_SIZE_RATIO)
+        min_gaps = np.where(is_beside_tail, _TAIL_REACH * _MIN_GAP, _MIN_GAP)
+        too_close = np.flatnonzero(gaps < min_gaps)
+        if not too_close.size:
             break
-        i = close[(gaps**2 / (1 / sizes[:-1] + 1 / sizes[1:]))[close].argmin()]  # Ward's rule
-        rows[i] += rows[i + 1]
-        rows = np.delete(rows, i + 1, axis=0)
-    return rows
+        added_variances = gaps**2 / (1 / sizes[:-1] + 1 / sizes[1:])
+        lower = too_close[added_variances[too_close].argmin()]
+        bands[lower] += bands[lower + 1]
+        bands = np.delete(bands, lower + 1, axis=0)
+    return bands
 
 
-def _outliers(start: Array, bulk: Array) -> tuple[Array, Array]:
-    """Mark the cells far above the bulk: those that fade like spots, and the hot pixels."""
-    low, top = np.flatnonzero(bulk)[[0, -1]]
-    half = (len(start) + 1) // 2
-    early, late = (
-        np.median(part - part[:, [low]], axis=0) for part in (start[:half], start[-half:])
-    )
+def _find_outliers(levels: Array, bulk: Array) -> _Outliers:
+    """Mark the slices far above the bulk. `levels` has the shape (frames, slices)."""
+    bottom, top = np.flatnonzero(bulk)[[0, -1]]
+    heights = levels - levels[:, [bottom]]
+    half = (len(levels) + 1) // 2
+    early = np.median(heights[:half], axis=0)
+    late = np.median(heights[-half:], axis=0)
     with np.errstate(all="ignore"):
         fading = 1 - late / early
-    far, fades = early > 2 * early[top], fading > np.fmax(fading[top] / 2, 0.005)
-    return far & fades, far & ~fades
+    is_far = early > _OUTLIER_HEIGHT * early[top]
+    fades = fading > np.fmax(_MIN_RELATIVE_FADING * fading[top], _MIN_FADING)
+    return _Outliers(spots=is_far & fades, hot_pixels=is_far & ~fades)

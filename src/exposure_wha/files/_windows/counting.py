@@ -1,38 +1,61 @@
 """The histogram of an image that comes in parts, in memory of a bounded size."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from ... import Histogram
-from ..._method.estimate import Kind, kinds_for
-from ..._method.histogram.counts import ChannelHistogram
+from ..._method.counted_image import CountedImage, Kind, kinds_for
+from ..._method.histogram.image import ImageHistograms
 from ..._method.histogram.summary import summarise
+from ..._method.transform import Transform
 from ..._pixels.dtypes import is_narrow
 from ..._types import Array
 
-_Counted = list[list[ChannelHistogram]]  # For each kind of transform.
+_ByKind = dict[Kind, ImageHistograms]
 
 
-def _pooled(kinds: list[Kind], parts: list[_Counted]) -> _Counted:
-    pooled = (kind.pool([part[i] for part in parts]) for i, kind in enumerate(kinds))
-    return [[summarise(tally).compact() for tally in tallies] for tallies in pooled]
+class _Pending(NamedTuple):
+    """The counts of some parts, which wait to be pooled with others."""
+
+    by_kind: _ByKind
+    # How many times they have been pooled already.
+    depth: int
 
 
 def count_parts(parts: Iterable[tuple[Array, Array | None]], luminance: bool) -> Histogram:
     """Count pixels where they are valid, by channel and, if it is needed, by luminance.
 
-    Up to 131,072 levels a channel this is exact, and beyond that a summary, as for dask.
+    Each part is an array with its channels last, and a mask or None. Up to 131,072 levels a
+    channel this is exact, and beyond that a summary, as for dask.
     """
-    # Summaries are pooled with their equals, like a counter's digits, so errors barely add up.
-    waiting: list[tuple[int, _Counted]] = []
+    pending: list[_Pending] = []
     for pixels, valid in parts:
-        dtype, every_kind = pixels.dtype, kinds_for(pixels.shape[-1])
-        kinds = every_kind if luminance else every_kind[:1]
-        rank = 0
-        counted = [[summarise(x).compact() for x in kind.count(pixels, valid)] for kind in kinds]
-        is_exact = is_narrow(dtype) and not luminance
-        while waiting and (is_exact or waiting[-1][0] == rank):
-            rank, counted = rank + 1, _pooled(kinds, [waiting.pop()[1], counted])
-        waiting.append((rank, counted))
-    nothing = pixels[:0]
-    uncounted = [kind.count(nothing, None) for kind in every_kind[len(kinds) :]]
-    return Histogram(dtype, *_pooled(kinds, [counted for _, counted in waiting]), *uncounted)
+        kinds = kinds_for(pixels.shape[-1]) if luminance else [Transform]
+        by_kind = {kind: _bounded(kind.count(pixels, valid)) for kind in kinds}
+        # Each pooling of summaries adds an error. Pooling only those of equal depth, as in a merge
+        # sort, keeps the poolings few. Exact counts need no such care.
+        is_exact = is_narrow(pixels.dtype) and not luminance
+        depth = 0
+        while pending and (is_exact or pending[-1].depth == depth):
+            by_kind = _pool([pending.pop().by_kind, by_kind])
+            depth += 1
+        pending.append(_Pending(by_kind, depth))
+
+    by_kind = _pool([counts.by_kind for counts in pending])
+    # A histogram of RGB always has a luminance, which stays empty if it is not needed.
+    no_pixels = pixels[:0]
+    for kind in kinds_for(pixels.shape[-1]):
+        if kind not in by_kind:
+            by_kind[kind] = kind.count(no_pixels, None)
+    return Histogram(CountedImage(pixels.dtype, by_kind))
+
+
+def _pool(parts: list[_ByKind]) -> _ByKind:
+    pooled = {}
+    for kind in parts[0]:
+        pooled[kind] = _bounded(kind.pool([part[kind] for part in parts]))
+    return pooled
+
+
+def _bounded(histograms: ImageHistograms) -> ImageHistograms:
+    return histograms.map(summarise).compact()

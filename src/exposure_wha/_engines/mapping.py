@@ -1,0 +1,58 @@
+"""Maps one image in memory through a transform."""
+
+from typing import Any
+
+import numpy as np
+
+from .._method.transform import Transform
+from .._pixels.dtypes import cast
+from .._pixels.image import Pixels
+from .._pixels.output import (
+    Output,
+    allocate,
+    avoid_nodata,
+    finish,
+    require_room_for_image,
+    safe_to_read,
+)
+from .._types import Array
+
+
+def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
+    """Return the result. Samples that are masked or nodata come back as they went in."""
+    output = output.settled(pixels, transform.reference_dtype, transform.reference_range)
+    require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
+    result = allocate(pixels.array.shape, output.dtype, output.out)
+    source = pixels
+    if output.out is not None:
+        source = safe_to_read(pixels, result)
+
+    samples = source.values()
+    mapped = source.channels_last(result)
+    hidden = source.hidden()
+    if hidden is None:
+        transform.write(samples, output.strength, mapped)
+        avoid_nodata(mapped, source.nodata, transform.reference_range)
+    else:
+        hidden = source.channels_last(hidden)
+        originals = samples[hidden]  # Copied first, since `mapped` may be `samples` itself.
+        _write_around_hidden(transform, samples, hidden, output, mapped)
+        avoid_nodata(mapped, source.nodata, transform.reference_range)
+        mapped[hidden] = cast(originals, output.dtype)
+    return finish(pixels.array, result, output.out)
+
+
+def _write_around_hidden(
+    transform: Transform, samples: Array, hidden: Array, output: Output, mapped: Array
+) -> None:
+    """Fill `mapped`, so that no hidden sample affects the other channels of its pixel."""
+    if not transform.whole_pixels:
+        transform.write(samples, output.strength, mapped)
+        return
+    is_incomplete = hidden.any(axis=-1) & ~hidden.all(axis=-1)
+    incomplete = samples[is_incomplete]
+    transform.write(samples, output.strength, mapped)
+
+    by_channel = np.empty(incomplete.shape, output.dtype)
+    transform.channel_by_channel().write(incomplete, output.strength, by_channel)
+    mapped[is_incomplete] = by_channel

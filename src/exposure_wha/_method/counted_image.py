@@ -1,0 +1,82 @@
+"""An image of which only the histograms are kept. The public `Histogram` wraps one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pixels.image import Pixels
+from .colour.cross_channel import CrossChannel
+from .colour.luminance import Luminance
+from .histogram.counts import ChannelHistogram
+from .histogram.image import ImageHistograms
+from .transform import Transform
+
+#: A kind of transform: `Transform` itself, `Luminance` or `CrossChannel`.
+Kind = type[Transform]
+
+
+def kinds_for(n_channels: int, cross_channel: bool = False) -> list[Kind]:
+    """Return the kinds of transform that an image must be counted for, to serve any later match."""
+    if cross_channel:
+        return [Transform, Luminance, CrossChannel]
+    if n_channels == 3:
+        return [Transform, Luminance]
+    return [Transform]
+
+
+class CountedImage(NamedTuple):
+    """An image that has been counted. It stands in for its `Pixels` in an estimate."""
+
+    dtype: np.dtype
+    by_kind: dict[Kind, ImageHistograms]
+    # How many times each pixel is counted, where rescaling has spread it over several levels.
+    weight: int = 1
+    # These answer as they do for `Pixels`.
+    mask: None = None
+    lazy: bool = False
+
+    @property
+    def channels(self) -> list[ChannelHistogram]:
+        return self.by_kind[Transform].for_curves
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.channels)
+
+    def every_histogram(self) -> list[ChannelHistogram]:
+        histograms = []
+        for of_one_kind in self.by_kind.values():
+            histograms += of_one_kind.every_histogram()
+        return histograms
+
+    def with_weight(self, weight: int) -> "CountedImage":
+        """Return the image with each pixel counted so many times: a multiple of its weight."""
+        if weight == self.weight:
+            return self
+        factor = np.int64(weight // self.weight)
+        by_kind = {}
+        for kind, histograms in self.by_kind.items():
+            multiplied = [
+                histogram._replace(cumulative_counts=histogram.cumulative_counts * factor)
+                for histogram in histograms.for_curves
+            ]
+            by_kind[kind] = histograms._replace(for_curves=multiplied)
+        return CountedImage(self.dtype, by_kind, weight)
+
+    def histograms_for(self, kind: Kind) -> ImageHistograms:
+        """Return what was counted for this kind of transform, or say why that is missing."""
+        if kind in self.by_kind:
+            return self.by_kind[kind]
+        if kind is CrossChannel:
+            raise ValueError(
+                "cross_channel got a Histogram without joint colours; pass the image, or count it "
+                "by Histogram.from_image with cross_channel=True and any nodata, and do not pool it"
+            )
+        raise ValueError(
+            "the Histogram holds nodata, which cannot be taken out of its whole pixels; pass "
+            "nodata to Histogram.from_image"
+        )
+
+
+#: The image or the reference of a match: its pixels, or only its histograms.
+Side = Pixels | CountedImage
