@@ -1,122 +1,117 @@
-"""Chooses what the library estimates a mapping from, out of the pixels that GIMP sent."""
+"""Turns the plug-in's description of an estimate into a call of the library."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exposure_wha import Histogram, IntensityMapping, estimate_mapping, rescale_reference
+from exposure_wha import (
+    Histogram,
+    IntensityMapping,
+    estimate_mapping,
+    load_histogram,
+    rescale_reference,
+)
+from exposure_wha.plugin_support.alpha import mask_of_visible, without_alpha
+from exposure_wha.plugin_support.patch import MaskedPixels, anchor_patches
+from exposure_wha.plugin_support.reference_depth import histogram_for_dtype, restore_8_bit_origin
 
-from .histograms import saved_reference
+from .plug_in.protocol import Estimate, Side
 
-Array = NDArray[Any]
-Side = tuple[Array, Array | None]
-
-
-def has_alpha(pixels: Array) -> bool:
-    return pixels.shape[-1] in (2, 4)
-
-
-def colours(pixels: Array) -> Array:
-    return pixels[..., :-1] if has_alpha(pixels) else pixels
-
-
-def white_of(pixels: Array) -> int:
-    return 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+_COLOUR_MODELS = {1: "grey", 3: "RGB"}
 
 
-def estimate(
-    arrays: Mapping[str, Array],
-    sides: list[dict[str, Any]],
-    patch: bool,
-    same_scene: bool,
-    luminance_only: bool,
-    cross_channel: bool,
-    max_gain: float | None,
-) -> IntensityMapping:
-    ours, theirs = sides
-    image, mask = _side(arrays, ours)
-    is_rgb = image.shape[-1] == 3
-    colour = {"cross_channel": cross_channel and is_rgb}
-    method: dict[str, Any] = {"luminance_only": luminance_only and is_rgb, "max_gain": max_gain}
-    if "histogram" in theirs:
-        histogram = saved_reference(theirs, image.dtype, image.shape[-1])
-        return estimate_mapping(image, histogram, channel_axis=-1, mask=mask, **method, **colour)
+def estimate(arrays: Mapping[str, np.ndarray], wanted: Estimate) -> IntensityMapping:
+    """Return the mapping from the layer to the reference. `arrays` holds the kept pixels."""
+    layer_side, reference_side = wanted["sides"]
+    layer = _read_side(arrays, layer_side)
+    dtype = layer.pixels.dtype
+    n_channels = layer.pixels.shape[-1]
+    is_rgb = n_channels == 3
+    cross_channel = wanted["cross_channel"] and is_rgb
+    options: dict[str, Any] = {
+        "channel_axis": -1,
+        "mask": layer.mask,
+        "luminance_only": wanted["luminance_only"] and is_rgb,
+        "cross_channel": cross_channel,
+        "max_gain": wanted["max_gain"],
+    }
+    if "histogram" in reference_side:
+        histogram = read_saved_histogram(reference_side, dtype, n_channels)
+        return estimate_mapping(layer.pixels, histogram, **options)
 
-    reference, reference_mask = _side(arrays, theirs)
-    if image.dtype != np.uint8:
-        reference = _as_8_bits_if_it_was(reference)
-    if reference.dtype != image.dtype:
-        counted: Any = reference
-        if not (patch or same_scene):  # A histogram is spread exactly, and at no cost.
-            counted = Histogram.from_image(
-                reference, channel_axis=-1, mask=reference_mask, **colour
-            )
-            reference_mask = None
-        reference = rescale_reference(counted, image.dtype, channel_axis=-1)
-    if patch:
-        (image, mask), (reference, reference_mask) = _anchored(
-            (image, mask), (reference, reference_mask)
-        )
-    options: dict[str, Any] = {"channel_axis": -1, "mask": mask, "reference_mask": reference_mask}
-    if same_scene:
-        from exposure_wha.scene import estimate_aligned_mapping
+    reference = _read_side(arrays, reference_side)
+    if dtype != np.uint8:
+        # It may be a JPEG that was opened as a layer of a deeper image.
+        reference = reference._replace(pixels=restore_8_bit_origin(reference.pixels))
+    if reference.pixels.dtype != dtype:
+        needs_pixels = wanted["patch"] or wanted["same_scene"]
+        if not needs_pixels:
+            histogram = _rescaled_histogram(reference, dtype, cross_channel)
+            return estimate_mapping(layer.pixels, histogram, **options)
+        rescaled = rescale_reference(reference.pixels, dtype, channel_axis=-1)
+        reference = reference._replace(pixels=rescaled)
 
-        return estimate_aligned_mapping(image, reference, **options)
-    return estimate_mapping(image, reference, **options, **method, **colour)
+    if wanted["patch"]:
+        layer, reference = anchor_patches(layer, reference)
+        options["mask"] = layer.mask
+    if wanted["same_scene"]:
+        return _estimate_aligned(layer, reference)
+    return estimate_mapping(
+        layer.pixels, reference.pixels, reference_mask=reference.mask, **options
+    )
 
 
-def _side(arrays: Mapping[str, Array], side: dict[str, Any]) -> Side:
+def _read_side(arrays: Mapping[str, np.ndarray], side: Side) -> MaskedPixels:
+    """Return a side's pixels without alpha, and a mask of those that count."""
     pixels = arrays[side["pixels"]]
-    masks = [pixels[..., -1] > 0] if has_alpha(pixels) else []
-    if "look" in side:
-        masks.append(arrays[side["look"]][..., -1] > 0)
-    if "selection" in side:
-        masks.append(arrays[side["selection"]][..., 0] >= 128)
-    mask = np.logical_and.reduce(masks) if masks else None
+    rendered = arrays[side["look"]] if "look" in side else None
+    selection = arrays[side["selection"]] if "selection" in side else None
+    mask = mask_of_visible(pixels, rendered, selection)
     if mask is not None and not mask.any():
         raise ValueError(
             f"{side['name']} has no pixel to estimate from: "
             "all are transparent, masked or unselected"
         )
-    return colours(pixels), None if mask is None or mask.all() else mask
+    if mask is not None and mask.all():
+        mask = None
+    return MaskedPixels(without_alpha(pixels), mask)
 
 
-def _as_8_bits_if_it_was(reference: Array) -> Array:
-    """Undo the conversion of a JPEG that was opened as a layer of a deeper image."""
-    if reference.dtype == np.uint8:
-        return reference
-    for part in reference[::61, ::61], reference:  # A glance settles it for most.
-        levels = np.multiply(part, 255 / white_of(reference), dtype=np.float32)
-        whole = levels.round().clip(0, 255)
-        # Storing it as linear 16-bit moves a level by up to 0.03.
-        if not (abs(levels - whole) < 0.05).all():
-            return reference
-    return whole.astype(np.uint8)
+def _rescaled_histogram(reference: MaskedPixels, dtype: np.dtype, cross_channel: bool) -> Histogram:
+    """Count the reference and then rescale it: a histogram is spread exactly, and at no cost."""
+    histogram = Histogram.from_image(
+        reference.pixels, channel_axis=-1, mask=reference.mask, cross_channel=cross_channel
+    )
+    return rescale_reference(histogram, dtype, channel_axis=-1)
 
 
-def _anchored(ours: Side, theirs: Side) -> tuple[Side, Side]:
-    """Pad two patches so that beyond them the curve is a gain, as a change of exposure is.
+def _estimate_aligned(layer: MaskedPixels, reference: MaskedPixels) -> IntensityMapping:
+    from exposure_wha.scene import estimate_aligned_mapping
 
-    A grey card's few levels are mostly noise, which must not set the slope for all others.
-    Black, the patch and a highlight each fill a third of both sides, so they pair up.
-    """
-    patches = [
-        pixels.reshape(-1, pixels.shape[-1]) if mask is None else pixels[mask]
-        for pixels, mask in (ours, theirs)
-    ]
-    tops = np.array([x.max(axis=0, where=np.isfinite(x), initial=0) for x in patches], float)
-    highlights = tops * white_of(patches[0]) / np.where(tops.any(axis=0), tops.max(axis=0), 1)
-    if patches[0].dtype.kind != "f":
-        highlights = highlights.round()
-    # An end that the layer's patch reaches needs no anchor.
-    has_room = highlights[0] > tops[0]
-    needed = np.array([patches[0].min(axis=0) > 0, np.ones_like(has_room), has_room])
+    return estimate_aligned_mapping(
+        layer.pixels,
+        reference.pixels,
+        channel_axis=-1,
+        mask=layer.mask,
+        reference_mask=reference.mask,
+    )
 
-    def padded(patch: Array, highlight: Array) -> Side:
-        thirds = np.zeros((3, *patch.shape), patch.dtype)
-        thirds[1], thirds[2] = patch, highlight
-        return thirds, np.broadcast_to(needed[:, None], thirds.shape)
 
-    return padded(patches[0], highlights[0]), padded(patches[1], highlights[1])
+def read_saved_histogram(side: Side, dtype: np.dtype, n_channels: int) -> Histogram:
+    """Return the histogram that `side` names, for a layer of this dtype and these channels."""
+    histogram = _load_histogram_once(side["histogram"], side["stamp"])
+    if histogram.n_channels != n_channels:
+        raise ValueError(
+            f"{side['name']} is a histogram of {histogram.n_channels} channel(s), but the layer "
+            f"is {_COLOUR_MODELS[n_channels]} and needs {n_channels}. Choose the picture itself, "
+            "which GIMP converts"
+        )
+    return histogram_for_dtype(histogram, dtype, side["name"])
+
+
+@lru_cache(maxsize=1)
+def _load_histogram_once(path: str, stamp: str) -> Histogram:
+    """Read a file once for as long as its stamp stays the same."""
+    return load_histogram(path)

@@ -1,4 +1,8 @@
-"""Installs, removes and checks the plug-in in one of GIMP's plug-in folders."""
+"""Installs, removes and checks the plug-in in one of GIMP's plug-in folders.
+
+An installation is a folder that holds a launcher, a copy of the `plug_in` package, and a file
+that names the Python environment in which to start the worker.
+"""
 
 import json
 import os
@@ -7,117 +11,169 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from .folders import installed_versions, output_of, profiles
-from .plug_in.link import FLATPAK_PERMISSION, REINSTALL, SETTINGS, Problem, Worker
+from .folders import existing_profiles, installed_series, output_of
+from .plug_in.errors import FilterError
+from .plug_in.matching.worker_process import (
+    ENVIRONMENT_FILE,
+    FLATPAK_PERMISSION,
+    REINSTALL_ADVICE,
+    WorkerProcess,
+)
+from .plug_in.protocol import GREET
 
-# GIMP runs the file that is named as its folder.
 NAME = "match-exposure-wha"
-_LAUNCHER = """#!/usr/bin/env python3
-from exposure_wha_plug_in.procedure import main
+# GIMP runs the file that is named as its folder.
+_LAUNCHER_NAME = f"{NAME}.py"
+_COPIED_PACKAGE = "exposure_wha_plug_in"
+_LAUNCHER = f"""#!/usr/bin/env python3
+from {_COPIED_PACKAGE}.procedure import main
 
 main()
 """
 
 
+class Finding(NamedTuple):
+    """Whether one thing is in order, and what was found or what to do."""
+
+    is_fine: bool
+    message: str
+
+
+def install(folder: Path) -> Path:
+    """Install the plug-in, tied to this interpreter, and return the installation.
+
+    An older one is replaced whole, so none of its modules stays, and only once this one is ready.
+    """
+    installation = folder / NAME
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        prepared = Path(scratch, "new")
+        _write_installation(prepared)
+        if os.path.lexists(installation):
+            installation.rename(Path(scratch, "old"))
+        prepared.rename(installation)
+    return installation
+
+
+def uninstall(folder: Path) -> Path | None:
+    """Remove the plug-in. Return where it was, or None if it was not there."""
+    installation = folder / NAME
+    if not installation.is_dir():
+        return None
+    shutil.rmtree(installation)
+    return installation
+
+
+def _write_installation(installation: Path) -> None:
+    files = _program_files()
+    files[ENVIRONMENT_FILE] = _describe_environment()
+    for name, text in files.items():
+        path = installation / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", newline="\n")
+    (installation / _LAUNCHER_NAME).chmod(0o755)
+
+
 def _program_files() -> dict[str, str]:
-    modules = (Path(__file__).parent / "plug_in").glob("*.py")
-    copies = {
-        f"exposure_wha_plug_in/{path.name}": path.read_text(encoding="utf-8") for path in modules
-    }
-    return {f"{NAME}.py": _LAUNCHER, **copies}
+    """Return the text of the launcher and of each module, by its path within an installation."""
+    files = {_LAUNCHER_NAME: _LAUNCHER}
+    package = Path(__file__).parent / "plug_in"
+    for module in package.rglob("*.py"):
+        name = module.relative_to(package).as_posix()
+        files[f"{_COPIED_PACKAGE}/{name}"] = module.read_text(encoding="utf-8")
+    return files
 
 
-def _settings() -> str:
+def _describe_environment() -> str:
+    """Return the JSON that tells the plug-in how to start this interpreter."""
     # Not resolved: a virtual environment's python is a link out of that environment.
-    python, path = os.path.abspath(sys.executable), os.environ.get("PATH", os.defpath)
-    return json.dumps({"python": python, "path": path}, indent=2)
+    python = os.path.abspath(sys.executable)
+    search_path = os.environ.get("PATH", os.defpath)
+    return json.dumps({"python": python, "path": search_path}, indent=2)
 
 
 def check_environment() -> None:
     """Start the worker as GIMP will. Raise ValueError if it does not answer."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, SETTINGS).write_text(_settings(), encoding="utf-8")
+        Path(folder, ENVIRONMENT_FILE).write_text(_describe_environment(), encoding="utf-8")
         try:
-            with Worker(Path(folder)) as worker:
-                worker.ask({"do": "greet"})
-        except Problem as problem:
+            _ask_worker_version(Path(folder))
+        except FilterError as error:
+            cause = str(error).removesuffix(REINSTALL_ADVICE)
             raise ValueError(
-                f"GIMP could not use this environment, so nothing was installed. "
-                f"{str(problem).removesuffix(REINSTALL)}GIMP starts it without PYTHONPATH and "
+                "GIMP could not use this environment, so nothing was installed. "
+                f"{cause}GIMP starts it without PYTHONPATH and "
                 f"LD_LIBRARY_PATH: install exposure-wha into it with '{sys.executable} -m pip'"
             ) from None
 
 
-def install(folder: Path) -> Path:
-    """Install the plug-in, tied to this interpreter. An older one goes only once it is ready."""
-    target = folder / NAME
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
-        new = Path(scratch, "new")
-        for name, text in {**_program_files(), SETTINGS: _settings()}.items():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (new / name).write_text(text, encoding="utf-8", newline="\n")
-        (new / f"{NAME}.py").chmod(0o755)
-        if os.path.lexists(target):
-            target.rename(Path(scratch, "old"))
-        new.rename(target)
-    return target
+def _ask_worker_version(installation: Path) -> str:
+    with WorkerProcess(installation) as worker:
+        reply, _ = worker.ask({"do": GREET})
+    return reply["version"]
 
 
-def uninstall(folder: Path) -> Path | None:
-    if not (folder / NAME).is_dir():
-        return None
-    shutil.rmtree(folder / NAME)
-    return folder / NAME
-
-
-def check_plug_in(folder: Path) -> Iterator[tuple[bool, str]]:
-    """Yield whether each thing is in order, and what was found or what to do."""
-    target = folder / NAME
-    launcher = target / f"{NAME}.py"
+def check_plug_in(folder: Path) -> Iterator[Finding]:
+    """Yield findings on the installed files, and on the worker that they start."""
+    installation = folder / NAME
+    launcher = installation / _LAUNCHER_NAME
     if not launcher.is_file():
-        yield False, f"The plug-in is not in {folder}. {REINSTALL}"
+        yield Finding(False, f"The plug-in is not in {folder}. {REINSTALL_ADVICE}")
         return
-    files = {target / name: text.encode() for name, text in _program_files().items()}
-    if not all(path.is_file() and path.read_bytes() == content for path, content in files.items()):
-        yield False, f"The plug-in in {folder} is damaged or from another release. {REINSTALL}"
+
+    if not _holds_this_release(installation):
+        fault = f"The plug-in in {folder} is damaged or from another release."
+        yield Finding(False, f"{fault} {REINSTALL_ADVICE}")
     elif not os.access(launcher, os.X_OK):
-        yield False, f"{launcher} is not executable, so GIMP passes over it. {REINSTALL}"
+        fault = f"{launcher} is not executable, so GIMP passes over it."
+        yield Finding(False, f"{fault} {REINSTALL_ADVICE}")
     else:
-        yield True, f"The plug-in is in {folder}."
+        yield Finding(True, f"The plug-in is in {folder}.")
+
     try:
-        with Worker(target) as worker:
-            yield True, f"It reaches exposure-wha {worker.ask({'do': 'greet'})[0]['version']}."
-    except Problem as problem:
-        yield False, str(problem)
+        version = _ask_worker_version(installation)
+    except FilterError as error:
+        yield Finding(False, str(error))
+    else:
+        yield Finding(True, f"It reaches exposure-wha {version}.")
+
+
+def _holds_this_release(installation: Path) -> bool:
+    for name, text in _program_files().items():
+        path = installation / name
+        if not path.is_file() or path.read_bytes() != text.encode():
+            return False
+    return True
 
 
 def check_gimp() -> Iterator[tuple[bool, str]]:
-    """The same for GIMP itself, as far as it can be seen from outside."""
-    versions = sorted(installed_versions())
-    if versions and versions[-1] < "3" and not profiles():
-        yield False, f"Only GIMP {versions[-1]} was found, which is not supported. Install GIMP 3."
-    elif versions and versions[-1] >= "3":
-        yield True, f"Found GIMP {', '.join(versions)}."
-    if permissions := output_of("flatpak", "info", "--show-permissions", "org.gimp.GIMP"):
-        allowed = "org.freedesktop.Flatpak=talk" in permissions
-        yield (
-            allowed,
-            "The Flatpak may start it."
-            if allowed
-            else f"The Flatpak may not leave its sandbox. Run: {FLATPAK_PERMISSION}",
-        )
-    # A distribution's GIMP runs plug-ins with the system's Python, whose bindings are optional.
-    if (
-        sys.platform == "linux"
-        and shutil.which("gimp") == "/usr/bin/gimp"
-        and versions
-        and versions[-1] >= "3"
-    ):
-        probe = "import gi; gi.require_version('Gimp', '3.0'); print('yes')"
-        if not output_of("/usr/bin/python3", "-E", "-c", probe):
-            yield (
-                False,
-                "GIMP has no Python. On Debian, install python3-gi and gir1.2-gimp-3.0.",
-            )
+    """Yield findings on GIMP itself, as far as it can be seen from outside."""
+    all_series = sorted(installed_series())
+    newest = max(all_series, default="")
+    has_gimp_3 = newest >= "3"
+    if has_gimp_3:
+        yield Finding(True, f"Found GIMP {', '.join(all_series)}.")
+    elif all_series and not existing_profiles():
+        fault = f"Only GIMP {newest} was found, which is not supported."
+        yield Finding(False, f"{fault} Install GIMP 3.")
+
+    flatpak_permissions = output_of("flatpak", "info", "--show-permissions", "org.gimp.GIMP")
+    if "org.freedesktop.Flatpak=talk" in flatpak_permissions:
+        yield Finding(True, "The Flatpak may start it.")
+    elif flatpak_permissions:
+        yield Finding(False, f"The Flatpak may not leave its sandbox. Run: {FLATPAK_PERMISSION}")
+
+    if has_gimp_3 and _lacks_python_bindings():
+        advice = "On Debian, install python3-gi and gir1.2-gimp-3.0."
+        yield Finding(False, f"GIMP has no Python. {advice}")
+
+
+def _lacks_python_bindings() -> bool:
+    """Tell whether a distribution's GIMP lacks its optional bindings for the system's Python."""
+    is_from_distribution = sys.platform == "linux" and shutil.which("gimp") == "/usr/bin/gimp"
+    if not is_from_distribution:
+        return False
+    probe = "import gi; gi.require_version('Gimp', '3.0'); print('yes')"
+    return not output_of("/usr/bin/python3", "-E", "-c", probe)

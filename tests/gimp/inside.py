@@ -70,11 +70,11 @@ def match(*layers, mode=Gimp.RunMode.NONINTERACTIVE, **arguments):
 
 def told(*layers, **arguments):
     """Run the filter, which must succeed. Return the messages that gimp-console showed."""
-    start = len((desk / "log").read_text())
+    start = len((script_folder / "log").read_text())
     error = match(*layers, **arguments)
     assert error is None, error
     # libgimp logs a broken pipe whenever GIMP hangs up before a finished plug-in has quit.
-    lines = (desk / "log").read_text()[start:].splitlines()
+    lines = (script_folder / "log").read_text()[start:].splitlines()
     return "\n".join(line for line in lines if line and "gimp_flush()" not in line)
 
 
@@ -116,17 +116,17 @@ def dump_look(image, name):
 
 def serve(name):
     """Run the scripts that appear in a folder. They share their variables."""
-    global desk
-    desk = HOME / name
+    global script_folder
+    script_folder = HOME / name
     while True:
-        while not (desk / "script.py").exists():
+        while not (script_folder / "script.py").exists():
             time.sleep(0.02)
-        code, failure = (desk / "script.py").read_text(), None
-        (desk / "script.py").unlink()
+        code, failure = (script_folder / "script.py").read_text(), None
+        (script_folder / "script.py").unlink()
         report.clear()
         try:
             exec(code, globals())
         except Exception:
             failure = traceback.format_exc()
-        (desk / "answer.tmp").write_text(json.dumps([report, failure]))
-        (desk / "answer.tmp").replace(desk / "answer.json")
+        (script_folder / "answer.tmp").write_text(json.dumps([report, failure]))
+        (script_folder / "answer.tmp").replace(script_folder / "answer.json")

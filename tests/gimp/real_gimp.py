@@ -88,11 +88,11 @@ class Gimp:
     @contextmanager
     def started(self, *command, **environment):
         """Start a GIMP that stays on and runs the scripts that it is handed."""
-        desk = Path(tempfile.mkdtemp(dir=self.home))
+        script_folder = Path(tempfile.mkdtemp(dir=self.home))
         code = f"exec(open({str(self.inner / 'inside.py')!r}).read(), scope := {{}})"
-        code += f"; scope['serve']({desk.name!r})"
+        code += f"; scope['serve']({script_folder.name!r})"
         batch = ["--no-data", "--batch-interpreter", "python-fu-eval", "-b", code]
-        with open(desk / "log", "w") as log:
+        with open(script_folder / "log", "w") as log:
             process = subprocess.Popen(
                 [*self.prefix, *command, *batch],
                 env=self.environment | environment,
@@ -102,7 +102,7 @@ class Gimp:
                 start_new_session=True,
             )
         try:
-            yield Running(desk, process)
+            yield Running(script_folder, process)
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -121,21 +121,21 @@ class Gimp:
 
 
 class Running:
-    def __init__(self, desk, process):
-        self._desk, self._process = desk, process
+    def __init__(self, script_folder, process):
+        self._script_folder, self._process = script_folder, process
 
     def log(self):
-        return (self._desk / "log").read_text()
+        return (self._script_folder / "log").read_text()
 
     def _has_stopped(self):
         return self._process.poll() is not None or "failing batch command" in self.log()
 
     def run(self, script):
         """Run a script among the helpers of inside.py, and return what it put in `report`."""
-        answer = self._desk / "answer.json"
+        answer = self._script_folder / "answer.json"
         answer.unlink(missing_ok=True)
-        (self._desk / "script.tmp").write_text(textwrap.dedent(script))
-        (self._desk / "script.tmp").replace(self._desk / "script.py")
+        (self._script_folder / "script.tmp").write_text(textwrap.dedent(script))
+        (self._script_folder / "script.tmp").replace(self._script_folder / "script.py")
         wait_for(lambda: answer.exists() or self._has_stopped(), 300)
         assert answer.exists(), self.log()
         report, failure = json.loads(answer.read_text())

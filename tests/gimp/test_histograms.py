@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping
-from exposure_wha_gimp.histograms import saved_reference
+from exposure_wha_gimp.estimate import read_saved_histogram
 from tests.gimp.pictures import BRIGHT, DARK, matched
 
 COUNTED = Histogram.from_image(BRIGHT, channel_axis=-1, cross_channel=True)
@@ -48,32 +48,8 @@ def test_what_a_histogram_cannot_do_changes_nothing(gimp):
     assert_array_equal(gimp.get("result"), DARK)
 
 
-def for_layer(values, dtype, folder, n_channels=1):
-    Histogram.from_image(values).save(folder / "counts.json")
-    side = {"name": "'counts.json'", "histogram": str(folder / "counts.json"), "stamp": ""}
-    return saved_reference(side, np.dtype(dtype), n_channels)
-
-
-@pytest.mark.parametrize(
-    ("values", "dtype", "expected"),
-    [
-        (np.uint16([257, 65535]), "u1", [1, 255]),
-        (np.uint8([0, 255]), "f4", [0, 1]),
-        (np.float64([0.2, 1]), "u1", [51, 255]),
-        (np.float64([0.2, 3]), "f4", [0.2, 3]),
-        (np.uint32([5, 2**31]), "u4", [5, 2**31]),
-    ],
-)
-def test_it_comes_to_the_layers_scale(tmp_path, values, dtype, expected):
-    assert_allclose(for_layer(values, dtype, tmp_path).levels[0], expected)
-
-
-@pytest.mark.parametrize("values", [np.float32([0, 255]), np.int16([0, 255]), np.uint32([0, 255])])
-def test_measurements_are_refused(tmp_path, values):
-    with pytest.raises(ValueError, match=f"{values.dtype} measurements from 0 to 255"):
-        for_layer(values, "u1", tmp_path)
-
-
 def test_other_channels_are_refused(tmp_path):
+    Histogram.from_image(np.uint8([1])).save(tmp_path / "counts.json")
+    side = {"name": "'counts.json'", "histogram": str(tmp_path / "counts.json"), "stamp": ""}
     with pytest.raises(ValueError, match=r"of 1 channel\(s\), but the layer is RGB"):
-        for_layer(np.uint8([1]), "u1", tmp_path, n_channels=3)
+        read_saved_histogram(side, np.dtype("u1"), n_channels=3)

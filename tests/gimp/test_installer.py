@@ -1,6 +1,7 @@
 import ast
 import os
 import plistlib
+import shutil
 import subprocess
 import sys
 import venv
@@ -11,8 +12,9 @@ from click.testing import CliRunner
 
 import exposure_wha
 from exposure_wha.cli import cli
-from exposure_wha_gimp import folders, installer
-from exposure_wha_gimp.plug_in import link
+from exposure_wha_gimp import folders, installer, plug_in
+from exposure_wha_gimp.plug_in.errors import FilterError
+from exposure_wha_gimp.plug_in.matching import worker_process
 
 pytestmark = pytest.mark.skipif(
     os.name != "posix", reason="the stand-in programs are shell scripts"
@@ -108,10 +110,10 @@ def test_without_a_gimp_no_folder_is_made(home):
 
 def test_an_environment_that_needs_pythonpath_is_refused(home):
     venv.create(home / "bare")
-    ours = [str(Path(module.__file__).parents[1]) for module in (exposure_wha, installer)]
+    packages = [str(Path(module.__file__).parents[1]) for module in (exposure_wha, installer)]
     done = subprocess.run(
         [home / "bare/bin/python", "-m", "exposure_wha", "gimp", "install", "--dir", home / "new"],
-        env={"PYTHONPATH": os.pathsep.join([*ours, *sys.path]), "HOME": str(home), "PATH": ""},
+        env={"PYTHONPATH": os.pathsep.join([*packages, *sys.path]), "HOME": str(home), "PATH": ""},
         capture_output=True,
         text=True,
     )
@@ -128,7 +130,7 @@ def test_install_doctor_and_uninstall(home):
     assert gimp_command("doctor", "--dir", folder)[0] == 0
     (folder / installer.NAME / f"{installer.NAME}.py").chmod(0o644)
     assert "not executable" in gimp_command("doctor", "--dir", folder)[1]
-    (folder / installer.NAME / "exposure_wha_plug_in/link.py").write_text("")
+    (folder / installer.NAME / "exposure_wha_plug_in/dialog/window.py").write_text("")
     assert "another release" in gimp_command("doctor", "--dir", folder)[1]
     gimp_command("install", "--dir", folder)
     assert gimp_command("doctor", "--dir", folder)[0] == 0
@@ -137,38 +139,59 @@ def test_install_doctor_and_uninstall(home):
     assert os.listdir(folder) == ["other"]
 
 
+def modules_in(package):
+    return {path.relative_to(package) for path in package.rglob("*.py")}
+
+
+def test_an_earlier_releases_modules_do_not_outlive_an_installation(home):
+    folder = home / "plug-ins"
+    package = installer.install(folder) / "exposure_wha_plug_in"
+    shutil.rmtree(package)
+    package.mkdir()
+    for name in ("__init__.py", "procedure.py", "dialog.py", "link.py"):
+        (package / name).touch()
+    assert "another release" in gimp_command("doctor", "--dir", folder)[1]
+    assert gimp_command("install", "--dir", folder)[0] == 0
+    assert modules_in(package) == modules_in(Path(plug_in.__file__).parent)
+    assert (package / "dialog/window.py").is_file()
+    assert os.listdir(folder) == [installer.NAME]
+
+
 def test_doctor_knows_gimp_2_and_the_flatpak(home):
     program(home, "gimp", "echo GNU Image Manipulation Program version 2.10.34")
     assert "2.10 was found, which is not supported" in gimp_command("doctor")[1]
     program(home, "flatpak", "echo '  Version: 3.0.6'")
-    assert link.FLATPAK_PERMISSION in gimp_command("install")[1]
+    assert worker_process.FLATPAK_PERMISSION in gimp_command("install")[1]
     program(home, "flatpak", "echo '  Version: 3.0.6'; echo org.freedesktop.Flatpak=talk")
     assert gimp_command("doctor")[0] == 0
 
 
 def test_in_a_flatpak_the_worker_starts_on_the_host(home, monkeypatch):
-    monkeypatch.setattr(link, "in_flatpak", lambda: True)
+    monkeypatch.setattr(worker_process, "in_flatpak", lambda: True)
     target = installer.install(home)
     program(home, "flatpak-spawn", '[ "$1" = --host ] && shift 2 && exec "$@"')
-    with link.Worker(target) as running:
+    with worker_process.WorkerProcess(target) as running:
         assert "version" in running.ask({"do": "greet"})[0]
     program(home, "flatpak-spawn", "echo Portal call failed >&2")
-    with link.Worker(target) as running, pytest.raises(link.Problem, match="flatpak override"):
+    with (
+        worker_process.WorkerProcess(target) as running,
+        pytest.raises(FilterError, match="flatpak override"),
+    ):
         running.ask({"do": "greet"})
 
 
 def test_nothing_of_gimps_environment_leaks():
     names = ["PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PATH", "HOME"]
-    assert link.clean_environment(dict.fromkeys(names, "gimp"), "ours") == {
+    assert worker_process.clean_environment(dict.fromkeys(names, "gimp"), "recorded") == {
         "HOME": "gimp",
-        "PATH": "ours",
+        "PATH": "recorded",
     }
 
 
 def test_the_plug_in_imports_only_gi_and_the_standard_library():
     nodes = [
         n
-        for path in Path(link.__file__).parent.glob("*.py")
+        for path in Path(plug_in.__file__).parent.rglob("*.py")
         for n in ast.walk(ast.parse(path.read_text()))
     ]
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}

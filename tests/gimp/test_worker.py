@@ -40,12 +40,12 @@ def test_any_bytes_pass_through_the_protocol(pair):
 @settings(max_examples=60)
 @given(PAIRS)
 def test_a_patch_itself_is_matched_by_plain_wha(pair):
-    mapping = estimate(dict(zip("ab", pair, strict=True)), **PLAIN | {"patch": True})
+    mapping = estimate(dict(zip("ab", pair, strict=True)), PLAIN | {"patch": True})
     options = {"channel_axis": -1, "dtype": float}
     assert_allclose(mapping.apply(pair[0], **options), match_exposure_wha(*pair, **options))
 
 
 def test_beyond_a_patch_the_curve_is_a_gain():
     patches = {"a": np.uint8([[[98], [100]]]), "b": np.uint8([[[49], [50], [50]]])}
-    mapping = estimate(patches, **PLAIN | {"patch": True})
+    mapping = estimate(patches, PLAIN | {"patch": True})
     assert_allclose(mapping.apply([0, 40, 200, 255]), [0, 20, 100, 128], atol=0.5)

@@ -2,157 +2,178 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from gi.repository import Gimp
 
-from . import drawables, views
-from .drawables import has_effects, has_mask, has_selection, with_its_groups
-from .link import Problem
-from .matcher import Matcher, Result, is_current
+from .errors import FilterError
+from .image.layers import (
+    FULL_OPACITY,
+    has_effects,
+    has_mask,
+    has_selected_pixels,
+    parent_groups,
+    set_visible,
+)
+from .image.pixels import write_pixels
+from .image.rendering import with_effects_merged
+from .layer_checks import cautions_for, changeable_layers, check_layers
+from .matching.matcher import Matcher, MatchResult
+from .matching.uploads import checksum_of_layer
 from .settings import Settings
 
+# How often the match is made if the layers change under it. With fewer, a stray stroke or two
+# make the filter fail. With more, it keeps GIMP busy for longer while the user paints on.
 _ATTEMPTS = 3
 
 
-def check_layers(layers: Sequence[Any], *, changed: bool) -> None:
-    if not layers:
-        raise Problem("Select the layers to change.")
-    for layer in layers:
-        if not layer.is_valid() or not _is_in_its_image(layer):
-            raise Problem("A layer that was to be matched has been deleted, merged or closed.")
-        name = f"'{layer.get_name()}'"
-        if layer.is_group():
-            raise Problem(f"{name} is a group. Select the layers inside it.")
-        if not layer.is_layer():
-            raise Problem(f"{name} is a mask or a channel. Select a layer.")
-        if layer.is_indexed():
-            raise Problem("The image is indexed. Choose Image > Mode > RGB first.")
-        if changed and any(item.get_lock_content() for item in with_its_groups(layer)):
-            raise Problem(f"The pixels of {name} are locked. Unlock them, or ask for a new layer.")
+class LayerNote(NamedTuple):
+    """Something to tell the user about one layer."""
+
+    layer_name: str
+    text: str
 
 
-def _is_in_its_image(item: Any) -> bool:
-    image = item.get_image()
-    return not item.is_layer() or image.get_layer_by_tattoo(item.get_tattoo()) == item
+class _MatchedLayer(NamedTuple):
+    """A layer and its result, which is still to be written."""
+
+    layer: Any
+    # What the result was made from: the layer, or a copy with its effects merged.
+    original: Any
+    result: MatchResult
 
 
-def reached(layers: Sequence[Any], settings: Settings) -> list[Any]:
-    """Return the layers that may change, or say why none may."""
-    check_layers(layers, changed=not settings.new_layer)
-    if settings.new_layer and any(layer.is_floating_sel() for layer in layers):
-        raise Problem("Anchor the floating selection first, or turn 'As a new layer' off.")
-    if not (chosen := [x for x in layers if settings.from_patch or x.mask_intersect()[0]]):
-        raise Problem("The selection lies outside the selected layers.")
-    return chosen
-
-
-def cautions(layer: Any, settings: Settings) -> Iterator[str]:
-    """Yield what the user may not expect of the result."""
-    if layer.is_text_layer() and not settings.new_layer:
-        yield "The text becomes pixels. 'As a new layer' keeps it editable."
-    if has_effects(layer) and not settings.new_layer:
-        yield "The layer's effects still apply on top. 'As a new layer' matches it as it looks."
-    if any(map(has_effects, with_its_groups(layer.get_parent()))):
-        yield "The group's effects still apply on top."
-
-
-def _is_touched(layer: Any) -> bool:
-    """Return whether the selection holds any of a layer's visible pixels."""
-    return not has_selection(layer) or layer.histogram(Gimp.HistogramChannel.VALUE, 0, 1).pixels > 0
-
-
-def run(
+def match_layers(
     image: Any,
     layers: Sequence[Any],
     settings: Settings,
     matcher: Matcher,
-    attended: bool,
-    before_writing: Callable[[], None],
-) -> list[tuple[str, str]]:
-    """Match the layers, and return notes by layer name.
+    *,
+    may_be_edited: bool,
+    before_write: Callable[[], None],
+) -> list[LayerNote]:
+    """Match the layers, write the results into the image, and return notes.
 
-    While a filter runs, the user can go on painting. If `attended`, that is looked for.
+    While a filter runs, the user can go on painting. With `may_be_edited`, a result that would
+    wipe out such a stroke is thrown away, and the match starts again.
     """
     for _ in range(_ATTEMPTS):
-        chosen = [x for x in reached(layers, settings) if settings.from_patch or _is_touched(x)]
-        if not chosen:
-            raise Problem("The selection holds none of the selected layers' pixels.")
-        notes = [
-            (x.get_name(), "Nothing of it is selected, so it is unchanged.")
-            for x in layers
-            if x not in chosen
-        ]
-        with ExitStack() as stack:
-            sources = [
-                stack.enter_context(views.baked(x)) if settings.new_layer else x for x in chosen
-            ]
-            results = []
-            for layer, source in zip(chosen, sources, strict=True):
-                results.append(result := matcher.match(layer, settings, source))
-                notes += [
-                    (layer.get_name(), x) for x in (*result.notes, *cautions(layer, settings))
-                ]
-            check_layers(layers, changed=not settings.new_layer)
-            if not attended or all(map(is_current, results, sources)):
-                before_writing()
-                return notes + _write(image, chosen, sources, results, settings)
-        matcher.forget()
-    raise Problem("The layers kept changing while they were matched. They are left as they are.")
+        targets = _layers_to_change(layers, settings)
+        notes = _notes_on_unselected(layers, targets)
+        with ExitStack() as copies:
+            originals = targets
+            if settings.new_layer:
+                originals = [copies.enter_context(with_effects_merged(layer)) for layer in targets]
+
+            matches = []
+            for layer, original in zip(targets, originals, strict=True):
+                result = matcher.match(layer, settings, original)
+                matches.append(_MatchedLayer(layer, original, result))
+                for text in result.notes + cautions_for(layer, settings):
+                    notes.append(LayerNote(layer.get_name(), text))
+
+            # A layer may have been deleted or locked in the meantime.
+            check_layers(layers, must_be_unlocked=not settings.new_layer)
+            is_outdated = may_be_edited and any(_was_edited(match) for match in matches)
+            if not is_outdated:
+                before_write()
+                return notes + _write_results(image, matches, settings)
+        matcher.uploads.forget()
+    raise FilterError(
+        "The layers kept changing while they were matched. They are left as they are."
+    )
 
 
-def _write(
-    image: Any, layers: list[Any], sources: list[Any], results: list[Result], settings: Settings
-) -> list[tuple[str, str]]:
+def _layers_to_change(layers: Sequence[Any], settings: Settings) -> list[Any]:
+    """Return the layers of which some pixel will change. Raise if there is none."""
+    candidates = changeable_layers(layers, settings)
+    if settings.from_patch:
+        return candidates
+    targets = [layer for layer in candidates if has_selected_pixels(layer)]
+    if not targets:
+        raise FilterError("The selection holds none of the selected layers' pixels.")
+    return targets
+
+
+def _notes_on_unselected(layers: Sequence[Any], targets: list[Any]) -> list[LayerNote]:
     notes = []
-    with ExitStack() as stack:
-        stack.callback(Gimp.displays_flush)
+    for layer in layers:
+        if layer not in targets:
+            text = "Nothing of it is selected, so it is unchanged."
+            notes.append(LayerNote(layer.get_name(), text))
+    return notes
+
+
+def _was_edited(match: _MatchedLayer) -> bool:
+    return checksum_of_layer(match.original) != match.result.original_checksum
+
+
+def _write_results(image: Any, matches: list[_MatchedLayer], settings: Settings) -> list[LayerNote]:
+    """Put the results into the image as one undo step, and return notes on layers it hid."""
+    notes = []
+    with ExitStack() as cleanup:
+        cleanup.callback(Gimp.displays_flush)
         image.undo_group_start()
-        stack.callback(image.undo_group_end)
+        cleanup.callback(image.undo_group_end)
         if settings.from_patch:
-            stack.enter_context(_without_selection(image))
-        for layer, source, result in zip(layers, sources, results, strict=True):
+            cleanup.enter_context(_without_selection(image))
+
+        for layer, original, result in matches:
             Gimp.progress_pulse()
             if not settings.new_layer:
-                drawables.write(layer, result.pixels, result.format)
-            elif _add_above(layer, source, result):
-                notes.append((layer.get_name(), "It is now hidden, or it would show twice."))
+                write_pixels(layer, result.pixels, result.pixel_format)
+                continue
+            _add_result_above(layer, original, result)
+            if _would_show_through(layer, result):
+                set_visible(layer, False)
+                notes.append(
+                    LayerNote(layer.get_name(), "It is now hidden, or it would show twice.")
+                )
     return notes
 
 
 @contextmanager
 def _without_selection(image: Any) -> Iterator[None]:
+    """Select nothing within the block, so that whole layers can be written."""
     selection = image.get_selection()
-    colour = Gimp.context_get_foreground()  # Any will do: the channel is never shown.
-    kept = Gimp.Channel.new(image, "", image.get_width(), image.get_height(), 0, colour)
-    kept.combine_masks(selection, Gimp.ChannelOps.REPLACE, 0, 0)
+    # The channel is never shown, so any name, opacity and colour will do.
+    colour = Gimp.context_get_foreground()
+    backup = Gimp.Channel.new(image, "", image.get_width(), image.get_height(), 0, colour)
+    _copy_channel(selection, into=backup)
     Gimp.Selection.none(image)
     try:
         yield
     finally:
-        selection.combine_masks(kept, Gimp.ChannelOps.REPLACE, 0, 0)
-        kept.delete()
+        _copy_channel(backup, into=selection)
+        backup.delete()
 
 
-def _add_above(layer: Any, source: Any, result: Result) -> bool:
-    """Add the result as a copy of the layer. Return whether the layer had to be hidden."""
+def _copy_channel(channel: Any, into: Any) -> None:
+    into.combine_masks(channel, Gimp.ChannelOps.REPLACE, 0, 0)
+
+
+def _add_result_above(layer: Any, original: Any, result: MatchResult) -> None:
+    """Insert a copy of `original` above the layer, and write the result into it."""
     image = layer.get_image()
-    copy = Gimp.Layer.new_from_drawable(source, image)
+    copy = Gimp.Layer.new_from_drawable(original, image)
     copy.set_name(f"{layer.get_name()} (matched)")
     copy.set_lock_content(False)
-    locked = [x for x in with_its_groups(layer.get_parent()) if x.get_lock_content()]
-    for group in locked:
+
+    locked_groups = [group for group in parent_groups(layer) if group.get_lock_content()]
+    for group in locked_groups:
         group.set_lock_content(False)
     image.insert_layer(copy, layer.get_parent(), image.get_item_position(layer))
-    drawables.write(copy, result.pixels, result.format)
-    for group in locked:
+    write_pixels(copy, result.pixels, result.pixel_format)
+    for group in locked_groups:
         group.set_lock_content(True)
-    covers = (
-        layer.get_opacity() == 100
-        and layer.get_mode() in (Gimp.LayerMode.NORMAL, Gimp.LayerMode.NORMAL_LEGACY)
-        and not (result.translucent or has_mask(layer) or has_effects(layer))
-    )
-    if covers or not layer.get_visible():
+
+
+def _would_show_through(layer: Any, result: MatchResult) -> bool:
+    """Tell whether a layer could be seen under its matched copy, which blends as it does."""
+    if not layer.get_visible():
         return False
-    views.set_visible(layer, False)
-    return True
+    if layer.get_opacity() != FULL_OPACITY:
+        return True
+    if layer.get_mode() not in (Gimp.LayerMode.NORMAL, Gimp.LayerMode.NORMAL_LEGACY):
+        return True
+    return result.is_translucent or has_mask(layer) or has_effects(layer)
