@@ -7,11 +7,11 @@ from .._libraries import require as _require
 _require("cv2", "work on images of one scene")
 
 from .._api.mapping import AlignedMapping
-from ._aligned import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
+from ._aligned.matching import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
 from ._arrange import AmbiguousJoinWarning, LeftOutWarning
 from ._fusion import fuse_exposures
-from ._panorama import Panorama, stitch_hdr
-from ._tiles import estimate_tile_mappings
+from ._panorama.stitch import Panorama, stitch_hdr
+from ._tiles.mappings import estimate_tile_mappings
 
 __all__ = [
     "AlignedMapping",

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ._contacts import groups_of
-from ._links import find_links
-from ._placement import Placement, at_offsets, place
+from ._registration.layout import groups_of
+from ._registration.placement import Placement, at_offsets, place
+from ._registration.view_matches import find_links
 
 
 class LeftOutWarning(UserWarning):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ._contacts import Contact, Layout, Sampling, Shape, groups_of
+from ..._types import Array
+from .._registration.layout import Contact, Layout, Sampling, Shape, groups_of
 
 # Each cell of an overlap is ranked alone, so that shading shows and what moved stays local.
 _CELLS_A_SIDE, _POINTS_A_CELL = 3, 20

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from .._types import Array
-from ._response import Response
-from ._views import with_channels
+from ..._types import Array
+from .._views import with_channels
+from .response import Response
 
 # A tilt's likely size, in log levels across an image, and the odds of a far steeper ramp.
 _TILT, _STEEP_ODDS = 0.12, 0.1

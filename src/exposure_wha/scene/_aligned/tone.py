@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._pixels.luma import REC_601
-from .._types import Array
-from ._lattice import Problem, rising
+from ..._pixels.luma import REC_601
+from ..._types import Array
+from .lut_fit import Problem, rising
 
 _LUMA = {1: np.ones(1), 3: np.array(REC_601)}
 # Steps along the lattice that are brighter beyond doubt, even if one channel is clipped. More

@@ -17,12 +17,8 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from exposure_wha import Histogram, estimate_mapping, load_mapping, match_exposure_wha
 from exposure_wha._method.colour.lut3d import Interpolator
-from exposure_wha.scene import (
-    FallbackWarning,
-    _lattice,
-    estimate_aligned_mapping,
-    match_exposure_aligned,
-)
+from exposure_wha.scene import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
+from exposure_wha.scene._aligned import lut_fit as _lattice
 from exposure_wha.simulate import exposure_pair
 
 DARK, BRIGHT = exposure_pair(data.coffee()[::2, ::2])

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._types import Array
+from ..._types import Array
 
 _ROUNDS = 5
 _UNSEEN_WEIGHT = 0.1  # pixels

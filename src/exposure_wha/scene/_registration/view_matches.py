@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from .._types import Array
-from ._features import Features, Sketch, correspond, detect, sketch, transformed
-from ._register import agreement, fit, is_plausible, overlap, register
-from ._repeats import is_ambiguous, peaks
+from ..._types import Array
+from .features import Features, Sketch, correspond, detect, sketch, transformed
+from .homography import agreement, fit, is_plausible, overlap, register
+from .repeats import is_ambiguous, peaks
 
 _FINE_AREA, _COARSE_AREA, _TINY_AREA = 500_000, 30_000, 10_000
 _SURE_POINTS, _LEAST_POINTS = 25, 6

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
-from .._types import Array
-from ._response import Response
-from ._stretches import Stretches
+from ..._types import Array
+from .response import Response
+from .survey import Stretches
 
 _KNOTS, _ROUNDS = 18, 6
 # The errors of an overlap's stretches go together, so it counts as this many measurements.

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .._types import Array
-from ._features import transformed
+from ..._types import Array
+from .features import transformed
 
 Shape = tuple[int, ...]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from .._types import Array
-from ._features import Sketch, translation
-from ._motion import Motion
+from ..._types import Array
+from .._registration.features import Sketch, translation
+from .motion import Motion
 
 _NUDGE_SAMPLES = 6000
 _PATCHES = 400

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ._lifts import fit_lifts
-from ._response import Response, black_of, fit_response
-from ._shading import bowl_terms, darkens_corners, tilt
-from ._stretches import Survey
+from ..._types import Array
+from .log_gains import fit_lifts
+from .response import Response, black_of, fit_response
+from .shading import bowl_terms, darkens_corners, tilt
+from .survey import Survey
 
 # Any further terms explain a little, and a false bowl would do harm.
 _CLEARLY_LESS = 0.8

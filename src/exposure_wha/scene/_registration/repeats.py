@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from .._types import Array
-from ._features import Sketch, transformed, translation
-from ._register import pulled
+from ..._types import Array
+from .features import Sketch, transformed, translation
+from .homography import pulled
 
 # Of the smaller view: a lesser overlap fits by chance.
 _LEAST_SHARE = 0.15

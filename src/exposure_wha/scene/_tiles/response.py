@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ._stretches import Stretches
+from ..._types import Array
+from .survey import Stretches
 
 # How near white may be to a tone curve's limit, and how late the curve bends.
 _SHOULDERS, _POWER = (0.8, 0.9, 0.95, 0.98, 0.99), 3

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 
 # Lengths are in pixels of a sketch.
 _WINDOW = 21

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-from .._api.mapping import IntensityMapping, transform_of
-from .._method.colour.lut3d import Correction
-from .._method.curves.curve import Curve, reader
-from .._pixels.dtypes import FLOAT64, clip_range
-from .._types import Array, Range
-from . import _lattice, _tone
-from ._motion import trust
-from ._pairs import Pairs
+from ..._api.mapping import IntensityMapping, transform_of
+from ..._method.colour.lut3d import Correction
+from ..._method.curves.curve import Curve, reader
+from ..._pixels.dtypes import FLOAT64, clip_range
+from ..._types import Array, Range
+from . import lut_fit as _lattice
+from . import tone as _tone
+from .motion import trust
+from .pixel_pairs import Pairs
 
 # These constants were chosen on scenes of the accuracy benchmark.
 _NODES = {1: 33, 3: 13}

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from .._types import Array
-from ._contacts import Layout, Projected, Shape, Shifted
-from ._features import transformed, translation
-from ._links import Link
-from ._views import with_channels
+from ..._types import Array
+from .._views import with_channels
+from .features import transformed, translation
+from .layout import Layout, Projected, Shape, Shifted
+from .view_matches import Link
 
 _MOST_POINTS = 150
 # A view that grows more than this in area was placed wrongly.

@@ -8,10 +8,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .._pixels.depth import to_depth
-from .._types import Array
-from . import _placement
-from ._arrange import (
+from ..._pixels.depth import to_depth
+from ..._types import Array
+from .._arrange import (
     Arrangement,
     LeftOutWarning,
     arrange,
@@ -19,13 +18,14 @@ from ._arrange import (
     nothing_joins,
     step_counter,
 )
-from ._blend import blend
-from ._exposures import Exposures, look_up
-from ._fusion import fill_empty, fuse, white_of
-from ._placement import Layer
-from ._seams import Seams
-from ._stretches import Source, survey
-from ._views import checked_views, restored, with_channels
+from .._fusion import fill_empty, fuse, white_of
+from .._registration import placement as _placement
+from .._registration.placement import Layer
+from .._tiles.survey import Source, survey
+from .._views import checked_views, restored, with_channels
+from .blend import blend
+from .exposures import Exposures, look_up
+from .seams import Seams
 
 
 @dataclass(frozen=True, eq=False)

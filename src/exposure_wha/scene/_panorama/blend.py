@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from .._types import Array
-from ._placement import Layer
-from ._views import with_channels
+from ..._types import Array
+from .._registration.placement import Layer
+from .._views import with_channels
 
 # The blender works in int16, and its differences need room on both sides.
 _BLENDER_WHITE = 255 * 64

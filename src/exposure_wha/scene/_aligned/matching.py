@@ -7,19 +7,19 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .. import estimate_mapping
-from .._api.checks import checked_reference
-from .._api.mapping import AlignedMapping
-from .._kernels.blocks import for_each
-from .._pixels.arrays import is_lazy
-from .._pixels.image import Pixels
-from .._pixels.output import Output
-from .._types import Array
-from ._features import Sketch, sketch
-from ._motion import find_motion
-from ._pairs import Shot, nudged, paired, patches
-from ._refine import refine
-from ._register import overlap, register, side_by_side
+from ... import estimate_mapping
+from ..._api.checks import checked_reference
+from ..._api.mapping import AlignedMapping
+from ..._kernels.blocks import for_each
+from ..._pixels.arrays import is_lazy
+from ..._pixels.image import Pixels
+from ..._pixels.output import Output
+from ..._types import Array
+from .._registration.features import Sketch, sketch
+from .._registration.homography import overlap, register, side_by_side
+from .correction import refine
+from .motion import find_motion
+from .pixel_pairs import Shot, nudged, paired, patches
 
 _SKETCH_AREA = 300_000
 _HOLE = (5, 5)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._api.mapping import IntensityMapping
-from .._method.curves.curve import Curve
-from .._method.transform import Transform
-from .._pixels.dtypes import native, type_range
-from .._pixels.image import Pixels
-from .._types import Array
-from ._arrange import LeftOutWarning, arrange, checked_offsets, named, nothing_joins, step_counter
-from ._balance import Balance, balance
-from ._contacts import Layout, Shape, Shifted
-from ._stretches import Source, Survey, survey
+from ..._api.mapping import IntensityMapping
+from ..._method.curves.curve import Curve
+from ..._method.transform import Transform
+from ..._pixels.dtypes import native, type_range
+from ..._pixels.image import Pixels
+from ..._types import Array
+from .._arrange import LeftOutWarning, arrange, checked_offsets, named, nothing_joins, step_counter
+from .._registration.layout import Layout, Shape, Shifted
+from .joint_solve import Balance, balance
+from .survey import Source, Survey, survey
 
 _LEVELS = 256
 

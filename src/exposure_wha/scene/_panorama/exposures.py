@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
-from .._pixels.dtypes import cast
-from .._types import Array
-from ._balance import balance
-from ._shading import unshaded
-from ._stretches import Survey
-from ._views import with_channels
+from ..._pixels.dtypes import cast
+from ..._types import Array
+from .._tiles.joint_solve import balance
+from .._tiles.shading import unshaded
+from .._tiles.survey import Survey
+from .._views import with_channels
 
 
 class Exposures:

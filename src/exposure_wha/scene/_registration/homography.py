@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._types import Array
-from ._features import Sketch, alike, correspond, detect, scaling, transformed, translation
+from ..._types import Array
+from .features import Sketch, alike, correspond, detect, scaling, transformed, translation
 
 _SMALLEST_SIDE = 24
 _LEAST_POINTS = 8

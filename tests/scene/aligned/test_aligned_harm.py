@@ -14,8 +14,9 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 from benchmarks.harm import LUMA, reversed_gradients
 from benchmarks.pairs import directions, find_pairs, read_rgb, with_movement
 from exposure_wha import estimate_mapping, match_exposure_wha
-from exposure_wha.scene import _lattice, estimate_aligned_mapping, match_exposure_aligned
-from exposure_wha.scene._motion import find_motion
+from exposure_wha.scene import estimate_aligned_mapping, match_exposure_aligned
+from exposure_wha.scene._aligned import lut_fit as _lattice
+from exposure_wha.scene._aligned.motion import find_motion
 from exposure_wha.simulate import exposure_pair
 
 pytestmark = pytest.mark.filterwarnings("error::exposure_wha.scene.FallbackWarning")

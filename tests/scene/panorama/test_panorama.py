@@ -10,8 +10,8 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from exposure_wha.scene import LeftOutWarning, Panorama, _fusion, fuse_exposures, stitch_hdr
-from exposure_wha.scene._blend import blend
-from exposure_wha.scene._placement import Layer
+from exposure_wha.scene._panorama.blend import blend
+from exposure_wha.scene._registration.placement import Layer
 from exposure_wha.simulate import photograph
 
 SCENE = data.stereo_motorcycle()[0][100:400, :720]

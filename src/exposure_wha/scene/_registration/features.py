@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from .. import match_exposure_wha
-from .._types import Array
+from ... import match_exposure_wha
+from ..._types import Array
 
 _BINS = 3 * 255
 _FEATURES = 2500

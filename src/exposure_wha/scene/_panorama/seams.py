@@ -6,10 +6,10 @@ from itertools import combinations, pairwise
 import cv2
 import numpy as np
 
-from .._types import Array
-from ._contacts import groups_of
-from ._exposures import Exposures, look_up
-from ._placement import Layer, canvas_of
+from ..._types import Array
+from .._registration.layout import groups_of
+from .._registration.placement import Layer, canvas_of
+from .exposures import Exposures, look_up
 
 _AREA_PER_VIEW = 80_000
 _CLIPPED, _CRUSHED = 0.98, 0.04

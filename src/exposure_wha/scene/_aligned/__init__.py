@@ -1,0 +1,11 @@
+"""Aligned matching: registers two shots, then refines WHA on the pixels that they share.
+
+`matching` has the public functions, and `estimate` their steps: register, follow the `motion`,
+take `pixel_pairs`, and fit a `correction`. That is a 3D LUT (`lut_fit`), which `tone` keeps from
+folding the tone scale (`isotonic`).
+"""
+
+# Pickles of earlier releases look for the class here.
+from .matching import FallbackWarning
+
+__all__ = ["FallbackWarning"]

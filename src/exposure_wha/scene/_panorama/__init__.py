@@ -1,0 +1,10 @@
+"""HDR panoramas: one panorama at each view's exposure, then their fusion.
+
+`stitch` has the public function, and `result` what it returns. For each exposure it maps the
+views (`exposures`), chooses which one shows where (`seams`), and joins them (`blend`).
+"""
+
+# Pickles of earlier releases look for the class here.
+from .stitch import Panorama
+
+__all__ = ["Panorama"]

@@ -1,0 +1,8 @@
+"""Solves the exposures of many overlapping images together. Panoramas use the solve too.
+
+`mappings` has the public function. It reads the tiles (`reader`), sums up their overlaps as
+`quantile_bands` (`survey`), solves (`joint_solve`, from `response`, `log_gains` and `shading`),
+and turns the solution into one mapping for each tile (`curves`).
+"""
+
+from .mappings import _Reader  # noqa: F401
