@@ -10,7 +10,8 @@ from .._api.mapping import AlignedMapping
 from ._aligned.matching import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
 from ._arrange import AmbiguousJoinWarning, LeftOutWarning
 from ._fusion import fuse_exposures
-from ._panorama.stitch import Panorama, stitch_hdr
+from ._panorama.result import Panorama
+from ._panorama.stitch import stitch_hdr
 from ._tiles.mappings import estimate_tile_mappings
 
 __all__ = [

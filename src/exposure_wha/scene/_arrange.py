@@ -1,4 +1,7 @@
-"""Finds where images lie, from their offsets or from their content."""
+"""Finds where images lie, from their offsets or from their content, and reports what went wrong.
+
+This is the way into `_registration` for both tiles and panoramas.
+"""
 
 import hashlib
 import warnings
@@ -8,9 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ._registration.layout import groups_of
-from ._registration.placement import Placement, at_offsets, place
-from ._registration.view_matches import find_links
+from ._registration.groups import connected_groups
+from ._registration.layer import Placement
+from ._registration.placement import place_at_offsets, place_by_matches
+from ._registration.view_matches import View, match_views
+
+# A message names this many images, and counts the rest.
+_MOST_NAMED = 6
+# From here on a float has no fraction, and soon misses whole pixels too.
+_OFFSET_LIMIT = 2**52
 
 
 class LeftOutWarning(UserWarning):
@@ -22,87 +31,92 @@ class AmbiguousJoinWarning(UserWarning):
 
 
 class Arrangement(NamedTuple):
-    """The indices of the images that were placed, in the placement's order."""
+    """Which of the caller's images were placed, and where."""
 
-    used: list[int]
+    # For each image of the placement, its index among the caller's.
+    placed: list[int]
     placement: Placement
+    # The caller's indices of the images that fit in more than one place.
     ambiguous: tuple[int, ...] = ()
 
-    def warn_if_ambiguous(self, noun: str) -> None:
+    def warn_if_ambiguous(self, argument: str) -> None:
+        """Warn the caller of the public function, which took the images as `argument`."""
         if self.ambiguous:
             warnings.warn(
-                f"{named(noun, self.ambiguous)}: a pattern repeats, so they fit in more than one "
-                "place, and may be joined wrongly or left out; pass offsets",
+                f"{name_images(argument, self.ambiguous)}: a pattern repeats, so they fit in more "
+                "than one place, and may be joined wrongly or left out; pass offsets",
                 AmbiguousJoinWarning,
                 stacklevel=3,
             )
 
 
-def named(noun: str, indices: Sequence[int], most: int = 6) -> str:
-    names = ", ".join(f"{noun}[{i}]" for i in sorted(indices)[:most])
-    return names if len(indices) <= most else f"{names} and {len(indices) - most} more"
+def arrange_at_offsets(views: Sequence[View], offsets: Array) -> Arrangement:
+    """Place all views at their (row, column) offsets."""
+    order = _order_by_content(views)
+    shapes = [views[i].pixels.shape[:2] for i in order]
+    return Arrangement(order, place_at_offsets(shapes, offsets[order]))
 
 
-def step_counter(progress: Callable[[int, int], object] | None, total: int) -> Callable[..., None]:
-    """Return a function to call after each step. Steps may fall away, so the last says so."""
-    steps = iter(range(1, total))
+def arrange_by_content(
+    views: Sequence[View], motion: str, count_step: Callable[[], None]
+) -> Arrangement:
+    """Register the views and place the largest group that joins. Each view is one step."""
+    order = _order_by_content(views)
+    matches, doubtful_views = match_views([views[i] for i in order], count_step)
+    ambiguous = tuple(sorted(order[i] for i in doubtful_views))
+    if ambiguous and not matches:
+        raise ValueError(
+            "a pattern repeats, so the images fit in more than one place; pass their offsets"
+        )
+    if not matches:
+        raise nothing_joins_error(len(views))
 
-    def step(*, last: bool = False) -> None:
-        if progress is not None:
-            progress(total if last else next(steps), total)
+    pairs = [(match.first, match.second) for match in matches]
+    largest_group = connected_groups(len(order), pairs)[0]
+    group_matches = []
+    for match in matches:
+        if match.first in largest_group:
+            first = largest_group.index(match.first)
+            second = largest_group.index(match.second)
+            group_matches.append(match._replace(first=first, second=second))
 
-    return step
+    placed = [order[i] for i in largest_group]
+    shapes = [views[i].pixels.shape[:2] for i in placed]
+    return Arrangement(placed, place_by_matches(shapes, group_matches, motion), ambiguous)
 
 
-def checked_offsets(offsets: Any, count: int, most_axes: int = 2) -> Array:
+def _order_by_content(views: Sequence[View]) -> list[int]:
+    """Return the views' indices sorted by a hash, so that the order given changes no result."""
+    hashes = [hashlib.sha256(view.pixels[::7, ::7].tobytes()).digest() for view in views]
+    return sorted(range(len(views)), key=lambda i: hashes[i])
+
+
+def checked_offsets(offsets: Any, n_images: int, most_axes: int = 2) -> Array:
+    """Return the caller's offsets as floats of shape (images, axes), with two axes or more."""
     try:
         array = np.asarray(offsets, float)
     except (TypeError, ValueError):
         array = np.empty(0)
-    shapes = [(count, axes) for axes in range(2, most_axes + 1)]
-    if array.shape not in shapes or not (np.abs(array) < 2**52).all():
-        triples = " or (plane, row, column) triples" * (most_axes > 2)
-        raise ValueError(
-            f"offsets is {offsets!r:.60}; pass {count} finite (row, column) pairs{triples}, one "
-            "an image"
-        )
-    return array
+    allowed_shapes = [(n_images, n_axes) for n_axes in range(2, most_axes + 1)]
+    if array.shape in allowed_shapes and (np.abs(array) < _OFFSET_LIMIT).all():
+        return array
+
+    wanted = "(row, column) pairs"
+    if most_axes > 2:
+        wanted += " or (plane, row, column) triples"
+    raise ValueError(f"offsets is {offsets!r:.60}; pass {n_images} finite {wanted}, one an image")
 
 
-def nothing_joins(count: int) -> ValueError:
+def name_images(argument: str, indices: Sequence[int]) -> str:
+    """Return a list for a message, such as "tiles[0], tiles[3]"."""
+    names = ", ".join(f"{argument}[{i}]" for i in sorted(indices)[:_MOST_NAMED])
+    if len(indices) <= _MOST_NAMED:
+        return names
+    return f"{names} and {len(indices) - _MOST_NAMED} more"
+
+
+def nothing_joins_error(n_images: int) -> ValueError:
     return ValueError(
-        f"no two of the {count} images join; pass views of one scene that overlap, by a fifth or "
-        "more unless their offsets are given"
+        f"no two of the {n_images} images join; pass views of one scene that overlap, by a fifth "
+        "or more unless their offsets are given"
     )
-
-
-def arrange(
-    views: Sequence[Array],
-    motion: str,
-    offsets: Array | None,
-    step: Callable[[], None],
-    valid: Sequence[Array | None] | None = None,
-) -> Arrangement:
-    """Place the largest group of views that join."""
-    # An order that follows from their content makes the order given irrelevant.
-    used = sorted(
-        range(len(views)), key=lambda i: hashlib.sha256(views[i][::7, ::7].tobytes()).digest()
-    )
-    if offsets is not None:
-        return Arrangement(used, at_offsets([views[i].shape[:2] for i in used], offsets[used]))
-    links, unsure = find_links([(views[i], valid[i] if valid else None) for i in used], step)
-    ambiguous = tuple(sorted(used[i] for i in unsure))
-    if ambiguous and not links:
-        raise ValueError(
-            "a pattern repeats, so the images fit in more than one place; pass their offsets"
-        )
-    if not links:
-        raise nothing_joins(len(views))
-    group = groups_of(len(used), [link[:2] for link in links])[0]
-    links = [
-        link._replace(first=group.index(link.first), second=group.index(link.second))
-        for link in links
-        if link.first in group
-    ]
-    used = [used[i] for i in group]
-    return Arrangement(used, place([views[i].shape[:2] for i in used], links, motion), ambiguous)

@@ -1,4 +1,4 @@
-"""Exposure fusion: OpenCV's Mertens, at any depth and around empty areas."""
+"""Exposure fusion: OpenCV's Mertens, at any depth and size, without its clipped highlights."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -9,14 +9,32 @@ import cv2
 import numpy as np
 
 from .._kernels.blocks import for_each
-from .._pixels.depth import full_scale
 from .._pixels.dtypes import FLOAT32, cast
 from .._types import Array
-from ._views import checked_views, restored, with_channels
+from ._views import checked_views, restore_channel_axis, white_level, with_channel_axis
 
-_WHOLE_AREA = 6_000_000
-_TILE, _TILE_MARGIN, _COARSE_LEVELS = 1024, 64, 4
-_FILL_AREA = 250_000
+# In pixels. A larger image is fused in tiles, which is quicker but not exactly Mertens.
+_MOST_AREA_AT_ONCE = 6_000_000
+# In pixels. Larger tiles leave the cache, and smaller ones spend their time on margins.
+_TILE_SIDE = 1024
+# In pixels: the context that a tile's own pyramid needs, or its edges would show.
+_TILE_MARGIN = 64
+# Tiles give the detail of this many pyramid levels. The side and the margin must be multiples of
+# two to this power.
+_DETAIL_HALVINGS = 4
+# The copy that gives the coarser shading is fused after this many halvings.
+_COPY_HALVINGS = 2
+
+# The rest are on a scale where white is 1.
+# This quantile becomes white. The greatest value would let one glint dim all highlights.
+_PEAK_QUANTILE = 0.998
+# A peak up to this is white but for rounding.
+_HARMLESS_PEAK = 1.001
+# The bend starts this many times as far below white as the peak is above it, but no lower than
+# the least knee. A higher knee flattens the highlights, and a lower one dims the middle tones.
+_KNEE_DEPTH = 1.5
+_LEAST_KNEE = 0.6
+
 _threads_lock = threading.Lock()
 
 
@@ -55,97 +73,94 @@ def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) ->
                 f"images[{i}] has {view.shape[:2]} pixels and images[0] {views[0].shape[:2]}; "
                 "pass aligned images of one size, or use stitch_hdr"
             )
-    return restored(fuse(views, white_of(views)), channel_axis)
+    fused = fuse_views(views, white_level(views))
+    return restore_channel_axis(fused, channel_axis)
 
 
-def white_of(views: Sequence[Array]) -> float:
-    """Return the full scale, allowing for 10- to 14-bit cameras in 16-bit files."""
-    if views[0].dtype != np.uint16:
-        return full_scale(views[0].dtype)[1]
-    return 2 ** max(int(max(view.max() for view in views)).bit_length(), 8) - 1
-
-
-def fuse(views: Sequence[Array], white: float) -> Array:
+def fuse_views(views: Sequence[Array], white: float) -> Array:
+    """Return the fusion of (rows, columns, channels) views, in their shape and dtype."""
+    height, width = views[0].shape[:2]
     with _threads_lock:
         # OpenCV's threads add up in the order that they finish, which changes the last digit.
         threads = cv2.getNumThreads()
         cv2.setNumThreads(1)
         try:
-            if views[0][..., 0].size > _WHOLE_AREA:
+            if height * width > _MOST_AREA_AT_ONCE:
                 return _fuse_in_tiles(views, white)
             fused = _mertens(views, white)
-            return _stored(fused, _peak(fused), white, views[0].dtype)
+            return _to_levels(fused, _peak_of(fused), white, views[0].dtype)
         finally:
             cv2.setNumThreads(threads)
 
 
 def _mertens(views: Sequence[Array], white: float) -> Array:
-    # OpenCV takes 255 as white at any depth.
-    scaled = [
-        v if v.dtype == np.uint8 else np.multiply(v, 255 / white, dtype=FLOAT32) for v in views
-    ]
+    """Return Mertens fusion as float32. White is 1, and highlights may overshoot it."""
+    if views[0].dtype != np.uint8:
+        # OpenCV takes 255 as white at any depth.
+        views = [np.multiply(view, 255 / white, dtype=FLOAT32) for view in views]
     # Grey has no saturation, and a weight of zero everywhere would leave a plain average.
-    merger = cv2.createMergeMertens(1, float(views[0].shape[-1] == 3), 1)
-    return with_channels(merger.process(scaled))
+    saturation_weight = 1.0 if views[0].shape[-1] == 3 else 0.0
+    merger = cv2.createMergeMertens(
+        contrast_weight=1, saturation_weight=saturation_weight, exposure_weight=1
+    )
+    return with_channel_axis(merger.process(views))
 
 
-def _peak(fused: Array) -> float:
-    return float(np.quantile(fused[::2, ::2], 0.998))
+def _peak_of(fused: Array) -> float:
+    return float(np.quantile(fused[::2, ::2], _PEAK_QUANTILE))
 
 
-def _stored(fused: Array, peak: float, white: float, dtype: np.dtype) -> Array:
-    """Bend the highlights below white. Fusion overshoots it, and clipping would undo its work."""
-    if peak > 1.001:
-        knee = max(1 - 1.5 * (peak - 1), 0.6)
-        above = np.maximum(fused - knee, 0)
-        fused = fused - above + above / (1 + above * (1 / (1 - knee) - 1 / (peak - knee)))
+def _to_levels(fused: Array, peak: float, white: float, dtype: np.dtype) -> Array:
+    """Return a fusion in the views' dtype, with its highlights bent so that `peak` is white.
+
+    Clipping them would undo the fusion's work.
+    """
+    if peak > _HARMLESS_PEAK:
+        knee = max(1 - _KNEE_DEPTH * (peak - 1), _LEAST_KNEE)
+        compression = 1 / (1 - knee) - 1 / (peak - knee)
+        above_knee = np.maximum(fused - knee, 0)
+        fused = fused - above_knee + above_knee / (1 + above_knee * compression)
     return cast(fused.clip(0, 1) * np.float32(white), dtype)
 
 
 def _fuse_in_tiles(views: Sequence[Array], white: float) -> Array:
-    """Take fine detail from tiles and coarse shading from a reduced copy.
+    """Return a fusion whose fine detail comes from tiles, and coarse shading from a reduced copy.
 
     Tiles stay in cache and can be shared among threads, and the sum has no seams.
     """
-    height, width = views[0].shape[:2]
-    reduced = _mertens([_down(view, _COARSE_LEVELS - 2) for view in views], white)
-    shading, peak = _down(reduced, 2), _peak(reduced)
+    fused_copy = _mertens([_halve(view, _COPY_HALVINGS) for view in views], white)
+    shading = _halve(fused_copy, _DETAIL_HALVINGS - _COPY_HALVINGS)
+    peak = _peak_of(fused_copy)
     result = np.empty_like(views[0])
-    step = 1 << _COARSE_LEVELS
+    scale = 2**_DETAIL_HALVINGS
 
     def fuse_tile(corner: tuple[int, int]) -> None:
-        top, left = (max(start - _TILE_MARGIN, 0) for start in corner)
-        bottom, right = (start + _TILE + _TILE_MARGIN for start in corner)
+        row, column = corner
+        top = max(row - _TILE_MARGIN, 0)
+        left = max(column - _TILE_MARGIN, 0)
+        bottom = row + _TILE_SIDE + _TILE_MARGIN
+        right = column + _TILE_SIDE + _TILE_MARGIN
         fused = _mertens([view[top:bottom, left:right] for view in views], white)
-        wanted = shading[top // step : bottom // step, left // step : right // step]
-        change = wanted - _down(fused, _COARSE_LEVELS)
-        for _ in range(_COARSE_LEVELS):
-            change = with_channels(cv2.pyrUp(change))
-        tile = result[corner[0] : corner[0] + _TILE, corner[1] : corner[1] + _TILE]
-        y, x = corner[0] - top, corner[1] - left
-        inner = np.s_[y : y + tile.shape[0], x : x + tile.shape[1]]
-        tile[...] = _stored(fused[inner] + change[inner], peak, white, result.dtype)
 
-    for_each(fuse_tile, list(product(range(0, height, _TILE), range(0, width, _TILE))), result.size)
+        wanted_shading = shading[top // scale : bottom // scale, left // scale : right // scale]
+        shading_change = wanted_shading - _halve(fused, _DETAIL_HALVINGS)
+        for _ in range(_DETAIL_HALVINGS):
+            shading_change = with_channel_axis(cv2.pyrUp(shading_change))
+
+        tile = result[row : row + _TILE_SIDE, column : column + _TILE_SIDE]
+        y = row - top
+        x = column - left
+        inner = np.s_[y : y + tile.shape[0], x : x + tile.shape[1]]
+        tile[...] = _to_levels(fused[inner] + shading_change[inner], peak, white, result.dtype)
+
+    height, width = result.shape[:2]
+    corners = list(product(range(0, height, _TILE_SIDE), range(0, width, _TILE_SIDE)))
+    for_each(fuse_tile, corners, result.size)
     return result
 
 
-def _down(pixels: Array, levels: int) -> Array:
-    for _ in range(levels):
+def _halve(pixels: Array, times: int) -> Array:
+    """Go this many steps down the Gaussian pyramid."""
+    for _ in range(times):
         pixels = cv2.pyrDown(pixels)
-    return with_channels(pixels)
-
-
-def fill_empty(pixels: Array, valid: Array) -> None:
-    """Continue the image smoothly into its empty areas, where black would cast a halo."""
-    step = max(round((valid.size / _FILL_AREA) ** 0.5), 1)
-    weight = valid[::step, ::step, np.newaxis].astype(np.float32)
-    smooth = _spread_out(pixels[::step, ::step] * weight, weight).astype(pixels.dtype)
-    cv2.copyTo(cv2.resize(smooth, valid.shape[::-1]), (~valid).view(np.uint8), pixels)
-
-
-def _spread_out(sums: Array, weight: Array) -> Array:
-    if weight.min() > 1e-3 or max(weight.shape) == 1:
-        return sums / np.maximum(weight, 1e-20)
-    coarse = _spread_out(*(with_channels(cv2.pyrDown(x)) for x in (sums, weight)))
-    return sums + (1 - weight) * with_channels(cv2.pyrUp(coarse, dstsize=weight.shape[1::-1]))
+    return with_channel_axis(pixels)

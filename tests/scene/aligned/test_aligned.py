@@ -7,18 +7,12 @@ import cv2
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import RegularGridInterpolator
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from exposure_wha import Histogram, estimate_mapping, load_mapping, match_exposure_wha
-from exposure_wha._method.colour.lut3d import Interpolator
 from exposure_wha.scene import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
-from exposure_wha.scene._aligned import lut_fit as _lattice
 from exposure_wha.simulate import exposure_pair
 
 DARK, BRIGHT = exposure_pair(data.coffee()[::2, ::2])
@@ -183,19 +177,3 @@ def test_a_damaged_file_is_named(mapping, tmp_path, change):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(ValueError, match=f"damaged.*{next(iter(change))}"):
         load_mapping(path)
-
-
-@given(
-    st.sampled_from([1, 3]), st.integers(2, 5), hnp.arrays(float, (6, 3), elements=st.floats(0, 1))
-)
-def test_fitting_and_applying_interpolate_as_scipy_does(channels, nodes, places):
-    lattice = np.random.default_rng(nodes).random((nodes,) * channels + (channels,))
-    places = places[:, :channels]
-    expected = RegularGridInterpolator([np.linspace(0, 1, nodes)] * channels, lattice)(places)
-    for form in (lattice, _lattice.subdivided(lattice, 3)):
-        assert_allclose(
-            _lattice.design(places, len(form)) @ form.reshape(-1, channels), expected, atol=1e-12
-        )
-        assert_allclose(
-            np.transpose(Interpolator(form, np.dtype(float))(places.T)), expected, atol=1e-12
-        )

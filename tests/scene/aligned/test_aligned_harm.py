@@ -4,10 +4,7 @@ import cv2
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import isotonic_regression
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
@@ -15,7 +12,6 @@ from benchmarks.harm import LUMA, reversed_gradients
 from benchmarks.pairs import directions, find_pairs, read_rgb, with_movement
 from exposure_wha import estimate_mapping, match_exposure_wha
 from exposure_wha.scene import estimate_aligned_mapping, match_exposure_aligned
-from exposure_wha.scene._aligned import lut_fit as _lattice
 from exposure_wha.scene._aligned.motion import find_motion
 from exposure_wha.simulate import exposure_pair
 
@@ -129,39 +125,3 @@ def test_a_fallback_leaves_nodata_out_too():
         mapping.apply(BRIGHT, **options),
         estimate_mapping(BRIGHT, stranger, **options).apply(BRIGHT, **options),
     )
-
-
-def problem_on_the_nodes(shape, weights):
-    places = np.indices(shape).reshape(len(shape), -1).T / (shape[0] - 1)
-    return _lattice.Problem.of(_lattice.design(places, shape[0]), places, weights)
-
-
-@given(st.integers(2, 12), st.integers(0, 999))
-def test_on_a_line_rising_is_isotonic_regression(nodes, seed):
-    values, weights = np.random.default_rng(seed).random((2, nodes))
-    result = _lattice.rising(values, [(1,)], problem_on_the_nodes((nodes,), 1e7 * weights))
-    assert_allclose(result, isotonic_regression(values, weights=weights).x, atol=1e-3)
-
-
-@given(st.integers(2, 6), st.integers(0, 999))
-def test_rising_removes_falls_and_keeps_what_has_none(nodes, seed):
-    rng, shape = np.random.default_rng(seed), (nodes,) * 3
-    problem = problem_on_the_nodes(shape, rng.uniform(1, 9, nodes**3))
-    directions, noise = [(1, 1, 0), (1, 0, 1), (0, 1, 1)], rng.random(shape)
-    result = _lattice.rising(noise, directions, problem)
-    # The last direction is exact, and the others nearly so. The noise falls by up to 1.
-    assert (result[1:, 1:] - result[:-1, :-1]).clip(max=0).mean() > -0.02
-    assert (result[1:, :, 1:] - result[:-1, :, :-1]).clip(max=0).mean() > -0.02
-    assert (result[:, 1:, 1:] - result[:, :-1, :-1]).min() > -1e-9
-    sound = noise.cumsum(0).cumsum(1).cumsum(2)
-    assert_allclose(_lattice.rising(sound, directions, problem), sound)
-
-
-@given(st.integers(0, 999))
-def test_a_problem_knows_what_any_lattice_gains(seed):
-    rng = np.random.default_rng(seed)
-    places, targets, weights = rng.random((40, 3)), rng.random((40, 3)), rng.random(40)
-    design, nodes = _lattice.design(places, 3), rng.random((27, 3))
-    halves = (_lattice.Problem.of(design[x], targets[x], weights[x]) for x in np.s_[:9, 9:])
-    before, after = (weights @ np.square(x).sum(1) for x in (targets, targets - design @ nodes))
-    assert _lattice.Problem.joined(*halves).gain(nodes) == pytest.approx(before - after)

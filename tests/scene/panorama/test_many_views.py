@@ -18,8 +18,8 @@ SCENE = data.stereo_motorcycle()[0][120:340, 100:580]
 
 def patterned(rng, unique):
     """Return tiles of a pattern that repeats every 50 pixels, under some that does not."""
-    cell, other = (cv2.GaussianBlur(rng.normal(size=s), (0, 0), 2) for s in ((50, 50), (150, 400)))
-    scene = 120 + 200 * np.tile(cell, (3, 8)) + unique * other
+    motif, other = (cv2.GaussianBlur(rng.normal(size=s), (0, 0), 2) for s in ((50, 50), (150, 400)))
+    scene = 120 + 200 * np.tile(motif, (3, 8)) + unique * other
     noisy = (scene[:, x : x + 180] + rng.normal(0, 3, (150, 180)) for x in (0, 110, 220))
     return [tile.clip(0, 255).astype("u1") for tile in noisy]
 

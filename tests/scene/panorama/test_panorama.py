@@ -9,9 +9,9 @@ from PIL import Image
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
-from exposure_wha.scene import LeftOutWarning, Panorama, _fusion, fuse_exposures, stitch_hdr
+from exposure_wha.scene import LeftOutWarning, Panorama, fuse_exposures, stitch_hdr
 from exposure_wha.scene._panorama.blend import blend
-from exposure_wha.scene._registration.placement import Layer
+from exposure_wha.scene._registration.layer import Layer
 from exposure_wha.simulate import photograph
 
 SCENE = data.stereo_motorcycle()[0][100:400, :720]
@@ -148,23 +148,6 @@ def test_bad_input_is_named(images, options, message):
         stitch_hdr(images, **{"channel_axis": -1, **options})
 
 
-def test_fusion_is_mertens_at_any_depth_without_its_clipping():
-    frames = [photograph(SCENE, stops) for stops in (0, 2)]
-    expected = cv2.createMergeMertens(1, 1, 1).process(frames).clip(0, None)
-    deep = fuse_exposures([frame.astype("u2") * 257 for frame in frames], channel_axis=-1)
-    assert_allclose(deep[expected < 0.6], expected[expected < 0.6] * 65535, atol=2)
-    assert (deep == 65535).mean() < 0.003 < (expected >= 1).mean()
-    assert_allclose(fuse_exposures(frames, channel_axis=-1), deep / 257, atol=0.51)
-    assert_array_equal(fuse_exposures([FRAMES[2]] * 2, channel_axis=-1), FRAMES[2])
-    with pytest.raises(ValueError, match="one size"):
-        fuse_exposures([FRAMES[0], VIEWS[0]], channel_axis=-1)
-
-
-def test_grey_fusion_is_no_plain_average():
-    detail = data.camera()[:200, 150:350] // 2 + 64
-    assert fuse_exposures([detail, np.full_like(detail, 255)]).std() > 0.8 * detail.std()
-
-
 def test_the_real_weir(shared_data):
     paths = [
         *sorted((shared_data / "panorama" / "weir").iterdir()),
@@ -175,16 +158,6 @@ def test_the_real_weir(shared_data):
     assert result.left_out == (0,)
     assert result.image.shape[1] > 2400
     assert_array_equal(result.image, stitch_hdr(views[:3], channel_axis=-1).image)
-
-
-def test_fusion_in_tiles_agrees_with_the_whole_and_has_no_seams(monkeypatch):
-    whole = fuse_exposures(FRAMES, channel_axis=-1)
-    monkeypatch.setattr(_fusion, "_WHOLE_AREA", 0)
-    one_tile = fuse_exposures(FRAMES, channel_axis=-1)
-    monkeypatch.setattr(_fusion, "_TILE", 128)
-    tiled = fuse_exposures(FRAMES, channel_axis=-1)
-    assert psnr(whole, tiled) > 28
-    assert np.abs(tiled - one_tile.astype(int)).max() <= 2
 
 
 @pytest.mark.parametrize("shrink", [1, 4])

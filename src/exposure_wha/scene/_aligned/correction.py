@@ -1,8 +1,12 @@
-"""Fits a smooth correction across the channels to pairs of corresponding pixels."""
+"""Fits a smooth correction across the channels to WHA's errors on pairs of pixels.
 
-from functools import partial, reduce
+The correction is a LUT, 3D for colour: a coarse, smooth trend plus finer detail. The fit works
+on a scale where the reference's range is 1, which suits every dtype.
+"""
+
+from collections.abc import Iterable, Sequence
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
@@ -12,128 +16,231 @@ from ..._method.colour.lut3d import Correction
 from ..._method.curves.curve import Curve, reader
 from ..._pixels.dtypes import FLOAT64, clip_range
 from ..._types import Array, Range
-from . import lut_fit as _lattice
-from . import tone as _tone
-from .motion import trust
-from .pixel_pairs import Pairs
+from .._registration.geometry import equal_parts
+from .lut_fit import (
+    NormalEquations,
+    Penalties,
+    interpolation_matrix,
+    penalty_matrix,
+    solve_by_cholesky,
+    solve_by_conjugate_gradients,
+    subdivide,
+)
+from .motion import pair_weights
+from .pixel_pairs import PixelPairs
+from .tone import Patches, limit_reversed_gradients, unfold_tones
 
-# These constants were chosen on scenes of the accuracy benchmark.
-_NODES = {1: 33, 3: 13}
+# These constants were chosen on scenes of the accuracy benchmark. Finer LUTs and lighter penalties
+# fit the overlap more closely, but learn its noise and carry over less well to other colours.
+# The trend's nodes a side, by the number of channels.
+_TREND_NODES = {1: 33, 3: 13}
+# The detail cuts each of the trend's cells into this many a side.
 _SUBDIVISIONS = 3
-# Penalties on size, slope and curvature: against the mean of the squared errors for the
-# trend, and against their sum for the detail, which so grows with the evidence.
-_TREND_PENALTIES = (1e-6, 1e-7, 2e-6)
-_DETAIL_PENALTIES = (7e4, 5, 0)
-# Shares of the level, its WHA value and its rank in a place along a lattice axis.
-_AXIS_SHARES = (0.1, 0.8, 0.1)
+# Against the mean of the squared errors.
+_TREND_PENALTIES = Penalties(size=1e-6, slope=1e-7, curvature=2e-6)
+# Against their sum, so that detail grows with the evidence.
+_DETAIL_PENALTIES = Penalties(size=7e4, slope=5, curvature=0)
+
+# A level's position along a LUT's axis is a mix of the level, its WHA value and its rank.
+_LEVEL_SHARE = 0.1
+_WHA_SHARE = 0.8
+_RANK_SHARE = 0.1
+# About this many levels are kept of that curve. More lengthen the file.
 _AXIS_KNOTS = 1024
-# In lattice cells from the nearest colour seen: the correction is whole, then gone.
-_FADE_FROM, _FADE_TO = 4, 8
-_TILES = 16
-_PIXEL_TOLERANCE = 6
-# For speed, errors are merged in bins, this many to a side of a lattice's cell.
-_TREND_BINS, _DETAIL_BINS = 3, 2
+
+# A node counts as seen with this weight, in pixels, around it.
+_LEAST_EVIDENCE = 0.5
+# In cells from the nearest node seen: the trend is whole up to the first, and gone at the second.
+_FADE_FROM = 4
+_FADE_TO = 8
+# In the trend, a pair counts half if its error is this many times the root mean square.
+_OUTLIER_SCALE = 6
+# The overlap is cut into this many blocks a side, to keep some out of the fit. Single pixels
+# would be no check, as they resemble their neighbours.
+_BLOCKS_A_SIDE = 16
+
+# For speed, errors are merged in bins, this many to a side of a cell. Fewer blur the fit.
+_TREND_BINS = 3
+_DETAIL_BINS = 2
+# In pixels. A bin with less weight is empty.
+_LEAST_BIN_WEIGHT = 1e-6
+# Squared errors up to this are only rounding.
+_NO_ERROR = 1e-18
+# Digits below a millionth of the range would only lengthen the file.
+_DIGITS = 6
 
 
-class Errors(NamedTuple):
-    """WHA's errors, one a column, with their places in the lattice and their weights."""
+class _Errors(NamedTuple):
+    """WHA's errors, one a column, with their positions in the LUT and their weights."""
 
-    places: Array
+    # Both are (channels, errors).
+    positions: Array
     values: Array
     weights: Array
 
-    def merged(self, numbers: Array) -> tuple[Array, Self]:
-        """Return the numbers in use, and for each the weighted mean of its errors."""
-        totals = np.bincount(numbers, self.weights)
-        used = np.flatnonzero(totals > 1e-6)
-        places, values = (
-            np.stack([np.bincount(numbers, self.weights * x)[used] for x in rows]) / totals[used]
-            for rows in (self.places, self.values)
-        )
-        return used, type(self)(places, values, totals[used])
+    def bin_labels(self, bins_a_side: int) -> Array:
+        """Return each error's flat index in a grid of bins over the LUT."""
+        bins = np.minimum((self.positions * bins_a_side).astype(np.int32), bins_a_side - 1)
+        labels, *other_axes = bins
+        for along_axis in other_axes:
+            labels = labels * bins_a_side + along_axis
+        return labels.astype(np.intp)
 
-    def bins(self, side: int) -> Array:
-        """Number each error by its cell in a grid over the lattice."""
-        steps = np.minimum((self.places * side).astype(np.int32), side - 1)
-        return reduce(lambda high, low: high * side + low, steps).astype(np.intp)
+    def merge(self, labels: Array) -> tuple[Array, Self]:
+        """Return the labels in use, and for each the weighted mean of its errors."""
+        totals = np.bincount(labels, self.weights)
+        used = np.flatnonzero(totals > _LEAST_BIN_WEIGHT)
 
-    def problem(self, nodes: int, part: Array | slice = slice(None)) -> _lattice.Problem:
-        design = _lattice.design(self.places.T[part], nodes)
-        return _lattice.Problem.of(design, self.values.T[part], self.weights[part])
+        def weighted_means(rows: Array) -> Array:
+            sums = [np.bincount(labels, self.weights * row)[used] for row in rows]
+            return np.stack(sums) / totals[used]
+
+        positions = weighted_means(self.positions)
+        values = weighted_means(self.values)
+        return used, type(self)(positions, values, totals[used])
+
+    def equations(self, n_nodes: int, chosen: Array | slice = slice(None)) -> NormalEquations:
+        """Return the equations that fit a LUT to the chosen errors."""
+        interpolation = interpolation_matrix(self.positions.T[chosen], n_nodes)
+        targets = self.values.T[chosen]
+        return NormalEquations.from_points(interpolation, targets, self.weights[chosen])
 
 
-def refine(base: IntensityMapping, pairs: Pairs, patches: Array) -> Correction | None:
-    """Return the correction, if it lowers the error on tiles kept out of its fit."""
-    plain = partial(_read, transform_of(base).curves, clip_range(base.reference_dtype))
-    mapped = plain(pairs.ours)
-    # The fit works on a range of 1, which suits every dtype.
-    span = float(pairs.theirs.max()) - float(pairs.theirs.min())
-    values = (pairs.theirs - np.array(mapped)) / (span or inf)
-    squares = np.square(values).sum(axis=0)
-    if not squares.max() > 1e-18:
+def fit_correction(plain: IntensityMapping, pairs: PixelPairs, patches: Array) -> Correction | None:
+    """Return what to add to `plain`, or None unless it helps on blocks kept out of the fit.
+
+    `patches` are squares of the image, as (channel, square, row, column).
+    """
+
+    def apply_wha(channels: Iterable[Array]) -> list[Array]:
+        return _evaluate(transform_of(plain).curves, channels, clip_range(plain.reference_dtype))
+
+    after_wha = apply_wha(pairs.image)
+    span = float(pairs.reference.max()) - float(pairs.reference.min())
+    # A flat reference leaves nothing to correct.
+    differences = (pairs.reference - np.array(after_wha)) / (span or inf)
+    squared_errors = np.square(differences).sum(axis=0)
+    if not squared_errors.max() > _NO_ERROR:
         return None
-    axes = [_axis(*sides) for sides in zip(pairs.ours, mapped, strict=True)]
-    places = partial(_read, axes, (-inf, inf))
-    weights = trust(pairs.mismatch, pairs.spots, squares)
-    errors, total = Errors(np.array(places(pairs.ours)), values, weights), (weights * squares).sum()
 
-    tamed = weights / (1 + squares * (weights.sum() / (_PIXEL_TOLERANCE**2 * total)))
-    column, row = ((x - x.min()) * _TILES // (np.ptp(x) + 1) for x in pairs.spots)
-    trend = _checked_trend(errors._replace(weights=tamed), kept_out=(row + 2 * column) % 4 == 0)
+    axes = []
+    for levels, wha_values in zip(pairs.image, after_wha, strict=True):
+        axes.append(_axis_curve(levels, wha_values))
+    weights = pair_weights(pairs.mismatch, pairs.thumbnail_points, squared_errors)
+    errors = _Errors(_positions_in_lut(axes, pairs.image), differences, weights)
+    wha_error = (weights * squared_errors).sum()
+
+    # Cauchy's weights keep single wild pixels from bending the trend.
+    inverse_scale = weights.sum() / (_OUTLIER_SCALE**2 * wha_error)
+    robust_errors = errors._replace(weights=weights / (1 + squared_errors * inverse_scale))
+    trend = _fit_validated_trend(robust_errors, _is_held_out(pairs.thumbnail_points))
     if trend is None:
         return None
-    lattice, problem = _with_detail(trend, errors)
+    lut, equations = _add_detail(trend, errors)
 
-    nodes = np.linspace(0, 1, len(lattice))
-    at_knots = zip(axes, plain([axis.levels for axis in axes]), strict=True)
-    at_nodes = [np.interp(nodes, axis.values, x - x[0]) / span for axis, x in at_knots]
-    lattice = _tone.unfolded(lattice, at_nodes, problem)
-    shown, placed = (np.reshape(read(patches), patches.shape) for read in (plain, places))
-    lattice = _tone.restrained(lattice, shown / span, placed, problem, total)
-    # Digits below a millionth of the range would only lengthen the file.
-    return Correction(axes, (lattice * span).round(6 - int(np.ceil(np.log10(span)))))
+    wha_at_knots = apply_wha(axis.levels for axis in axes)
+    lut = unfold_tones(lut, _wha_at_nodes(axes, wha_at_knots, len(lut), span), equations)
+    tone_patches = Patches(
+        after_wha=np.reshape(apply_wha(patches), patches.shape) / span,
+        positions=_positions_in_lut(axes, patches).reshape(patches.shape),
+    )
+    lut = limit_reversed_gradients(lut, tone_patches, equations, wha_error)
+
+    decimals = _DIGITS - int(np.ceil(np.log10(span)))
+    return Correction(axes, (lut * span).round(decimals))
 
 
-def _checked_trend(errors: Errors, kept_out: Array) -> Array | None:
-    """Fit a coarse, smooth lattice, which carries over to neighbouring colours."""
-    nodes = _NODES[len(errors.places)]
-    shape = (nodes,) * len(errors.places)
-    numbers, errors = errors.merged(2 * errors.bins((nodes - 1) * _TREND_BINS) + kept_out)
-    fitted, held = (errors.problem(nodes, numbers % 2 == part) for part in (0, 1))
-    penalty = _lattice.penalty(shape, *_TREND_PENALTIES)
+def _is_held_out(points: Array) -> Array:
+    """Choose, among (2, points) of (x, y), a scattered quarter of the overlap's blocks."""
+    x, y = points
+    block_column = equal_parts(x, _BLOCKS_A_SIDE)
+    block_row = equal_parts(y, _BLOCKS_A_SIDE)
+    return (block_row + 2 * block_column) % 4 == 0
 
-    def fit(problem: _lattice.Problem) -> Array:
-        distance = ndimage.distance_transform_edt((problem.evidence < 0.5).reshape(shape))
+
+def _fit_validated_trend(errors: _Errors, held_out: Array) -> Array | None:
+    """Return a coarse, smooth LUT, or None if a fit to the rest fails on the held-out errors."""
+    n_channels = len(errors.positions)
+    n_nodes = _TREND_NODES[n_channels]
+    shape = (n_nodes,) * n_channels
+    penalty = penalty_matrix(n_nodes, n_channels, _TREND_PENALTIES)
+
+    # Odd labels are for held-out errors, so that they are merged apart.
+    bins = errors.bin_labels((n_nodes - 1) * _TREND_BINS)
+    labels, errors = errors.merge(2 * bins + held_out)
+    training = errors.equations(n_nodes, labels % 2 == 0)
+    validation = errors.equations(n_nodes, labels % 2 == 1)
+
+    def solve_and_fade(equations: NormalEquations) -> Array:
+        unseen = (equations.evidence < _LEAST_EVIDENCE).reshape(shape)
+        distance = ndimage.distance_transform_edt(unseen)
         fade = ((_FADE_TO - distance) / (_FADE_TO - _FADE_FROM)).clip(0, 1)
-        return _lattice.solve_exactly(problem, penalty) * fade.reshape(-1, 1)
+        return solve_by_cholesky(equations, penalty) * fade.reshape(-1, 1)
 
-    return fit(fitted.joined(held)).reshape(*shape, -1) if held.gain(fit(fitted)) > 0 else None
-
-
-def _with_detail(trend: Array, errors: Errors) -> tuple[Array, _lattice.Problem]:
-    """Fit what the trend leaves, on a finer lattice. That is zero unless many pixels agree."""
-    lattice = _lattice.subdivided(trend, _SUBDIVISIONS)
-    _, errors = errors.merged(errors.bins((len(lattice) - 1) * _DETAIL_BINS))
-    problem = errors.problem(len(lattice))
-    left = problem.after(lattice.reshape(-1, lattice.shape[-1]))
-    detail = _lattice.solve_roughly(left, _lattice.penalty(lattice.shape[:-1], *_DETAIL_PENALTIES))
-    return lattice + detail.reshape(lattice.shape), problem
+    if not validation.error_reduction(solve_and_fade(training)) > 0:
+        return None
+    return solve_and_fade(training.combined_with(validation)).reshape(*shape, n_channels)
 
 
-def _read(curves: Any, limits: Range, channels: Any) -> list[Array]:
-    pairs = zip(curves, channels, strict=True)
-    return [reader(curve, x.dtype, limits, x.size)(x) for curve, x in pairs]
+def _add_detail(trend: Array, errors: _Errors) -> tuple[Array, NormalEquations]:
+    """Return a finer LUT that also fits what the trend leaves, and its equations.
+
+    The detail is zero unless many pixels agree.
+    """
+    lut = subdivide(trend, _SUBDIVISIONS)
+    n_nodes = len(lut)
+    n_channels = lut.shape[-1]
+    _, errors = errors.merge(errors.bin_labels((n_nodes - 1) * _DETAIL_BINS))
+    equations = errors.equations(n_nodes)
+
+    residual = equations.for_residual_of(lut.reshape(-1, n_channels))
+    penalty = penalty_matrix(n_nodes, n_channels, _DETAIL_PENALTIES)
+    detail = solve_by_conjugate_gradients(residual, penalty)
+    return lut + detail.reshape(lut.shape), equations
 
 
-def _axis(channel: Array, mapped: Array) -> Curve:
-    """Spread the lattice's nodes over where the result changes, however dark the image."""
-    levels, first, counts = np.unique(channel, return_index=True, return_counts=True)
+def _axis_curve(samples: Array, wha_values: Array) -> Curve:
+    """Return the curve from one channel's levels to positions along its axis, from 0 to 1.
+
+    It spreads the LUT's nodes over where the result changes, however dark the image.
+    """
+    levels, first_of_each, counts = np.unique(samples, return_index=True, return_counts=True)
     if levels.size == 1:
         return Curve(levels, np.zeros(1))
-    measures = levels.astype(FLOAT64), mapped[first], counts.cumsum() - counts / 2
-    shares = zip(_AXIS_SHARES, measures, strict=True)
-    places = sum(share * (x - x[0]) / (np.ptp(x) or 1) for share, x in shares)
-    places = np.asarray(places) / np.max(places)
-    knots = np.unique(places.searchsorted(np.linspace(0, 1, _AXIS_KNOTS)))
+
+    def scaled_to(share: float, rising: Array) -> Array:
+        return share * (rising - rising[0]) / (np.ptp(rising) or 1)
+
+    positions = scaled_to(_LEVEL_SHARE, levels.astype(FLOAT64))
+    positions += scaled_to(_WHA_SHARE, wha_values[first_of_each])
+    positions += scaled_to(_RANK_SHARE, counts.cumsum() - counts / 2)
+    positions /= positions.max()
+
+    knots = np.unique(positions.searchsorted(np.linspace(0, 1, _AXIS_KNOTS)))
     knots = np.union1d(knots, np.maximum(knots - 1, 0))  # Both ends of a jump.
-    return Curve(levels[knots], places[knots])
+    return Curve(levels[knots], positions[knots])
+
+
+def _positions_in_lut(axes: Sequence[Curve], channels: Iterable[Array]) -> Array:
+    """Return where samples lie along each axis, as (channels, samples)."""
+    return np.array(_evaluate(axes, channels, (-inf, inf)))
+
+
+def _wha_at_nodes(
+    axes: Sequence[Curve], wha_at_knots: Sequence[Array], n_nodes: int, span: float
+) -> list[Array]:
+    """Return WHA's result at the nodes of each axis, counted from its first, on a range of 1."""
+    node_positions = np.linspace(0, 1, n_nodes)
+    at_nodes = []
+    for axis, values in zip(axes, wha_at_knots, strict=True):
+        at_nodes.append(np.interp(node_positions, axis.values, values - values[0]) / span)
+    return at_nodes
+
+
+def _evaluate(curves: Sequence[Curve], channels: Iterable[Array], limits: Range) -> list[Array]:
+    """Return each channel's samples through its curve, flat and clipped to `limits`."""
+    results = []
+    for curve, samples in zip(curves, channels, strict=True):
+        evaluate = reader(curve, samples.dtype, limits, samples.size)
+        results.append(evaluate(samples))
+    return results

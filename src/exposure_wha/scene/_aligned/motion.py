@@ -7,100 +7,146 @@ import numpy as np
 
 from ..._types import Array
 
-# Lengths are in pixels of a sketch.
+# Lengths are in pixels of a thumbnail.
+# The side of the window for local statistics. Smaller is noisy, and larger misses small things.
 _WINDOW = 21
-_MARGIN = np.ones((5, 5), np.uint8)
-_LEAST_SIDE = 128
+# A mismatch is spread by this much, to take in the rim of what changed.
+_SPREAD = np.ones((5, 5), np.uint8)
+# OpenCV's DIS crashes the process on images too small for its pyramid, so they are padded to this.
+_LEAST_FLOW_SIDE = 128
+
+# A flow always finds something. It is followed only if it is longer than this...
 _LEAST_FLOW = 0.6
+# ...and the flow back returns to within this...
 _MOST_ROUND_TRIP = 1.5
-# A flow is followed where it leaves at most this share of the mismatch.
-_FLOW_GAIN = 0.6
-_ROUNDING = 1.0  # A variance that rounding a sketch's levels may cause.
-_SLIGHT_ERROR = 0.025  # of the range: so little is never suspect, however clean the rest
+# ...and it leaves at most this share of the mismatch of standing still.
+_MOST_MISMATCH_LEFT = 0.6
+
+# A variance that rounding a thumbnail's levels may cause.
+_ROUNDING_VARIANCE = 1.0
+# As a share of the range: so little is never suspect, however clean the rest.
+_SLIGHT_ERROR = 0.025
 # A pair counts half where the shots differ this many times as much as usual.
 _TOLERANCE = 4.5
-# "Usual" is at this rank, so that over half of the picture may have changed.
-_USUAL_RANK = 0.4
+# "Usual" is at this quantile, so that over half of the picture may have changed.
+_USUAL_QUANTILE = 0.4
 # A difference counts this much even where the patterns agree, as any two smooth slopes do.
 _LEAST_DOUBT = 0.04
 
 
 class Motion(NamedTuple):
-    """What became of each pixel of a sketch."""
+    """What became of each pixel of the image's thumbnail."""
 
-    # Its (x, y) step, which is zero if it stood still.
+    # (rows, columns, 2): its (x, y) step, which is zero if it stood still.
     flow: Array
-    # How unlike its partner's its surroundings still are, where 1 is usual.
+    # (rows, columns): how unlike its partner's its surroundings still are, where 1 is usual.
     mismatch: Array
 
     @property
     def still(self) -> Array:
-        return (self.flow[..., 0] == 0) & (self.flow[..., 1] == 0) & (self.mismatch < _TOLERANCE)
+        """Where nothing moved and nothing changed."""
+        no_flow = (self.flow[..., 0] == 0) & (self.flow[..., 1] == 0)
+        return no_flow & (self.mismatch < _TOLERANCE)
 
 
-def find_motion(ours: Array, theirs: Array, both: Array) -> Motion:
-    """Compare two sketches that are alike and on one grid, where both are valid."""
-    theirs = np.where(both, theirs, ours)
-    flow, back = _flow(ours, theirs), _flow(theirs, ours)
-    places = flow.copy()
-    places[..., 0] += np.arange(both.shape[1], dtype=np.float32)
-    places[..., 1] += np.arange(both.shape[0], dtype=np.float32)[:, np.newaxis]
-    ours, theirs = ours.astype(np.float32), theirs.astype(np.float32)
-    followed, back = (
-        cv2.remap(x, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        for x in (theirs, back)
-    )
-    # A flow always finds something. It must explain more than standing does, and lead back.
-    standing, moving = (_variance(ours - x) + _ROUNDING for x in (theirs, followed))
-    moved = moving < _FLOW_GAIN * standing
-    moved &= _longer(flow, _LEAST_FLOW) & ~_longer(flow + back, _MOST_ROUND_TRIP)
-    flow = cv2.copyTo(flow, moved.view(np.uint8))
-    return Motion(flow, _mismatch(ours, np.where(moved, followed, theirs), both))
+def find_motion(image: Array, reference: Array, shared: Array) -> Motion:
+    """Compare two uint8 thumbnails that are on one grid and at one exposure, where `shared`."""
+    reference = np.where(shared, reference, image)
+    flow = _optical_flow(image, reference)
+    flow_back = _optical_flow(reference, image)
+    image = image.astype(np.float32)
+    reference = reference.astype(np.float32)
+
+    destinations = _destinations(flow)
+    followed = _sample(reference, destinations)
+    flow_back = _sample(flow_back, destinations)
+
+    mismatch_standing = _local_variance(image - reference) + _ROUNDING_VARIANCE
+    mismatch_following = _local_variance(image - followed) + _ROUNDING_VARIANCE
+    moved = mismatch_following < _MOST_MISMATCH_LEFT * mismatch_standing
+    moved &= _is_longer(flow, _LEAST_FLOW)
+    moved &= ~_is_longer(flow + flow_back, _MOST_ROUND_TRIP)
+
+    flow = cv2.copyTo(flow, moved.view(np.uint8))  # Zero elsewhere.
+    partners = np.where(moved, followed, reference)
+    return Motion(flow, _mismatch(image, partners, shared))
 
 
-def trust(mismatch: Array, spots: Array, squares: Array) -> Array:
-    """Weigh pairs at (x, y) in a sketch, given WHA's squared errors there on a range of 1.
+def pair_weights(mismatch: Array, thumbnail_points: Array, squared_errors: Array) -> Array:
+    """Return how far to trust each pair of pixels, from 0 to 1.
 
+    `thumbnail_points` are (2, pairs) of (x, y). `squared_errors` are WHA's, on a range of 1.
     Either sign alone accuses still scenes: errors are large where the image is clipped, and
-    sketches differ where the reference nearly is. So their geometric mean decides.
+    thumbnails differ where the reference nearly is. So their geometric mean decides.
     """
-    grid = np.zeros(spots.max(axis=1)[::-1] + 1, np.float32)
-    index = spots[1] * grid.shape[1] + spots[0]
-    grid.ravel()[index] = squares
-    errors = cv2.dilate(_mean(grid), _MARGIN).take(index)
-    suspicion = mismatch * errors / np.float32(_usual(errors, 1) * _TOLERANCE**2)
+    x, y = thumbnail_points
+    width = x.max() + 1
+    error_map = np.zeros((y.max() + 1, width), np.float32)
+    flat_index = y * width + x
+    error_map.ravel()[flat_index] = squared_errors
+    local_errors = cv2.dilate(_local_mean(error_map), _SPREAD).take(flat_index)
+
+    tolerated = np.float32(_usual_square(local_errors, span=1) * _TOLERANCE**2)
+    suspicion = mismatch * local_errors / tolerated
     return 1 / (1 + np.square(suspicion, dtype=float))
 
 
-def _flow(start: Array, end: Array) -> Array:
-    # OpenCV's DIS crashes the process on images too small for its pyramid.
-    padding = [(0, max(_LEAST_SIDE - n, 0)) for n in start.shape]
-    padded = (np.ascontiguousarray(np.pad(x, padding, "edge")) for x in (start, end))
-    flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_FAST).calc(*padded, None)
-    return flow[: start.shape[0], : start.shape[1]]
+def _optical_flow(start: Array, end: Array) -> Array:
+    """Return (rows, columns, 2): each pixel's (x, y) step, by dense inverse search (DIS)."""
+    height, width = start.shape
+    padding = [(0, max(_LEAST_FLOW_SIDE - length, 0)) for length in (height, width)]
+    start = np.ascontiguousarray(np.pad(start, padding, "edge"))
+    end = np.ascontiguousarray(np.pad(end, padding, "edge"))
+    flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_FAST).calc(start, end, None)
+    return flow[:height, :width]
 
 
-def _mismatch(ours: Array, theirs: Array, both: Array) -> Array:
-    """A difference counts mostly where the patterns disagree: light may just fall off."""
-    errors = _mean(np.square(ours - theirs))
-    a, b, apart = (_variance(x) for x in (ours, theirs, ours - theirs))
-    correlation = (a + b - apart) / (2 * np.sqrt((a + _ROUNDING) * (b + _ROUNDING)))
-    doubt = 1 - np.square(correlation.clip(0, 1))
-    unexplained = errors * (doubt * doubt * doubt + _LEAST_DOUBT)
-    return cv2.dilate(unexplained, _MARGIN) / np.float32(_usual(errors[both], 255))
+def _destinations(flow: Array) -> Array:
+    """Return the (x, y) that a flow takes each pixel to."""
+    height, width = flow.shape[:2]
+    destinations = flow.copy()
+    destinations[..., 0] += np.arange(width, dtype=np.float32)
+    destinations[..., 1] += np.arange(height, dtype=np.float32)[:, np.newaxis]
+    return destinations
 
 
-def _usual(squares: Array, span: float) -> float:
-    return float(np.quantile(squares[::7], _USUAL_RANK)) + (_SLIGHT_ERROR * span) ** 2
+def _sample(image: Array, points: Array) -> Array:
+    return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _longer(steps: Array, length: float) -> Array:
+def _mismatch(image: Array, partners: Array, shared: Array) -> Array:
+    """Return the local squared difference, as a multiple of the usual one.
+
+    It counts mostly where the patterns disagree, since elsewhere light may just fall off.
+    """
+    squared_errors = _local_mean(np.square(image - partners))
+    doubt = 1 - np.square(_local_correlation(image, partners).clip(0, 1))
+    unexplained = squared_errors * (doubt * doubt * doubt + _LEAST_DOUBT)
+    usual = np.float32(_usual_square(squared_errors[shared], span=255))
+    return cv2.dilate(unexplained, _SPREAD) / usual
+
+
+def _usual_square(squared_errors: Array, span: float) -> float:
+    """Return the squared error of a part where nothing changed, for levels of this span."""
+    typical = float(np.quantile(squared_errors[::7], _USUAL_QUANTILE))  # A sample is enough.
+    return typical + (_SLIGHT_ERROR * span) ** 2
+
+
+def _is_longer(steps: Array, length: float) -> Array:
     return np.square(steps[..., 0]) + np.square(steps[..., 1]) > length**2
 
 
-def _mean(values: Array) -> Array:
+def _local_mean(values: Array) -> Array:
     return cv2.blur(values, (_WINDOW, _WINDOW))
 
 
-def _variance(values: Array) -> Array:
-    return np.maximum(_mean(values * values) - np.square(_mean(values)), 0)
+def _local_variance(values: Array) -> Array:
+    return np.maximum(_local_mean(values * values) - np.square(_local_mean(values)), 0)
+
+
+def _local_correlation(first: Array, second: Array) -> Array:
+    first_variance = _local_variance(first)
+    second_variance = _local_variance(second)
+    twice_covariance = first_variance + second_variance - _local_variance(first - second)
+    product = (first_variance + _ROUNDING_VARIANCE) * (second_variance + _ROUNDING_VARIANCE)
+    return twice_covariance / (2 * np.sqrt(product))

@@ -5,6 +5,6 @@ views (`exposures`), chooses which one shows where (`seams`), and joins them (`b
 """
 
 # Pickles of earlier releases look for the class here.
-from .stitch import Panorama
+from .result import Panorama
 
 __all__ = ["Panorama"]

@@ -1,13 +1,14 @@
 """Joins views at one exposure with OpenCV's multi-band blender."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import cv2
 import numpy as np
 
 from ..._types import Array
-from .._registration.placement import Layer
-from .._views import with_channels
+from .._registration.layer import Layer
+from .._views import with_channel_axis
 
 # The blender works in int16, and its differences need room on both sides.
 _BLENDER_WHITE = 255 * 64
@@ -18,38 +19,64 @@ _BLENDER_NOISE = 12
 def blend(
     layers: Sequence[Layer], canvas: tuple[int, int], white: float, reach: int, shrink: int
 ) -> Array:
-    """Paste the layers' valid parts, and smooth their seams over about `reach` pixels.
+    """Return the layers' valid parts pasted together, with seams smoothed over `reach` pixels.
 
     Only the blender's change is added. So pixels away from seams keep all their bits, and
     the blender can work on a copy reduced by `shrink`, if the seams lie on that grid.
     """
-    pasted = _pasted(layers, canvas)
-    small_canvas = -(-canvas[0] // shrink), -(-canvas[1] // shrink)
+    pasted = _paste(layers, canvas)
+    height, width = canvas
     gain = _BLENDER_WHITE / white
-    small = [layer.reduced(shrink) for layer in layers]
-    small = [x._replace(pixels=_scaled(x.pixels, gain)) for x in small]
 
-    blender = cv2.detail.MultiBandBlender(0, int(np.log2(reach / shrink)))
-    blender.prepare((0, 0, *small_canvas[::-1]))
-    for pixels, valid, top, left in small:
-        colours = np.repeat(pixels, 3, axis=-1) if pixels.shape[-1] == 1 else pixels
-        blender.feed(colours, valid.view(np.uint8) * np.uint8(255), (left, top))
-    change = blender.blend(None, None)[0][..., : pasted.shape[-1]] - _pasted(small, small_canvas)
-    change -= change.clip(-_BLENDER_NOISE, _BLENDER_NOISE)
-    change = cv2.resize(
-        _scaled(change, 1 / gain), None, fx=shrink, fy=shrink, interpolation=cv2.INTER_NEAREST
-    )
+    small_layers = []
+    for layer in layers:
+        small = layer.reduced(shrink)
+        small_layers.append(small._replace(pixels=_scale_to_int16(small.pixels, gain)))
+    small_canvas = (ceil(height / shrink), ceil(width / shrink))
+    change = _change_by_blending(small_layers, small_canvas, n_bands=int(np.log2(reach / shrink)))
+
+    change = _scale_to_int16(change, 1 / gain)
+    change = cv2.resize(change, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_NEAREST)
     depth = cv2.CV_8U if pasted.dtype == np.uint8 else cv2.CV_16U
-    result = with_channels(cv2.add(pasted, change[: len(pasted), : pasted.shape[1]], dtype=depth))
+    result = with_channel_axis(cv2.add(pasted, change[:height, :width], dtype=depth))
     return np.minimum(result, int(white), out=result)
 
 
-def _pasted(layers: Sequence[Layer], shape: tuple[int, int]) -> Array:
-    canvas = np.zeros((*shape, layers[0].pixels.shape[-1]), layers[0].pixels.dtype)
+def _change_by_blending(layers: Sequence[Layer], canvas: tuple[int, int], n_bands: int) -> Array:
+    """Return the multi-band blend of int16 layers less their plain pasting, without its noise."""
+    height, width = canvas
+    n_channels = layers[0].pixels.shape[-1]
+    blender = cv2.detail.MultiBandBlender(try_gpu=0, num_bands=n_bands)
+    blender.prepare((0, 0, width, height))
+    for layer in layers:
+        blender.feed(as_three_channels(layer.pixels), opencv_mask(layer), (layer.left, layer.top))
+    blended, _ = blender.blend(None, None)
+
+    change = blended[..., :n_channels] - _paste(layers, canvas)
+    change -= change.clip(-_BLENDER_NOISE, _BLENDER_NOISE)
+    return change
+
+
+def as_three_channels(pixels: Array) -> Array:
+    """Return grey as RGB, which is all that OpenCV's stitching takes."""
+    if pixels.shape[-1] == 1:
+        return np.repeat(pixels, 3, axis=-1)
+    return pixels
+
+
+def opencv_mask(layer: Layer) -> Array:
+    """Return 255 where the layer is valid, and 0 elsewhere."""
+    return layer.valid.view(np.uint8) * np.uint8(255)
+
+
+def _paste(layers: Sequence[Layer], shape: tuple[int, int]) -> Array:
+    first = layers[0].pixels
+    canvas = np.zeros((*shape, first.shape[-1]), first.dtype)
     for layer in layers:
         cv2.copyTo(layer.pixels, layer.valid.view(np.uint8), canvas[layer.window])
     return canvas
 
 
-def _scaled(pixels: Array, gain: float) -> Array:
-    return with_channels(cv2.addWeighted(pixels, gain, pixels, 0, 0, dtype=cv2.CV_16S))
+def _scale_to_int16(pixels: Array, gain: float) -> Array:
+    # This scales, rounds and saturates in one pass.
+    return with_channel_axis(cv2.addWeighted(pixels, gain, pixels, 0, 0, dtype=cv2.CV_16S))

@@ -1,187 +1,187 @@
-"""Decides which view shows each part of the panorama at each exposure."""
+"""Decides which view shows each part of the panorama at each exposure.
+
+Each view has a cost at each pixel, and the cheapest shows. So each exposure prefers its own view,
+then the nearest one that is not clipped. Where positions disagree, through parallax or movement,
+all exposures follow one set of graph-cut seams between them. Where something moved within a
+bracket, all show the frame that exposes it best. Otherwise their fusion would show both versions.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations, pairwise
+from math import ceil
 
 import cv2
 import numpy as np
 
 from ..._types import Array
-from .._registration.layout import groups_of
-from .._registration.placement import Layer, canvas_of
-from .exposures import Exposures, look_up
+from .._registration.layer import Layer
+from .blend import as_three_channels, opencv_mask
+from .exposures import Exposures
+from .reduced_views import ReducedViews, dilate
 
+# Seams are found on views of about this many pixels. More follow finer things, but take longer.
 _AREA_PER_VIEW = 80_000
-_CLIPPED, _CRUSHED = 0.98, 0.04
-_CLEAR_GAP = 0.3  # in log levels
+# Blending works at up to about this many times that resolution.
+_BLEND_REFINEMENT = 3
+# The graph cut works on views reduced by this again. Its time grows much faster than their area.
+_CUT_SHRINK = 2
+# In the cut's pixels: how much is kept around a view's valid part.
+_CUT_MARGIN = 2
 # In reduced pixels: how far seams keep from a view's edge, so that blending has room.
 _MARGIN = 10
-# Views that share this much of what either shows are a bracket, taken from one position.
-_SAME_POSITION = 0.85
-# What a view costs, beside the gap to the exposure that is wanted.
-_LOST_COST, _EDGE_COST, _DISPUTE_COST = 8, 16, 4
 
+# A view's cost is the gap between its exposure and the one that is wanted, in log levels, plus
+# these. Their order ranks the harms: a seam that cannot be blended, lost detail, then a ghost.
+_EDGE_COST = 16
+_LOST_COST = 8
+_PARALLAX_COST = 4
+_MOVEMENT_COST = 4
+# Between equal exposures, the target's own view wins by this.
+_OTHER_VIEW_COST = 0.001
+# In log levels. Over a smaller gap, what a view has lost is partly lost in the target's too.
+_CLEAR_GAP = 0.3
 
-def _blurred(x: Array, sigma: float) -> Array:
-    return cv2.GaussianBlur(x.astype(np.float32), (0, 0), sigma)
-
-
-def _grown(mask: Array, reach: int) -> Array:
-    return cv2.dilate(mask.view(np.uint8), np.ones((2 * reach + 1,) * 2, np.uint8)).view(bool)
+# In a map of views: none.
+_NO_VIEW = -1
 
 
 class Seams:
-    """Each exposure prefers its own view, then the nearest one that is not clipped.
-
-    Where positions disagree, through parallax or movement, all exposures follow one set of
-    graph-cut seams between them. Where something moved within a bracket, all show the frame
-    that exposes it best. Otherwise their fusion would show both versions.
-    """
+    """The seams of one set of layers, for any of their exposures."""
 
     def __init__(self, layers: Sequence[Layer], exposures: Exposures, white: float) -> None:
-        self._layers, self._exposures, self._white = layers, exposures, white
-        area = np.mean([np.count_nonzero(layer.valid) for layer in layers])
-        factor = (area / _AREA_PER_VIEW) ** 0.5
-        #: Seams lie on a grid of this many pixels, and keep `margin` from a view's edge.
-        self.grid = max(int(factor / 3), 1)
-        self._factor = max(round(factor / self.grid), 1) * self.grid
+        self._layers = layers
+        mean_area = np.mean([np.count_nonzero(layer.valid) for layer in layers])
+        ideal_factor = (mean_area / _AREA_PER_VIEW) ** 0.5
+        #: Seams lie on a grid of this many pixels.
+        self.grid = max(int(ideal_factor / _BLEND_REFINEMENT), 1)
+        self._factor = max(round(ideal_factor / self.grid), 1) * self.grid
+        #: They keep this many pixels from a view's edge.
         self.margin = _MARGIN * self._factor
-        self._small = [layer.reduced(self._factor) for layer in layers]
-        self._canvas = canvas_of(self._small)
-        self._tops = [np.maximum.reduce(list(x.pixels.transpose(2, 0, 1))) for x in self._small]
-        self._clipped = [_blurred(top >= _CLIPPED * white, 2) for top in self._tops]
-        self._crushed = [_blurred(top <= _CRUSHED * white, 2) for top in self._tops]
-        self._costs = self._costs_at_any_exposure()
-
-    def _shared(self, i: int, j: int) -> int:
-        return int(np.count_nonzero(self._small[i].shared_with(self._small[j])))
-
-    def _brackets(self) -> list[list[int]]:
-        """Group the views by position, from dark to bright."""
-        areas = [np.count_nonzero(layer.valid) for layer in self._small]
-        pairs = [
-            (i, j)
-            for i, j in combinations(range(len(areas)), 2)
-            if self._shared(i, j) > _SAME_POSITION * max(areas[i], areas[j])
-        ]
-        brackets = []
-        for group in groups_of(len(areas), pairs):
-            # A slow pan is a chain of such pairs, and no bracket.
-            whole = all(
-                self._shared(i, j) > (2 * _SAME_POSITION - 1) * areas[i]
-                for i, j in combinations(group, 2)
-            )
-            group.sort(key=self._exposures.brightness.__getitem__)
-            brackets += [group] if whole else [[i] for i in group]
-        return brackets
-
-    def _costs_at_any_exposure(self) -> list[Array]:
-        brackets = self._brackets()
-        leaders = [min(bracket, key=lambda i: self._ill_exposed(i).mean()) for bracket in brackets]
-        disputed = self._disagreement(list(combinations(leaders, 2)))
-        owners = self._graph_cut(leaders)
-        cover = np.zeros(self._canvas, np.int16)
-        for layer in self._small:
-            cover[layer.window] += layer.valid
-        costs = {}
-        for bracket, leader in zip(brackets, leaders, strict=True):
-            # At the panorama's own edge there is nothing to blend with, so no margin.
-            others = cover.copy()
-            for i in bracket:
-                others[self._small[i].window] -= self._small[i].valid
-            for i in bracket:
-                others[self._small[i].window][self._small[i].valid] = 0
-            fixed = _EDGE_COST * _grown(others > 0, _MARGIN).astype(np.float32)
-            fixed[disputed & (owners != leader)] += _DISPUTE_COST
-            stills = self._stills(bracket)
-            for i in bracket:
-                window = self._small[i].window
-                moved = (stills[window] >= 0) & (stills[window] != i)
-                costs[i] = fixed[window] + np.float32(_LOST_COST / 2) * moved
-        return [costs[i] for i in range(len(costs))]
-
-    def _ill_exposed(self, i: int) -> Array:
-        return np.abs(self._tops[i] / self._white - 0.55) + self._clipped[i] / 2
-
-    def _as_view(self, i: int, target: int, part: tuple[slice, slice] = np.s_[:, :]) -> Array:
-        return look_up(self._small[i].pixels[part], self._exposures.table(i, target))
-
-    def _graph_cut(self, views: list[int]) -> Array:
-        middle = sorted(views, key=self._exposures.brightness.__getitem__)[len(views) // 2]
-        indices: list[int] = []
-        layers: list[Layer] = []
-        for i in views:  # The cut's time grows much faster than its area.
-            small = self._small[i]._replace(pixels=self._as_view(i, middle)).reduced(2)
-            layers += small.pieces(2)
-            indices += [i] * (len(layers) - len(indices))
-        images = [layer.pixels * np.float32(255 / self._white) for layer in layers]
-        masks = cv2.detail.GraphCutSeamFinder("COST_COLOR").find(
-            [np.repeat(image, 3 // image.shape[-1], axis=-1) for image in images],
-            [(layer.left, layer.top) for layer in layers],
-            [layer.valid.view(np.uint8) * np.uint8(255) for layer in layers],
-        )
-        owners = np.full(-(-np.array(self._canvas) // 2), -1, np.int16)
-        for i, layer, mask in zip(indices, layers, masks, strict=True):
-            owners[layer.window][mask.get() > 0] = i
-        return owners.repeat(2, 0).repeat(2, 1)[: self._canvas[0], : self._canvas[1]]
-
-    def _disagreement(self, pairs: Sequence[tuple[int, int]]) -> Array:
-        disputed = np.zeros(self._canvas, bool)
-        for i, j in pairs:
-            a, b = self._small[i], self._small[j]
-            if (shared := a.shared_with(b)).any():
-                # At both exposures, since each hides what the other view has lost.
-                unlike = self._unlike(i, j, i, shared) & self._unlike(i, j, j, shared)
-                disputed[a.window][a.within(b)] |= shared & unlike
-        return _grown(disputed, 3)
-
-    def _unlike(self, i: int, j: int, target: int, shared: Array) -> Array:
-        a, b = self._small[i], self._small[j]
-        mean = np.full((1, a.pixels.shape[-1]), 255 / self._white / a.pixels.shape[-1])
-        sides = self._as_view(i, target, a.within(b)), self._as_view(j, target, b.within(a))
-        greys = (cv2.transform(side.astype(np.float32), mean) for side in sides)
-        ours, theirs = (grey - _blurred(grey, 3) for grey in greys)
-        return _blurred(shared * (ours - theirs) ** 2 - 0.15 * (ours**2 + theirs**2), 3) > 4
-
-    def _stills(self, bracket: list[int]) -> Array:
-        """Return the frame that is to show each area where something moved, and -1 elsewhere."""
-        if len(bracket) == 1:
-            return np.broadcast_to(-1, self._canvas)
-        moved = self._disagreement(list(pairwise(bracket)))
-        count, areas = cv2.connectedComponents(moved.view(np.uint8))
-        faults = []
-        for i in bracket:
-            fault, layer = np.ones(self._canvas, np.float32), self._small[i]
-            fault[layer.window][layer.valid] = self._ill_exposed(i)[layer.valid]
-            faults.append(np.bincount(areas.ravel(), fault.ravel(), count))
-        return np.where(moved, np.take(bracket, np.argmin(faults, axis=0))[areas], -1)
-
-    def _preferred(self, target: int) -> Array:
-        brightness = self._exposures.brightness
-        least = np.full(self._canvas, np.inf, np.float32)
-        owners = np.full(self._canvas, -1, np.int16)
-        for i, layer in enumerate(self._small):
-            gap = float(brightness[i] - brightness[target])
-            cost = self._costs[i] + abs(gap)
-            if i != target:
-                # At the same exposure, what is lost would be lost in the target's view too.
-                lost = (self._clipped if gap > 0 else self._crushed)[i]
-                cost += 0.001 + _LOST_COST * min(abs(gap) / _CLEAR_GAP, 1) * lost
-            better = layer.valid & (cost < least[layer.window])
-            np.copyto(least[layer.window], cost, where=better)
-            np.copyto(owners[layer.window], i, where=better)
-        return owners
+        self._views = ReducedViews(layers, self._factor, exposures, white)
+        self._fixed_costs = _costs_at_any_exposure(self._views)
 
     def masks(self, target: int) -> list[Array]:
         """Return where each layer shows at the target view's exposure, at full size."""
-        small = self._preferred(target)
-        owners = small.repeat(self._factor, 0).repeat(self._factor, 1)
-        masks = [layer.valid & (owners[layer.window] == i) for i, layer in enumerate(self._layers)]
-        # Reduction blurs the views' edges, and leaves a few pixels there without an owner.
+        owners = _enlarge(self._cheapest_views(target), self._factor)
         taken = np.zeros(owners.shape, bool)
-        for layer, mask in zip(self._layers, masks, strict=True):
+        masks = []
+        for view, layer in enumerate(self._layers):
+            mask = layer.valid & (owners[layer.window] == view)
             taken[layer.window] |= mask
+            masks.append(mask)
+
+        # Reduction blurs the views' edges, and leaves a few pixels there without an owner.
         for layer, mask in zip(self._layers, masks, strict=True):
             mask |= layer.valid & ~taken[layer.window]
             taken[layer.window] |= mask
         return masks
+
+    def _cheapest_views(self, target: int) -> Array:
+        """Return the view that shows at each pixel of the reduced canvas."""
+        least_cost = np.full(self._views.canvas, np.inf, np.float32)
+        owners = np.full(self._views.canvas, _NO_VIEW, np.int16)
+        for view, layer in enumerate(self._views.layers):
+            cost = self._cost(view, target)
+            cheaper = layer.valid & (cost < least_cost[layer.window])
+            np.copyto(least_cost[layer.window], cost, where=cheaper)
+            np.copyto(owners[layer.window], view, where=cheaper)
+        return owners
+
+    def _cost(self, view: int, target: int) -> Array:
+        """Return the cost of each reduced pixel of a view, at the target's exposure."""
+        gap = float(self._views.brightness(view) - self._views.brightness(target))
+        cost = self._fixed_costs[view] + abs(gap)
+        if view == target:
+            return cost
+        lost = self._views.clipped[view] if gap > 0 else self._views.crushed[view]
+        share_that_matters = min(abs(gap) / _CLEAR_GAP, 1)
+        cost += _OTHER_VIEW_COST + _LOST_COST * share_that_matters * lost
+        return cost
+
+
+def _costs_at_any_exposure(views: ReducedViews) -> dict[int, Array]:
+    """Return, for each view, the costs of its pixels that are the same in all panoramas."""
+    # Each position is represented by its best exposed frame.
+    brackets = views.brackets()
+    leaders = [_best_exposed(views, bracket) for bracket in brackets]
+    parallax = views.disagreement(combinations(leaders, 2))
+    cut_owners = _graph_cut(views, leaders)
+
+    n_covering = np.zeros(views.canvas, np.int16)
+    for layer in views.layers:
+        n_covering[layer.window] += layer.valid
+
+    costs = {}
+    for bracket, leader in zip(brackets, leaders, strict=True):
+        near_edge = _near_an_inner_edge(views, bracket, n_covering)
+        position_cost = _EDGE_COST * near_edge.astype(np.float32)
+        position_cost[parallax & (cut_owners != leader)] += _PARALLAX_COST
+        movement_owners = _owners_of_what_moved(views, bracket)
+        for view in bracket:
+            window = views.layers[view].window
+            owners = movement_owners[window]
+            cost = position_cost[window].copy()
+            cost[(owners != _NO_VIEW) & (owners != view)] += _MOVEMENT_COST
+            costs[view] = cost
+    return costs
+
+
+def _best_exposed(views: ReducedViews, bracket: list[int]) -> int:
+    return min(bracket, key=lambda view: views.poor_exposure(view).mean())
+
+
+def _near_an_inner_edge(views: ReducedViews, bracket: list[int], n_covering: Array) -> Array:
+    """Return where the canvas is within the margin of something that only other views show.
+
+    At the panorama's own edge there is nothing to blend with, so it needs no margin.
+    """
+    only_others = n_covering > 0
+    for view in bracket:
+        layer = views.layers[view]
+        only_others[layer.window][layer.valid] = False
+    return dilate(only_others, _MARGIN)
+
+
+def _graph_cut(views: ReducedViews, chosen: list[int]) -> Array:
+    """Return which of the chosen views a graph cut gives each pixel of the reduced canvas to."""
+    middle_exposure = sorted(chosen, key=views.brightness)[len(chosen) // 2]
+    pieces = []
+    piece_views = []
+    for view in chosen:
+        layer = views.layers[view]._replace(pixels=views.at_exposure(view, middle_exposure))
+        for piece in layer.reduced(_CUT_SHRINK).valid_pieces(_CUT_MARGIN):
+            pieces.append(piece)
+            piece_views.append(view)
+
+    to_8_bit_scale = np.float32(255 / views.white)
+    images = [as_three_channels(piece.pixels * to_8_bit_scale) for piece in pieces]
+    corners = [(piece.left, piece.top) for piece in pieces]
+    masks = [opencv_mask(piece) for piece in pieces]
+    cut_masks = cv2.detail.GraphCutSeamFinder("COST_COLOR").find(images, corners, masks)
+
+    height, width = views.canvas
+    owners = np.full((ceil(height / _CUT_SHRINK), ceil(width / _CUT_SHRINK)), _NO_VIEW, np.int16)
+    for view, piece, mask in zip(piece_views, pieces, cut_masks, strict=True):
+        owners[piece.window][mask.get() > 0] = view
+    return _enlarge(owners, _CUT_SHRINK)[:height, :width]
+
+
+def _owners_of_what_moved(views: ReducedViews, bracket: list[int]) -> Array:
+    """Return the best exposed frame for each area where something moved, and no view elsewhere."""
+    if len(bracket) == 1:
+        return np.broadcast_to(_NO_VIEW, views.canvas)
+    moved = views.disagreement(pairwise(bracket))
+    n_areas, area_labels = cv2.connectedComponents(moved.view(np.uint8))
+
+    faults_by_frame = []
+    for view in bracket:
+        layer = views.layers[view]
+        fault = np.ones(views.canvas, np.float32)  # Not to show a pixel at all is the worst.
+        fault[layer.window][layer.valid] = views.poor_exposure(view)[layer.valid]
+        faults_by_frame.append(np.bincount(area_labels.ravel(), fault.ravel(), n_areas))
+    best_view_by_area = np.take(bracket, np.argmin(faults_by_frame, axis=0))
+    return np.where(moved, best_view_by_area[area_labels], _NO_VIEW)
+
+
+def _enlarge(owners: Array, factor: int) -> Array:
+    return owners.repeat(factor, axis=0).repeat(factor, axis=1)

@@ -1,8 +1,7 @@
-"""HDR panoramas: one panorama at each view's exposure, then their fusion."""
+"""The steps of an HDR panorama: place the views, stitch them at each exposure, and fuse."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import cv2
@@ -13,75 +12,26 @@ from ..._types import Array
 from .._arrange import (
     Arrangement,
     LeftOutWarning,
-    arrange,
+    arrange_at_offsets,
+    arrange_by_content,
     checked_offsets,
-    nothing_joins,
-    step_counter,
+    nothing_joins_error,
 )
-from .._fusion import fill_empty, fuse, white_of
-from .._registration import placement as _placement
-from .._registration.placement import Layer
-from .._tiles.survey import Source, survey
-from .._views import checked_views, restored, with_channels
+from .._fusion import fuse_views
+from .._progress import StepCounter
+from .._registration.layer import Layer, canvas_shape, move_to_origin
+from .._registration.view_matches import View
+from .._tiles.quantile_bands import Tile
+from .._tiles.survey import survey_overlaps
+from .._views import checked_views, restore_channel_axis, white_level, with_channel_axis
 from .blend import blend
-from .exposures import Exposures, look_up
+from .exposures import Exposures, apply_table
+from .fill import fill_empty_areas
+from .result import Panorama
 from .seams import Seams
 
-
-@dataclass(frozen=True, eq=False)
-class Panorama:
-    """The result of `stitch_hdr`. Pixels outside `valid` are zero.
-
-    Attributes
-    ----------
-    image : ndarray
-        The fused panorama.
-    exposures : tuple of ndarray
-        The panorama at each exposure, in the order of the views.
-    valid : ndarray of bool
-        For each row and column, whether a view covers it.
-    exposure_views : tuple of int
-        For each of `exposures`, the index of the view whose exposure it has.
-    left_out : tuple of int
-        The indices of the views that joined no other.
-    ambiguous : tuple of int
-        The indices of the views that fit in more than one place, because a pattern repeats.
-        Do not trust the panorama then, but pass `offsets`.
-    """
-
-    image: Array
-    exposures: tuple[Array, ...]
-    valid: Array
-    exposure_views: tuple[int, ...]
-    left_out: tuple[int, ...]
-    ambiguous: tuple[int, ...] = ()
-
-    def valid_rectangle(self) -> tuple[slice, slice]:
-        """Find the largest rectangle without an empty pixel.
-
-        Returns
-        -------
-        rows, columns : slice
-        """
-        width = self.valid.shape[1]
-        columns = np.arange(width)
-        # For each column: the valid run above this row, and how far that run can widen.
-        height, left, right = np.zeros(width, int), np.zeros(width, int), np.full(width, width)
-        best, rectangle = 0, (slice(0, 0), slice(0, 0))
-        for bottom, row in enumerate(self.valid, 1):
-            starts = np.maximum.accumulate(np.where(row, 0, columns + 1))
-            stops = np.minimum.accumulate(np.where(row, width, columns)[::-1])[::-1]
-            height = (height + 1) * row
-            left = np.maximum(left, starts) * row
-            right = np.where(row, np.minimum(right, stops), width)
-            areas = height * (right - left)
-            if areas[at := int(areas.argmax())] > best:
-                best = areas[at]
-                rectangle = (
-                    slice(bottom - int(height[at]), bottom),
-                    slice(int(left[at]), int(right[at])),
-                )
-        return rectangle
+# In seam margins: how much of a view, around the part that shows, the blender's pyramid needs.
+_BLEND_CONTEXT = 3
 
 
 def stitch_hdr(
@@ -138,83 +88,138 @@ def stitch_hdr(
     ((500, 741, 3), 2)
     """
     views = checked_views(images, channel_axis)
-    if motion not in ("auto", "rotation", "flat"):
-        raise ValueError(f"motion is {motion!r}; pass 'auto', 'rotation' or 'flat'")
-    if not (hasattr(max_exposures, "__index__") and max_exposures >= 2):
-        raise ValueError(f"max_exposures is {max_exposures!r}; pass a whole number from 2")
+    _check_options(motion, offsets, max_exposures)
     if offsets is not None:
-        if motion == "rotation":
-            raise ValueError("offsets are for flat tiles, but motion is 'rotation'; pass only one")
         offsets = checked_offsets(offsets, len(views))
     dtype = views[0].dtype
     if dtype.kind == "f":
         views = [to_depth(view, np.dtype(np.uint16)) for view in views]
-    white = 65535 if dtype.kind == "f" else white_of(views)
+        white: float = np.iinfo(np.uint16).max
+    else:
+        white = white_level(views)
 
-    step = step_counter(
-        progress, len(views) * (offsets is None) + min(len(views), max_exposures) + 2
-    )
-    arrangement = arrange(views, motion, offsets, step)
-    used, layers, tables = _joined(views, arrangement, white)
+    # Each view is registered, if need be, and each exposure stitched. Solving and fusing are two.
+    n_registered = len(views) if offsets is None else 0
+    steps = StepCounter(progress, n_registered + min(len(views), max_exposures) + 2)
+
+    arrangement = _arrange(views, motion, offsets, steps)
+    joined, layers, exposures = _solve_and_warp(views, arrangement, white)
+    left_out = tuple(i for i in range(len(views)) if i not in joined)
     if warn:
         arrangement.warn_if_ambiguous("images")
-    left_out = tuple(i for i in range(len(views)) if i not in used)
-    for i in left_out if warn else ():
-        warnings.warn(
-            f"images[{i}] joins no other view and is left out", LeftOutWarning, stacklevel=2
-        )
-    step()
+        for i in left_out:
+            message = f"images[{i}] joins no other view and is left out"
+            warnings.warn(message, LeftOutWarning, stacklevel=2)
+    steps.advance()
 
-    canvas = _placement.canvas_of(layers)
-    valid = np.zeros(canvas, bool)
-    for layer in layers:
-        valid[layer.window] |= layer.valid
-    panoramas = _at_each_exposure(layers, tables, white, max_exposures, step)
-    for panorama in panoramas.values() if not valid.all() else ():
-        fill_empty(panorama, valid)
-    del layers
-    fused = fuse(list(panoramas.values()), white)
-    step(last=True)
+    valid = _covered_pixels(layers)
+    targets = _choose_exposures(exposures, max_exposures)
+    panoramas = _stitch_each_exposure(targets, layers, exposures, white, steps)
+    del layers  # Fusion needs the memory.
+    if not valid.all():
+        for panorama in panoramas:
+            fill_empty_areas(panorama, valid)
+    fused = fuse_views(panoramas, white)
+    steps.finish()
 
-    def finished(pixels: Array) -> Array:
-        pixels = with_channels(cv2.copyTo(pixels, valid.view(np.uint8), np.zeros_like(pixels)))
-        return restored(to_depth(pixels, dtype), channel_axis)
+    def for_the_caller(pixels: Array) -> Array:
+        """Clear the filled areas, and restore the images' dtype and axes."""
+        pixels = cv2.copyTo(pixels, valid.view(np.uint8), np.zeros_like(pixels))
+        return restore_channel_axis(to_depth(with_channel_axis(pixels), dtype), channel_axis)
 
-    order = sorted(panoramas, key=used.__getitem__)
-    exposures = tuple(finished(panoramas[i]) for i in order)
-    indices = tuple(used[i] for i in order)
-    return Panorama(finished(fused), exposures, valid, indices, left_out, arrangement.ambiguous)
+    by_view = {joined[target]: pixels for target, pixels in zip(targets, panoramas, strict=True)}
+    exposure_views = tuple(sorted(by_view))
+    return Panorama(
+        exposures=tuple(for_the_caller(by_view[i]) for i in exposure_views),
+        image=for_the_caller(fused),
+        valid=valid,
+        exposure_views=exposure_views,
+        left_out=left_out,
+        ambiguous=arrangement.ambiguous,
+    )
 
 
-def _joined(
+def _check_options(motion: str, offsets: Any, max_exposures: int) -> None:
+    if motion not in ("auto", "rotation", "flat"):
+        raise ValueError(f"motion is {motion!r}; pass 'auto', 'rotation' or 'flat'")
+    if not (hasattr(max_exposures, "__index__") and max_exposures >= 2):
+        raise ValueError(f"max_exposures is {max_exposures!r}; pass a whole number from 2")
+    if offsets is not None and motion == "rotation":
+        raise ValueError("offsets are for flat tiles, but motion is 'rotation'; pass only one")
+
+
+def _arrange(
+    views: Sequence[Array], motion: str, offsets: Array | None, steps: StepCounter
+) -> Arrangement:
+    unmasked = [View(pixels, valid=None) for pixels in views]
+    if offsets is None:
+        return arrange_by_content(unmasked, motion, steps.advance)
+    return arrange_at_offsets(unmasked, offsets)
+
+
+def _solve_and_warp(
     views: Sequence[Array], arrangement: Arrangement, white: float
 ) -> tuple[list[int], list[Layer], Exposures]:
-    """Return the largest group of views that join: by index, as layers, and their exposures."""
-    used, placement, _ = arrangement
-    seen = survey(placement.layout, (Source(views[i], None, white) for i in used), smooth=False)
-    if len(group := seen.groups()[0]) < 2:
-        raise nothing_joins(len(views))
-    exposures = Exposures(seen.only(group), views[0].dtype, white)
-    layers = [placement.warp(i, exposures.unshaded(views[used[i]])) for i in group]
-    return [used[i] for i in group], _placement.from_the_corner(layers), exposures
+    """Solve the exposures of the largest group of views that overlaps join, and warp them.
+
+    Return the caller's indices of those views, their layers without shading, and their exposures.
+    """
+    placed = arrangement.placed
+    tiles = (Tile(views[i], valid=None, saturation=white) for i in placed)
+    survey = survey_overlaps(arrangement.placement.layout, tiles, smooth=False)
+    largest_group = survey.groups()[0]
+    if len(largest_group) < 2:
+        raise nothing_joins_error(len(views))
+    exposures = Exposures(survey.select_group(largest_group), views[0].dtype, white)
+
+    joined = []
+    layers = []
+    for i in largest_group:
+        joined.append(placed[i])
+        unshaded = exposures.remove_shading(views[placed[i]])
+        layers.append(arrangement.placement.to_layer(i, unshaded))
+    return joined, move_to_origin(layers), exposures
 
 
-def _at_each_exposure(
+def _covered_pixels(layers: Sequence[Layer]) -> Array:
+    covered = np.zeros(canvas_shape(layers), bool)
+    for layer in layers:
+        covered[layer.window] |= layer.valid
+    return covered
+
+
+def _choose_exposures(exposures: Exposures, max_exposures: int) -> list[int]:
+    """Return the layers whose exposures get a panorama, evenly from darkest to brightest."""
+    by_brightness = np.argsort(exposures.brightness, kind="stable")
+    n_layers = len(by_brightness)
+    ranks = np.linspace(0, n_layers - 1, min(n_layers, max_exposures)).round().astype(int)
+    return by_brightness[ranks].tolist()
+
+
+def _stitch_each_exposure(
+    targets: Sequence[int],
     layers: Sequence[Layer],
     exposures: Exposures,
     white: float,
-    max_exposures: int,
-    step: Callable[[], None],
-) -> dict[int, Array]:
-    seams, canvas = Seams(layers, exposures, white), _placement.canvas_of(layers)
-    ranks = np.linspace(0, len(layers) - 1, min(len(layers), max_exposures)).round().astype(int)
-    panoramas = {}
-    for target in np.argsort(exposures.brightness, kind="stable")[ranks].tolist():
-        mapped = []
-        for i, (layer, mask) in enumerate(zip(layers, seams.masks(target), strict=True)):
-            for piece in layer._replace(valid=mask).pieces(3 * seams.margin):
-                table = exposures.table(i, target)
-                mapped.append(piece._replace(pixels=look_up(piece.pixels, table)))
-        panoramas[target] = blend(mapped, canvas, white, seams.margin, seams.grid)
-        step()
+    steps: StepCounter,
+) -> list[Array]:
+    """Return a panorama at the exposure of each target layer. Each is one step."""
+    seams = Seams(layers, exposures, white)
+    panoramas = []
+    for target in targets:
+        panoramas.append(_stitch_at_exposure(target, layers, seams, exposures, white))
+        steps.advance()
     return panoramas
+
+
+def _stitch_at_exposure(
+    target: int, layers: Sequence[Layer], seams: Seams, exposures: Exposures, white: float
+) -> Array:
+    """Return the (rows, columns, channels) panorama at the exposure of `layers[target]`."""
+    pieces = []
+    for index, shown in enumerate(seams.masks(target)):
+        layer = layers[index]._replace(valid=shown)
+        for piece in layer.valid_pieces(_BLEND_CONTEXT * seams.margin):
+            pixels = apply_table(piece.pixels, exposures.table(index, target))
+            pieces.append(piece._replace(pixels=pixels))
+    return blend(pieces, canvas_shape(layers), white, seams.margin, seams.grid)

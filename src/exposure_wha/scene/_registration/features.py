@@ -1,104 +1,113 @@
-"""Small grey copies of images that look alike at any exposure, and their features."""
+"""SIFT features of thumbnails, their matches, and the transform that matches agree on."""
 
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from ... import match_exposure_wha
 from ..._types import Array
+from .thumbnail import Thumbnail
 
-_BINS = 3 * 255
-_FEATURES = 2500
-_DISTINCTNESS = 0.8
+# Features of one thumbnail. Fewer leave small overlaps bare; matching costs their square.
+_MOST_FEATURES = 2500
+# Half of OpenCV's default, for flat, dim views. Lower still, noise makes features.
+_CONTRAST_THRESHOLD = 0.02
+# Lowe's ratio test: the nearest descriptor must be at most this share as far as the next.
+# Higher lets in false matches, and lower loses true ones.
+_LOWE_RATIO = 0.8
 
-
-class Sketch(NamedTuple):
-    """A reduced grey image with well-spread levels, and where it is valid."""
-
-    grey: Array
-    valid: Array
-    # Takes the image's pixel coordinates to the sketch's.
-    reduction: Array
-
-
-def scaling(x: float, y: float) -> Array:
-    """Return the transform of a resize, in which pixel centres are whole numbers."""
-    return np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
-
-
-def translation(x: float, y: float) -> Array:
-    return np.array([[1.0, 0, x], [0, 1, y], [0, 0, 1]])
-
-
-def transformed(matrix: Array, points: Array) -> Array:
-    """Map (x, y) rows. Points that land behind the camera become NaN."""
-    mapped = points @ matrix[:, :2].T + matrix[:, 2]
-    return mapped[:, :2] / np.where(mapped[:, 2:] > 0, mapped[:, 2:], np.nan)
-
-
-def sketch(pixels: Array, valid: Array | None, area: float) -> Sketch:
-    """Reduce (rows, columns, channels) to about `area` pixels."""
-    shrink = max((pixels.shape[0] * pixels.shape[1] / area) ** 0.5, 1)
-    step = max(int(shrink / 2), 1)  # Skipping is cheap, and averaging the rest hides it.
-    with np.errstate(over="ignore", invalid="ignore"):
-        planes = np.moveaxis(pixels[::step, ::step], -1, 0)
-        grey = sum(plane.astype(np.float32) for plane in planes)
-    chosen = np.isfinite(grey) & (True if valid is None else valid[::step, ::step])
-    height, width = chosen.shape
-    size = max(round(width * step / shrink), 1), max(round(height * step / shrink), 1)
-    grey = cv2.resize(np.where(chosen, grey, 0), size, interpolation=cv2.INTER_AREA)
-    chosen = cv2.resize(chosen.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0.999
-    reduction = scaling(size[0] / width, size[1] / height) @ np.diag([1 / step, 1 / step, 1])
-    return Sketch(_spread(grey, chosen), chosen, reduction)
-
-
-def _spread(grey: Array, valid: Array) -> Array:
-    """Flatten the histogram halfway: in full, that would turn a clear sky into noise."""
-    if not valid.any():
-        return np.zeros(grey.shape, np.uint8)
-    low, high = np.quantile(grey[valid], [1e-4, 1 - 1e-4])
-    bins = np.rint((grey.clip(low, high) - low) / (high - low or 1) * _BINS).astype(np.intp)
-    shares = np.sqrt(np.bincount(bins[valid], minlength=_BINS + 1))
-    return ((shares.cumsum() - shares / 2) * (255 / shares.sum())).astype(np.uint8)[bins]
-
-
-def alike(a: Sketch, b: Sketch) -> tuple[Sketch, Sketch]:
-    """Match two sketches both ways by WHA, so that what either has clipped is gone from both."""
-    b = b._replace(grey=_matched(b, a))
-    return a._replace(grey=_matched(a, b)), b
-
-
-def _matched(view: Sketch, other: Sketch) -> Array:
-    return match_exposure_wha(
-        view.grey, other.grey, mask=view.valid, reference_mask=other.valid, dtype=np.uint8
-    )
+# Twice the four points that any homography fits exactly. More would refuse bare scenes.
+_LEAST_INLIERS = 8
+# A homography is freer than a similarity, so it gains some inliers by chance. It is preferred
+# only with this many times the similarity's inliers, and this many more.
+_HOMOGRAPHY_FACTOR = 1.1
+_HOMOGRAPHY_SURPLUS = 6
 
 
 class Features(NamedTuple):
+    """Key points as (points, 2) of (x, y), and their descriptors, one a row."""
+
     points: Array
     descriptors: Any
 
 
-def detect(view: Sketch) -> Features:
-    sift = cv2.SIFT_create(_FEATURES, contrastThreshold=0.02, enable_precise_upscale=True)
-    keypoints, descriptors = sift.detectAndCompute(view.grey, view.valid.astype(np.uint8))
-    return Features(np.array([k.pt for k in keypoints], np.float32).reshape(-1, 2), descriptors)
+class PointMatches(NamedTuple):
+    """The same places of the scene in two images, each as (points, 2) of (x, y)."""
+
+    first: Array
+    second: Array
+
+    @property
+    def n_points(self) -> int:
+        return len(self.first)
+
+    def select(self, chosen: Array | slice) -> "PointMatches":
+        return PointMatches(self.first[chosen], self.second[chosen])
 
 
-def correspond(a: Features, b: Features) -> tuple[Array, Array]:
-    """Return the points of both sides whose features clearly belong together."""
-    if min(len(a.points), len(b.points)) < 2:
-        return a.points[:0], b.points[:0]
-    # Half the squared distances, less a term for each row. SIFT's whole numbers keep it exact.
-    costs = a.descriptors @ -b.descriptors.T
-    costs += (b.descriptors**2).sum(axis=1) / 2
-    rows, nearest = np.arange(len(costs)), costs.argmin(axis=1)
-    own = (a.descriptors**2).sum(axis=1) / 2
-    first = costs[rows, nearest] + own
+class FittedTransform(NamedTuple):
+    """A transform from one image to another, and the matches that it fits."""
+
+    matrix: Array
+    inliers: PointMatches
+
+
+def detect_features(thumbnail: Thumbnail) -> Features:
+    sift = cv2.SIFT_create(
+        _MOST_FEATURES, contrastThreshold=_CONTRAST_THRESHOLD, enable_precise_upscale=True
+    )
+    keypoints, descriptors = sift.detectAndCompute(thumbnail.grey, thumbnail.valid.astype(np.uint8))
+    points = np.array([keypoint.pt for keypoint in keypoints], np.float32)
+    return Features(points.reshape(-1, 2), descriptors)
+
+
+def match_features(first: Features, second: Features) -> PointMatches:
+    """Return the points whose features clearly belong together, the closest match first."""
+    if min(len(first.points), len(second.points)) < 2:
+        return PointMatches(first.points[:0], second.points[:0])
+
+    # Half a squared distance is |a|²/2 - a.b + |b|²/2. The first term is the same along a row,
+    # so it is added only to the minima. SIFT's whole numbers keep all this exact.
+    costs = first.descriptors @ -second.descriptors.T
+    costs += (second.descriptors**2).sum(axis=1) / 2
+    row_terms = (first.descriptors**2).sum(axis=1) / 2
+
+    rows = np.arange(len(costs))
+    nearest = costs.argmin(axis=1)
+    nearest_cost = costs[rows, nearest] + row_terms
     costs[rows, nearest] = np.inf
-    ours = np.flatnonzero(first < _DISTINCTNESS**2 * (costs.min(axis=1) + own))
-    ours = ours[first[ours].argsort(kind="stable")]
-    # One partner a point, or a transform that collapses the image would win.
-    ours = ours[np.sort(np.unique(b.points[nearest[ours]], axis=0, return_index=True)[1])]
-    return a.points[ours], b.points[nearest[ours]]
+    runner_up_cost = costs.min(axis=1) + row_terms
+
+    distinct = np.flatnonzero(nearest_cost < _LOWE_RATIO**2 * runner_up_cost)
+    distinct = distinct[nearest_cost[distinct].argsort(kind="stable")]
+    matches = PointMatches(first.points[distinct], second.points[nearest[distinct]])
+
+    # Each point keeps only its best partner, or a transform that collapses the image would win.
+    _, best_of_each = np.unique(matches.second, axis=0, return_index=True)
+    return matches.select(np.sort(best_of_each))
+
+
+def fit_transform(matches: PointMatches, tolerance: float) -> FittedTransform | None:
+    """Fit a similarity by RANSAC, or a homography if that does clearly better.
+
+    Inliers land within `tolerance` pixels of their partners. With too few, return None.
+    """
+    if matches.n_points < _LEAST_INLIERS:
+        return None
+    similarity, inliers = cv2.estimateAffinePartial2D(
+        matches.first, matches.second, ransacReprojThreshold=tolerance
+    )
+    homography, homography_inliers = cv2.findHomography(
+        matches.first, matches.second, cv2.RANSAC, tolerance
+    )
+    if similarity is None:
+        return None
+
+    matrix = np.vstack([similarity, [0, 0, 1]])
+    inliers_to_beat = _HOMOGRAPHY_FACTOR * inliers.sum() + _HOMOGRAPHY_SURPLUS
+    if homography is not None and homography_inliers.sum() > inliers_to_beat:
+        matrix = homography
+        inliers = homography_inliers
+    if inliers.sum() < _LEAST_INLIERS:
+        return None
+    return FittedTransform(matrix, matches.select(inliers.ravel() > 0))

@@ -1,139 +1,215 @@
-"""Finds the homography between two exposures of one scene."""
+"""Finds the homography between two exposures of one scene: guess, refine, keep the best.
+
+Every matrix here leads from the first thumbnail's pixel coordinates to the second's.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import chain
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from scipy.signal import fftconvolve
 
 from ..._types import Array
-from .features import Sketch, alike, correspond, detect, scaling, transformed, translation
+from .features import PointMatches, detect_features, fit_transform, match_features
+from .geometry import corners_of, map_points, scaling, translation
+from .thumbnail import (
+    Overlay,
+    Thumbnail,
+    fine_detail,
+    interior,
+    lay_over,
+    match_both_ways,
+    overlap_mask,
+)
 
-_SMALLEST_SIDE = 24
-_LEAST_POINTS = 8
-_LEAST_OVERLAP = 1000  # pixels of a sketch
+# Lengths and areas are in pixels of a thumbnail.
+# With a shorter side or a smaller overlap, the margins leave so little that it fits by chance.
+_SHORTEST_SIDE = 24
+_LEAST_OVERLAP = 1000
+# A transform may scale areas by up to this, either way. Beyond it, it is taken for a collapse.
+_MOST_AREA_RATIO = 64
+
 # Detail correlates up to 0.1 in unrelated images, and from 0.3 in registered ones.
 _LEAST_CORRELATION = 0.19
-# Above these, features find no better guess, and a second way of polishing gains nothing.
+# Above this, features find no better guess, and would only cost time.
 _SURE_CORRELATION = 0.45
+# Above this, a second way of refining gains nothing.
 _FINE_CORRELATION = 0.7
-# Resampling smooths noise, which alone raises the correlation a little.
+# Resampling smooths noise, which alone raises the correlation by up to about this.
 _CLEAR_GAIN = 0.01
-_ROUNDING = 0.01  # What blurring leaves of a flat area, alike in any two.
+# In levels: what blurring leaves of a flat area. It is alike in any two, so it must not count.
+_ROUNDING = 0.01
+# Blurs and tracking windows reach across the overlap's edge, so they keep this far from it.
+_DETAIL_MARGIN = 4
+_TRACKING_MARGIN = 5
+
+# RANSAC's tolerances. Tighter loses true matches, and looser lets in what moved. Tracked corners
+# are more exact than matched features.
+_FEATURE_TOLERANCE = 2.5
+_TRACKING_TOLERANCE = 0.8
 
 
-def pulled(array: Array, matrix: Array, shape: tuple[int, ...], *, smooth: bool = True) -> Array:
-    """Fill an image of this shape from `array`, at the places that `matrix` points to."""
-    flags = cv2.WARP_INVERSE_MAP | (cv2.INTER_CUBIC if smooth else cv2.INTER_NEAREST)
-    border = cv2.BORDER_REPLICATE if smooth else cv2.BORDER_CONSTANT
-    return cv2.warpPerspective(array, matrix, shape[1::-1], flags=flags, borderMode=border)
+class _Candidate(NamedTuple):
+    """A transform, and the correlation of detail under it."""
+
+    matrix: Array | None
+    correlation: float
 
 
-def overlap(a: Sketch, b: Sketch, matrix: Array) -> Array:
-    """Return where in sketch a both are valid, given the transform from a to b."""
-    return a.valid & (pulled(b.valid.astype(np.uint8), matrix, a.valid.shape, smooth=False) > 0)
-
-
-def fit(ours: Array, theirs: Array, tolerance: float) -> tuple[Array, Array] | None:
-    """Return a transform and its inliers: a similarity, unless a homography does better."""
-    if len(ours) < _LEAST_POINTS:
+def find_homography(first: Thumbnail, second: Thumbnail) -> Array | None:
+    """Return the transform between two thumbnails, or None unless they show one scene."""
+    if min(*first.grey.shape, *second.grey.shape) < _SHORTEST_SIDE:
         return None
-    rigid, inliers = cv2.estimateAffinePartial2D(ours, theirs, ransacReprojThreshold=tolerance)
-    full, more = cv2.findHomography(ours, theirs, cv2.RANSAC, tolerance)
-    if rigid is None:
+    if not (first.valid.any() and second.valid.any()):
         return None
-    matrix = np.vstack([rigid, [0, 0, 1]])
-    if full is not None and more.sum() > 1.1 * inliers.sum() + 6:
-        matrix, inliers = full, more
-    return (matrix, inliers.ravel() > 0) if inliers.sum() >= _LEAST_POINTS else None
+
+    def keep_better(best: _Candidate, matrix: Array) -> _Candidate:
+        correlation = detail_correlation(first, second, matrix)
+        if correlation > best.correlation + _CLEAR_GAIN:
+            return _Candidate(matrix, correlation)
+        return best
+
+    best = _Candidate(None, _LEAST_CORRELATION)
+    for guess in _guesses(first, second):
+        best = keep_better(best, guess)
+        for refined in _refinements(first, second, guess):
+            best = keep_better(best, refined)
+            if best.correlation > _FINE_CORRELATION:
+                break
+        if best.correlation > _SURE_CORRELATION:
+            break
+    return best.matrix
 
 
 def is_plausible(matrix: Array, shape: tuple[int, ...]) -> bool:
-    """Refuse a transform that mirrors, folds or collapses an image of this shape."""
+    """Tell whether a transform neither mirrors, folds nor collapses an image of this shape."""
     height, width = shape[:2]
-    corners = transformed(matrix, np.array([[0, 0], [width, 0], [width, height], [0, height]]))
-    area = cv2.contourArea(corners.astype(np.float32), oriented=True)
-    return bool(1 / 64 < area / (width * height) < 64)
+    corners = map_points(matrix, corners_of(shape))
+    signed_area = cv2.contourArea(corners.astype(np.float32), oriented=True)
+    area_ratio = signed_area / (width * height)
+    return bool(1 / _MOST_AREA_RATIO < area_ratio < _MOST_AREA_RATIO)
 
 
-def _guesses(a: Sketch, b: Sketch) -> Iterator[Array]:
-    # A plain shift is the commonest case, and needs no features, which dim scenes lack.
-    same_scale = b.reduction @ np.linalg.inv(a.reduction)
-    same_frame = scaling(*np.divide(b.grey.shape, a.grey.shape)[::-1])
-    for guess in [same_scale] if np.allclose(same_scale, same_frame) else [same_scale, same_frame]:
-        if views := side_by_side(a, b, guess):
-            ours, theirs = _details(*views)
-            scores = fftconvolve(theirs, ours[::-1, ::-1])
-            shift = np.subtract(np.unravel_index(scores.argmax(), scores.shape), ours.shape) + 1
-            yield guess @ translation(*shift[::-1])
-    if found := fit(*correspond(*map(detect, alike(a, b))), tolerance=2.5):
-        yield found[0]
-
-
-def side_by_side(a: Sketch, b: Sketch, matrix: Array) -> tuple[Array, Array, Array] | None:
-    """Return both sketches on a's grid, alike where they overlap."""
-    if not is_plausible(matrix, a.grey.shape):
+def try_overlay(first: Thumbnail, second: Thumbnail, matrix: Array) -> Overlay | None:
+    """Return both on the first's grid, or None if the transform leaves nothing to compare."""
+    if not is_plausible(matrix, first.grey.shape):
         return None
-    both = overlap(a, b, matrix)
-    if np.count_nonzero(both) < _LEAST_OVERLAP:
+    shared = overlap_mask(first, second, matrix)
+    if np.count_nonzero(shared) < _LEAST_OVERLAP:
         return None
-    moved = b._replace(grey=pulled(b.grey, matrix, a.grey.shape), valid=both)
-    ours, theirs = alike(a._replace(valid=both), moved)
-    return ours.grey, theirs.grey, both
+    return lay_over(first, second, matrix, shared)
 
 
-def _polished(a: Sketch, b: Sketch, matrix: Array) -> Iterator[Array]:
-    """Yield ways to bring a guess to a fraction of a pixel."""
-    if not (views := side_by_side(a, b, matrix)):
-        return
-    ours, theirs, both = views
-    inner = cv2.erode(both.astype(np.uint8), np.ones((11, 11)), borderValue=0)
-    corners = cv2.goodFeaturesToTrack(ours, 800, 0.005, 8, mask=inner)
-    if corners is not None:
-        tracked, status, _ = cv2.calcOpticalFlowPyrLK(ours, theirs, corners, None, maxLevel=2)
-        kept = status.ravel() > 0
-        if found := fit(corners.reshape(-1, 2)[kept], tracked.reshape(-1, 2)[kept], tolerance=0.8):
-            yield matrix @ found[0]
-    # Few or crowded corners can suggest a turn or a zoom where there is only a shift.
-    until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 1e-5)
-    start = np.eye(2, 3, dtype=np.float32)
-    with suppress(cv2.error):  # It raises if it does not converge.
-        _, shift = cv2.findTransformECC(
-            ours, theirs, start, cv2.MOTION_TRANSLATION, until, inner, 3
-        )
-        yield matrix @ translation(*shift[:, 2])
-
-
-def _details(ours: Array, theirs: Array, both: Array) -> Iterator[Array]:
-    """Yield each side's fine detail. Its signed root keeps one edge from deciding alone."""
-    inner = cv2.erode(both.astype(np.uint8), np.ones((9, 9)), borderValue=0) > 0
-    for grey in (ours.astype(np.float32), theirs.astype(np.float32)):
-        detail = cv2.GaussianBlur(grey, (0, 0), 1) - cv2.GaussianBlur(grey, (0, 0), 2.5)
-        size = np.abs(detail)
-        yield np.copysign(np.sqrt(size), detail) * (inner & (size > _ROUNDING))
-
-
-def agreement(a: Sketch, b: Sketch, matrix: Array) -> float:
-    """Return how well the fine detail of two sketches correlates under a transform."""
-    if not (views := side_by_side(a, b, matrix)):
+def detail_correlation(first: Thumbnail, second: Thumbnail, matrix: Array) -> float:
+    """Return how well the fine detail of two thumbnails correlates under a transform."""
+    overlay = try_overlay(first, second, matrix)
+    if overlay is None:
         return 0
-    ours, theirs = (x.ravel() for x in _details(*views))
-    return float(ours @ theirs / max(np.linalg.norm(ours) * np.linalg.norm(theirs), 1e-9))
+    first_detail, second_detail = _shared_detail(overlay)
+    norms = np.linalg.norm(first_detail.ravel()) * np.linalg.norm(second_detail.ravel())
+    return float(first_detail.ravel() @ second_detail.ravel() / max(norms, 1e-9))
 
 
-def register(a: Sketch, b: Sketch) -> Array | None:
-    """Return the transform from sketch a to sketch b, if they show the same scene."""
-    if min(*a.grey.shape, *b.grey.shape) < _SMALLEST_SIDE or not (a.valid.any() and b.valid.any()):
+def _shared_detail(overlay: Overlay) -> tuple[Array, Array]:
+    """Return the fine detail of each side, which is zero outside the overlap."""
+    inside = interior(overlay.shared, _DETAIL_MARGIN) > 0
+
+    def detail_inside(grey: Array) -> Array:
+        detail = fine_detail(grey)
+        size = np.abs(detail)
+        counted = inside & (size > _ROUNDING)
+        # The signed root keeps one strong edge from deciding alone.
+        return np.copysign(np.sqrt(size), detail) * counted
+
+    return detail_inside(overlay.first), detail_inside(overlay.second)
+
+
+def _guesses(first: Thumbnail, second: Thumbnail) -> Iterator[Array]:
+    """Yield rough transforms, the cheapest first."""
+    # A plain shift is the commonest case, and needs no features, which dim scenes lack.
+    for scale in _likely_scalings(first, second):
+        overlay = try_overlay(first, second, scale)
+        if overlay is not None:
+            yield scale @ _shift_by_cross_correlation(overlay)
+
+    first, second = match_both_ways(first, second)
+    matches = match_features(detect_features(first), detect_features(second))
+    fitted = fit_transform(matches, _FEATURE_TOLERANCE)
+    if fitted is not None:
+        yield fitted.matrix
+
+
+def _likely_scalings(first: Thumbnail, second: Thumbnail) -> list[Array]:
+    """Return the transforms for one image being a crop of the other, and a resized copy."""
+    cropped = second.reduction @ np.linalg.inv(first.reduction)
+    y_scale, x_scale = np.divide(second.grey.shape, first.grey.shape)
+    resized = scaling(x_scale, y_scale)
+    if np.allclose(cropped, resized):
+        return [cropped]
+    return [cropped, resized]
+
+
+def _shift_by_cross_correlation(overlay: Overlay) -> Array:
+    """Return the translation, in whole pixels, under which the detail agrees best."""
+    first_detail, second_detail = _shared_detail(overlay)
+    scores = fftconvolve(second_detail, first_detail[::-1, ::-1])
+    peak = np.unravel_index(scores.argmax(), scores.shape)
+    no_shift = np.subtract(first_detail.shape, 1)
+    down, across = np.subtract(peak, no_shift)
+    return translation(across, down)
+
+
+def _refinements(first: Thumbnail, second: Thumbnail, guess: Array) -> Iterator[Array]:
+    """Yield the guess brought to a fraction of a pixel, in up to two ways."""
+    overlay = try_overlay(first, second, guess)
+    if overlay is None:
+        return
+    inside = interior(overlay.shared, _TRACKING_MARGIN)
+
+    residual = _transform_by_tracking(overlay, inside)
+    if residual is not None:
+        yield guess @ residual
+
+    # Few or crowded corners can suggest a turn or a zoom where there is only a shift.
+    residual = _shift_by_ecc(overlay, inside)
+    if residual is not None:
+        yield guess @ residual
+
+
+def _transform_by_tracking(overlay: Overlay, inside: Array) -> Array | None:
+    """Return the transform that is left in an overlay, from corners tracked by Lucas-Kanade."""
+    corners = cv2.goodFeaturesToTrack(
+        overlay.first, maxCorners=800, qualityLevel=0.005, minDistance=8, mask=inside
+    )
+    if corners is None:
         return None
-    best, best_score = None, _LEAST_CORRELATION
-    for guess in _guesses(a, b):
-        for tries, candidate in enumerate(chain([guess], _polished(a, b, guess))):
-            if (score := agreement(a, b, candidate)) > best_score + _CLEAR_GAIN:
-                best, best_score = candidate, score
-            if tries and best_score > _FINE_CORRELATION:  # Any guess is polished once.
-                break
-        if best_score > _SURE_CORRELATION:
-            break
-    return best
+    tracked, status, _ = cv2.calcOpticalFlowPyrLK(
+        overlay.first, overlay.second, corners, None, maxLevel=2
+    )
+    matches = PointMatches(corners.reshape(-1, 2), tracked.reshape(-1, 2))
+    fitted = fit_transform(matches.select(status.ravel() > 0), _TRACKING_TOLERANCE)
+    return None if fitted is None else fitted.matrix
+
+
+def _shift_by_ecc(overlay: Overlay, inside: Array) -> Array | None:
+    """Return the translation that is left in an overlay, by enhanced correlation (ECC)."""
+    most_iterations = 15
+    least_gain = 1e-5
+    blur_side = 3
+    criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, most_iterations, least_gain)
+    start = np.eye(2, 3, dtype=np.float32)
+    try:
+        _, warp = cv2.findTransformECC(
+            overlay.first,
+            overlay.second,
+            start,
+            cv2.MOTION_TRANSLATION,
+            criteria,
+            inside,
+            blur_side,
+        )
+    except cv2.error:  # It did not converge.
+        return None
+    across, down = warp[:, 2]
+    return translation(across, down)

@@ -1,141 +1,79 @@
-"""Puts linked views on one canvas: as flat tiles, or as seen by a turning camera."""
+"""Puts matched views on one canvas: as flat tiles if that fits them, or else on a sphere."""
 
-from collections.abc import Callable, Sequence
-from math import prod
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
 from ..._types import Array
-from .._views import with_channels
-from .features import transformed, translation
-from .layout import Layout, Projected, Shape, Shifted
-from .view_matches import Link
+from .._views import with_channel_axis
+from .geometry import map_points, translation
+from .layer import Layer, Placement
+from .layout import ProjectedLayout, Shape, ShiftedLayout
+from .sphere import place_on_a_sphere
+from .view_matches import ViewMatch
 
-_MOST_POINTS = 150
-# A view that grows more than this in area was placed wrongly.
-_MOST_GROWTH = 30
-
-
-class Layer(NamedTuple):
-    """A view on the canvas. Outside `valid`, its pixels mirror those inside."""
-
-    pixels: Array
-    valid: Array
-    top: int
-    left: int
-
-    @property
-    def window(self) -> tuple[slice, slice]:
-        height, width = self.valid.shape
-        return slice(self.top, self.top + height), slice(self.left, self.left + width)
-
-    def within(self, other: "Layer") -> tuple[slice, slice]:
-        """Return the part of this layer's rectangle that lies in the other's."""
-        rows, columns = (
-            slice(max(theirs.start - ours.start, 0), max(theirs.stop - ours.start, 0))
-            for ours, theirs in zip(self.window, other.window, strict=True)
-        )
-        return rows, columns
-
-    def reduced(self, factor: int) -> "Layer":
-        """Average squares of pixels, on a grid that starts at the canvas's corner."""
-        if factor == 1:
-            return self
-        top, left = self.top % factor, self.left % factor
-        bottom, right = (-span.stop % factor for span in self.window)
-        pixels = cv2.copyMakeBorder(self.pixels, top, bottom, left, right, cv2.BORDER_REFLECT)
-        size = pixels.shape[1] // factor, pixels.shape[0] // factor
-        pixels = with_channels(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA))
-        centres = np.s_[factor // 2 :: factor, factor // 2 :: factor]
-        valid = np.pad(self.valid, ((top, bottom), (left, right)))[centres].copy()
-        return Layer(pixels, valid, self.top // factor, self.left // factor)
-
-    def pieces(self, margin: int) -> list["Layer"]:
-        """Cut out what is valid. A view where a full turn's ends meet is two pieces, far apart."""
-        rows, columns = (np.flatnonzero(self.valid.any(axis=axis)) for axis in (1, 0))
-        pieces = []
-        for run in np.split(columns, np.flatnonzero(np.diff(columns) > 2 * margin + 1) + 1):
-            if run.size:
-                top, left = max(int(rows[0]) - margin, 0), max(int(run[0]) - margin, 0)
-                part = np.s_[top : rows[-1] + 1 + margin, left : run[-1] + 1 + margin]
-                pixels, valid = self.pixels[part], self.valid[part]
-                pieces.append(Layer(pixels, valid, self.top + top, self.left + left))
-        return pieces
-
-    def shared_with(self, other: "Layer") -> Array:
-        return self.valid[self.within(other)] & other.valid[other.within(self)]
+# Views are flat if each match's error is under this many times that of its own best homography,
+# plus this many pixels of a thumbnail. Less bends noisy tiles; more lays a turning camera flat.
+_FLAT_ERROR_FACTOR = 1.3
+_FLAT_ERROR_SLACK = 0.2
+# In pixels of a thumbnail. A view this near to a whole shift is spared the blur of resampling.
+_WHOLE_SHIFT_TOLERANCE = 0.4
 
 
-def canvas_of(layers: Sequence[Layer]) -> tuple[int, int]:
-    return max(x.window[0].stop for x in layers), max(x.window[1].stop for x in layers)
+def place_at_offsets(shapes: Sequence[Shape], offsets: Array) -> Placement:
+    """Place flat tiles at known (row, column) offsets, which need not be whole."""
+    offsets = offsets - offsets[0]
+    shifts = [translation(column, row) for row, column in offsets]
+
+    def to_layer(index: int, view: Array) -> Layer:
+        return _warp_flat(view, shifts[index], tolerance=0)
+
+    return Placement(ShiftedLayout(shapes, np.rint(offsets).astype(int)), to_layer)
 
 
-def from_the_corner(layers: Sequence[Layer]) -> list[Layer]:
-    top, left = min(x.top for x in layers), min(x.left for x in layers)
-    return [x._replace(top=x.top - top, left=x.left - left) for x in layers]
-
-
-class Placement(NamedTuple):
-    """Where views lie, and a function that puts one, given by index, on the canvas."""
-
-    layout: Layout
-    warp: Callable[[int, Array], Layer]
-
-
-def at_offsets(shapes: Sequence[Shape], offsets: Array) -> Placement:
-    whole = np.rint(offsets - offsets[0]).astype(int)
-    shifts = [translation(column, row) for row, column in offsets - offsets[0]]
-    return Placement(Shifted(shapes, whole), lambda i, view: _laid_flat(view, shifts[i], 0))
-
-
-def place(shapes: Sequence[Shape], links: Sequence[Link], motion: str) -> Placement:
-    """Place views, all of which the links must join."""
-    matrices = _similarities(len(shapes), links)
-    misfit = [
-        np.linalg.norm(
-            transformed(matrices[i], ours) - transformed(matrices[j], theirs), axis=1
-        ).mean()
-        for i, j, ours, theirs, _ in links
-    ]
-    fits = all(
-        error < 1.3 * _least_misfit(link) + 0.2 * link.grain
-        for error, link in zip(misfit, links, strict=True)
-    )
-    if motion == "rotation" or (motion == "auto" and not fits):
-        if placement := _on_a_sphere(shapes, links):
+def place_by_matches(
+    shapes: Sequence[Shape], matches: Sequence[ViewMatch], motion: str
+) -> Placement:
+    """Place views, all of which the matches must join. `motion` is as in `stitch_hdr`."""
+    similarities = _fit_similarities(len(shapes), matches)
+    looks_flat = all(_is_explained(match, similarities) for match in matches)
+    if motion == "rotation" or (motion == "auto" and not looks_flat):
+        placement = place_on_a_sphere(shapes, matches)
+        if placement is not None:
             return placement
         if motion == "rotation":
             raise ValueError("the views do not fit a turning camera; pass motion='flat' or 'auto'")
-    tolerance = 0.4 * min(link.grain for link in links)
-    return Placement(
-        Projected(shapes, matrices, flat=True),
-        lambda i, view: _laid_flat(view, matrices[i], tolerance),
-    )
+
+    tolerance = _WHOLE_SHIFT_TOLERANCE * min(match.precision for match in matches)
+
+    def to_layer(index: int, view: Array) -> Layer:
+        return _warp_flat(view, similarities[index], tolerance)
+
+    return Placement(ProjectedLayout(shapes, similarities, on_a_plane=True), to_layer)
 
 
-def _least_misfit(link: Link) -> float:
-    matrix, _ = cv2.findHomography(link.ours, link.theirs)
-    if matrix is None:
-        return np.inf
-    return float(np.linalg.norm(transformed(matrix, link.ours) - link.theirs, axis=1).mean())
+def _fit_similarities(n_views: int, matches: Sequence[ViewMatch]) -> list[Array]:
+    """Return each view's shift, turn and zoom as a matrix, fitted to all matches at once.
 
-
-def _similarities(count: int, links: Sequence[Link]) -> list[Array]:
-    """Fit each view's shift, turn and zoom to all links at once, around a central view.
-
-    As complex numbers these are z -> a z + b, so the fit is linear.
+    With points as complex numbers a similarity is z -> a z + b, so this is linear least squares.
+    View i's a and b are the unknowns 2i and 2i + 1.
     """
-    normal = np.zeros((2 * count, 2 * count), complex)
-    for i, j, ours, theirs, _ in links:
-        ones = np.ones(len(ours))
-        rows = np.stack([ours @ [1, 1j], ones, -(theirs @ [1, 1j]), -ones], axis=1)
-        unknowns = [2 * i, 2 * i + 1, 2 * j, 2 * j + 1]
-        normal[np.ix_(unknowns, unknowns)] += rows.conj().T @ rows
-    anchor = int(np.argmax(np.bincount([view for link in links for view in link[:2]])))
-    free = np.arange(2 * count) // 2 != anchor
-    solution = np.zeros(2 * count, complex)
+    normal = np.zeros((2 * n_views, 2 * n_views), complex)
+    matched_views = []
+    for match in matches:
+        in_first = match.points.first @ [1, 1j]
+        in_second = match.points.second @ [1, 1j]
+        ones = np.ones(match.points.n_points)
+        equations = np.stack([in_first, ones, -in_second, -ones], axis=1)
+        unknowns = [2 * match.first, 2 * match.first + 1, 2 * match.second, 2 * match.second + 1]
+        normal[np.ix_(unknowns, unknowns)] += equations.conj().T @ equations
+        matched_views += [match.first, match.second]
+
+    # The view with the most matches stays as it is: its a is 1 and its b is 0.
+    anchor = int(np.argmax(np.bincount(matched_views)))
+    free = np.arange(2 * n_views) // 2 != anchor
+    solution = np.zeros(2 * n_views, complex)
     solution[2 * anchor] = 1
     solution[free] = np.linalg.solve(normal[np.ix_(free, free)], -normal[free, 2 * anchor])
     return [
@@ -144,81 +82,44 @@ def _similarities(count: int, links: Sequence[Link]) -> list[Array]:
     ]
 
 
-def _laid_flat(view: Array, matrix: Array, tolerance: float) -> Layer:
+def _is_explained(match: ViewMatch, similarities: Sequence[Array]) -> bool:
+    """Tell whether the similarities fit a match about as well as any homography could."""
+    from_first = map_points(similarities[match.first], match.points.first)
+    from_second = map_points(similarities[match.second], match.points.second)
+    allowed = _FLAT_ERROR_FACTOR * _homography_error(match) + _FLAT_ERROR_SLACK * match.precision
+    return _mean_distance(from_first, from_second) < allowed
+
+
+def _homography_error(match: ViewMatch) -> float:
+    """Return the mean error, in pixels, of the best homography for one match alone."""
+    matrix, _ = cv2.findHomography(match.points.first, match.points.second)
+    if matrix is None:
+        return np.inf
+    return _mean_distance(map_points(matrix, match.points.first), match.points.second)
+
+
+def _mean_distance(points: Array, other_points: Array) -> float:
+    return float(np.linalg.norm(points - other_points, axis=1).mean())
+
+
+def _warp_flat(view: Array, matrix: Array, tolerance: float) -> Layer:
+    """Return a view's layer. Within `tolerance` pixels of a whole shift, it is not resampled."""
     height, width = view.shape[:2]
     corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]])
-    moved = transformed(matrix, corners)
-    shift = np.rint((moved - corners).mean(axis=0))
-    if np.abs(moved - corners - shift).max() <= tolerance:  # Then spare it the resampling.
-        return Layer(view, np.ones((height, width), bool), int(shift[1]), int(shift[0]))
-    start = np.rint(moved.min(axis=0)).astype(int)
-    size = np.rint(moved.max(axis=0)).astype(int) - start + 1
-    local = (translation(*-start) @ matrix)[:2]
-    pixels = cv2.warpAffine(view, local, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
-    valid = cv2.warpAffine(np.ones((height, width), np.uint8), local, size, flags=cv2.INTER_NEAREST)
-    return Layer(with_channels(pixels), valid.view(bool), int(start[1]), int(start[0]))
+    on_canvas = map_points(matrix, corners)
 
+    whole_shift = np.rint((on_canvas - corners).mean(axis=0))
+    if np.abs(on_canvas - corners - whole_shift).max() <= tolerance:
+        left, top = whole_shift
+        return Layer(view, np.ones((height, width), bool), int(top), int(left))
 
-def _no_features() -> Any:
-    """Return an empty ImageFeatures. One from its constructor crashes OpenCV 4.10 to 4.12."""
-    blank = np.zeros((8, 8), np.uint8)
-    return cv2.detail.computeImageFeatures2(cv2.SIFT_create(), blank)
-
-
-def _cameras(shapes: Sequence[Shape], links: Sequence[Link]) -> Any:
-    """Describe the links as OpenCV's stitching does, and let it estimate the cameras."""
-    features = [_no_features() for _ in shapes]
-    points: list[list[Any]] = [[] for _ in shapes]
-    matches = [cv2.detail.MatchesInfo() for _ in range(len(shapes) ** 2)]
-    centres = [np.divide(shape[::-1], 2) for shape in shapes]
-    for i, j, ours, theirs, _ in links:
-        few = slice(None, None, -(-len(ours) // _MOST_POINTS))
-        shared = {i: ours[few], j: theirs[few]}
-        for a, b in ((i, j), (j, i)):
-            info = matches[a * len(shapes) + b]
-            info.src_img_idx, info.dst_img_idx, info.confidence = a, b, 2.0
-            info.num_inliers = count = len(shared[a])
-            info.matches = [
-                cv2.DMatch(len(points[a]) + n, len(points[b]) + n, 0) for n in range(count)
-            ]
-            info.inliers_mask = np.ones(count, np.uint8)
-            info.H = cv2.findHomography(shared[a] - centres[a], shared[b] - centres[b])[0]
-        for view, found in shared.items():
-            points[view] += [cv2.KeyPoint(x, y, 1) for x, y in found]
-    for i, feature in enumerate(features):
-        feature.img_idx, feature.img_size, feature.keypoints = i, shapes[i][::-1], points[i]
-
-    found, cameras = cv2.detail.HomographyBasedEstimator().apply(features, matches, None)
-    for camera in cameras if found else ():
-        camera.R = camera.R.astype(np.float32)
-    if found:
-        found, cameras = cv2.detail.BundleAdjusterRay().apply(features, matches, cameras)
-    return cameras if found and all(camera.focal > 0 for camera in cameras) else None
-
-
-def _on_a_sphere(shapes: Sequence[Shape], links: Sequence[Link]) -> Placement | None:
-    try:
-        cameras = _cameras(shapes, links)
-    except cv2.error:
-        return None
-    if cameras is None:
-        return None
-    rotations = [camera.R for camera in cameras]
-    across, down = np.ptp([rotation[:2, 2] for rotation in rotations], axis=0)
-    if across > 2 * down:  # Level the horizon of a row of views.
-        rotations = cv2.detail.waveCorrect(rotations, cv2.detail.WAVE_CORRECT_HORIZ)
-    warper = cv2.PyRotationWarper("spherical", float(np.median([c.focal for c in cameras])))
-    lenses = [camera.K().astype(np.float32) for camera in cameras]
-    poses = list(zip([shape[::-1] for shape in shapes], lenses, rotations, strict=True))
-    boxes = [warper.warpRoi(*pose) for pose in poses]
-    if not all(0 < prod(box[2:]) < _MOST_GROWTH * max(map(prod, shapes)) for box in boxes):
-        return None
-
-    def warp(i: int, view: Array) -> Layer:
-        _, x, y = warper.buildMaps(*poses[i], None, None)
-        pixels = cv2.remap(view, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
-        valid = cv2.remap(np.ones(view.shape[:2], np.uint8), x, y, cv2.INTER_NEAREST)
-        return Layer(with_channels(pixels), valid.view(bool), boxes[i][1], boxes[i][0])
-
-    rays = [rotation @ np.linalg.inv(lens.astype(float)) for _, lens, rotation in poses]
-    return Placement(Projected(shapes, rays, flat=False), warp)
+    start = np.rint(on_canvas.min(axis=0)).astype(int)
+    size = np.rint(on_canvas.max(axis=0)).astype(int) - start + 1
+    left, top = start
+    affine = (translation(-left, -top) @ matrix)[:2]
+    pixels = cv2.warpAffine(
+        view, affine, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
+    )
+    everywhere = np.ones((height, width), np.uint8)
+    valid = cv2.warpAffine(everywhere, affine, size, flags=cv2.INTER_NEAREST)
+    return Layer(with_channel_axis(pixels), valid.view(bool), int(top), int(left))

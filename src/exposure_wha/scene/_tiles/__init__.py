@@ -5,4 +5,4 @@
 and turns the solution into one mapping for each tile (`curves`).
 """
 
-from .mappings import _Reader  # noqa: F401
+from .reader import TileReader as _Reader  # noqa: F401

@@ -1,10 +1,13 @@
-"""Fits the curves of many images to all their overlaps at once.
+"""Fits the curves of many images to all their overlaps at once, by reweighted least squares.
 
-Let t be a log level at the set's middle exposure. An image shows it at the log level
-t + lift(t) + shading(place). Two images that share a stretch see the same t, so the difference
-of their log levels is linear in their lifts and in the shading. A constant lift is a plain
-gain, and a prior keeps each lift near one, alike in all channels, unless the overlaps insist.
-So a loop closes, and an error fades along a chain of images instead of compounding.
+Let t be a log level of the scene at the set's middle exposure. An image shows it at the log level
+
+    t + log_gain(t) + vignetting(position),
+
+where its log gain is linear between knots. Two images that share a band see the same t, so the
+difference of their log levels is linear in their log gains and in the vignetting. The `prior`
+keeps each curve near a plain gain, alike in all channels, unless the overlaps insist. So a loop
+closes, and an error fades along a chain of images instead of compounding.
 """
 
 from typing import NamedTuple
@@ -14,143 +17,197 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
 from ..._types import Array
+from .prior import first_precision, precision_given_gains
 from .response import Response
-from .survey import Stretches
+from .survey import Survey
 
-_KNOTS, _ROUNDS = 18, 6
-# The errors of an overlap's stretches go together, so it counts as this many measurements.
-_MEASUREMENTS = 50
-_FIRST_ERROR, _LEAST_ERROR, _OUTLIER = 0.02, 0.002, 2.5
+# Knots of each curve. Fewer cannot follow a tone curve, and the prior's cost grows as their cube.
+_N_KNOTS = 18
+# Rounds of solving and reweighting. Fewer leave outliers more say; each costs a full solve.
+_N_ROUNDS = 6
+# The errors of an overlap's bands go together, so it counts as this many measurements. More
+# would overrule the prior, and fewer would flatten true bends.
+_MEASUREMENTS_AN_OVERLAP = 50
+# A band's standard error in log levels: as assumed in the first round, and at least. Without a
+# least one, exact data would drown the prior.
+_FIRST_ERROR = 0.02
+_LEAST_ERROR = 0.002
+# A normal distribution's standard deviation is about this many median absolute errors.
+_SD_PER_MEDIAN_ERROR = 1.5
+# The scale of Cauchy's weights: a band that is this many standard errors out counts half.
+_CAUCHY_SCALE = 2.5
+# The prior's standard deviation of each term of the vignetting, in log levels.
+_VIGNETTING_SD = 0.1
+# Of log level against t. The inverse of a flatter curve would be a cliff.
 _LEAST_SLOPE = 0.1
 
-# The prior's spreads, in log levels. A bend has one between equal exposures and a further one
-# between exposures far apart, and lasts for a share of the full range of log levels.
-_GAIN, _LEAST_CAST, _SHADING = 2, 0.01, 0.1
-_BEND, _CHANNEL_BEND = (0.02, 0.4), (0.001, 0.2)
-_FAR_APART, _BEND_LENGTH, _FULL_RANGE = 0.8, 0.3, 4
+# The knots start at this quantile of t, since logarithms near black trail far off...
+_LOWEST_KNOT_QUANTILE = 0.002
+# ...and reach this many log levels further each way, so that they differ even if all t are equal.
+_KNOT_MARGIN = 0.05
+
+# Multiplying by this takes the second image's column from the first's.
+_FIRST_LESS_SECOND = (1, -1)
 
 
-class Fit(NamedTuple):
+class LogGainFit(NamedTuple):
+    """The curves of all images, and the vignetting that they share."""
+
+    # (knots,): values of t.
     knots: Array
     # (images, channels, knots)
-    lifts: Array
-    shading: Array
+    log_gains: Array
+    # A coefficient for each term.
+    vignetting: Array
+    # A robust standard deviation of the bands' errors, in log levels.
     misfit: float
 
 
-def fit_lifts(seen: Stretches, response: Response, shape: tuple[int, ...], terms: Array) -> Fit:
-    """Fit `shape`, the images and channels, and the shading's (stretches, 2, n) `terms`.
+class _KnotIntervals(NamedTuple):
+    """Between which two knots each band's t lies."""
 
-    Each round solves for the lifts with t fixed, then moves t. The first finds plain gains.
+    # (bands, 1): the lower knot's number, and how far t is on the way to the next.
+    lower_knot: Array
+    fraction: Array
+    # (bands, 2): that knot in both images' curves, as an index into the flattened log gains.
+    lower_index: Array
+
+
+def fit_log_gains(survey: Survey, response: Response, vignetting_terms: Array) -> LogGainFit:
+    """Fit all curves, and coefficients for (bands, 2, terms) `vignetting_terms`, if it has any.
+
+    Each round solves with t fixed, then moves t and reweights. The first finds plain gains.
     """
-    logs, trust = response.logs(seen.levels), response.trust(seen)
-    first_knot = (seen.images * shape[1] + seen.channels[:, np.newaxis]) * _KNOTS
-    t = logs.mean(axis=1)
-    knots, lifts, shading = _knots(t), np.zeros((*shape, _KNOTS)), np.zeros(terms.shape[-1])
-    prior = _prior(knots, shape[1], np.ones(shape[0]), np.zeros(shape[0]), stiffness=10)
+    bands = survey.bands
+    log_levels = response.to_log(bands.levels)
+    log_ratios = log_levels @ _FIRST_LESS_SECOND
+    trust = response.trust(bands)
+    curve_numbers = bands.images * survey.n_channels + bands.channels[:, np.newaxis]
+
+    t = log_levels.mean(axis=1)
+    knots = _place_knots(t)
+    log_gains = np.zeros((survey.n_images, survey.n_channels, _N_KNOTS))
+    vignetting = np.zeros(vignetting_terms.shape[-1])
+    precision = first_precision(knots, survey.n_images, survey.n_channels)
     variances = np.full(len(t), _FIRST_ERROR**2)
-    for turn in range(_ROUNDS):
-        position = np.interp(t, knots, np.arange(_KNOTS))[:, np.newaxis]
-        left = np.minimum(position.astype(int), _KNOTS - 2)
-        index, part = first_knot + left, position - left
-        design = _design(index, part, terms, lifts.size)
-        weights = _MEASUREMENTS * seen.weights * trust / variances
-        start = np.concatenate([lifts.ravel(), shading])
-        solution = _least_squares(design, logs @ [1, -1], weights, prior, start)
-        lifts = _rising(solution[: lifts.size].reshape(lifts.shape), knots)
-        shading = solution[lifts.size :]
 
-        low, high = lifts.take(index), lifts.take(index + 1)
-        errors = logs - t[:, np.newaxis] - low - part * (high - low) - terms @ shading
-        slopes = 1 + (high - low) / np.diff(knots)[left]
+    for round_number in range(_N_ROUNDS):
+        # Solve. The unknowns are the flattened log gains, and then the vignetting.
+        intervals = _locate(t, knots, curve_numbers)
+        design = _design_matrix(intervals, vignetting_terms, log_gains.size)
+        weights = _MEASUREMENTS_AN_OVERLAP * bands.weights * trust / variances
+        start = np.concatenate([log_gains.ravel(), vignetting])
+        solution = _solve(design, log_ratios, weights, precision, start)
+        flat_log_gains, vignetting = np.split(solution, [log_gains.size])
+        log_gains = _keep_rising(flat_log_gains.reshape(log_gains.shape), knots)
+
+        # Move each band's t by a Newton step, which steep curves shorten.
+        lower = log_gains.take(intervals.lower_index)
+        rise = log_gains.take(intervals.lower_index + 1) - lower
+        errors = log_levels - t[:, np.newaxis] - lower - intervals.fraction * rise
+        errors -= vignetting_terms @ vignetting
+        slopes = 1 + rise / np.diff(knots)[intervals.lower_knot]
         t = t + errors.sum(axis=1) / np.maximum(slopes.sum(axis=1), 2)
-        misfits = np.abs(errors @ [1, -1]) * np.sqrt(trust)
-        misfit = 1.5 * np.quantile(misfits, 0.5, weights=seen.weights, method="inverted_cdf")
-        # Cauchy's weights, so that what moved or is misplaced has little say.
-        variances = max(misfit, _LEAST_ERROR) ** 2 + (misfits / _OUTLIER) ** 2
-        if turn == 0:
-            knots, gains = _knots(t), lifts.mean(axis=-1)
-            lifts = np.repeat(gains[..., np.newaxis], _KNOTS, axis=-1)
-            exposures = gains.mean(axis=1, keepdims=True)
-            prior = _prior(
-                knots, shape[1], _steps(seen, gains - exposures), _steps(seen, exposures)
-            )
-    return Fit(knots, lifts, shading, float(misfit))
+
+        # Reweight by Cauchy's rule, so that what moved or is misplaced has little say.
+        band_errors = np.abs(errors @ _FIRST_LESS_SECOND) * np.sqrt(trust)
+        median_error = np.quantile(band_errors, 0.5, weights=bands.weights, method="inverted_cdf")
+        misfit = _SD_PER_MEDIAN_ERROR * median_error
+        variances = max(misfit, _LEAST_ERROR) ** 2 + (band_errors / _CAUCHY_SCALE) ** 2
+
+        if round_number == 0:
+            # The plain gains show where t lies, and how far each curve may bend.
+            knots = _place_knots(t)
+            plain_log_gains = log_gains.mean(axis=-1)
+            log_gains = np.repeat(plain_log_gains[..., np.newaxis], _N_KNOTS, axis=-1)
+            precision = precision_given_gains(knots, bands, plain_log_gains)
+    return LogGainFit(knots, log_gains, vignetting, float(misfit))
 
 
-def _knots(t: Array) -> Array:
-    """Space knots halfway between evenly and by where the stretches are."""
-    grid = np.linspace(np.quantile(t, 0.002) - 0.05, t.max() + 0.05, 200)
-    shares = np.sort(t).searchsorted(grid) / len(t) + np.linspace(0, 1, len(grid))
-    return np.interp(np.linspace(shares[0], 2, _KNOTS), shares, grid)
+def _place_knots(t: Array) -> Array:
+    """Return knots that are spaced halfway between evenly and by the quantiles of t."""
+    lowest = np.quantile(t, _LOWEST_KNOT_QUANTILE) - _KNOT_MARGIN
+    highest = t.max() + _KNOT_MARGIN
+    grid = np.linspace(lowest, highest, 200)
+    by_rank = np.sort(t).searchsorted(grid) / len(t)
+    by_distance = np.linspace(0, 1, len(grid))
+    by_both = by_rank + by_distance
+    return np.interp(np.linspace(by_both[0], 2, _N_KNOTS), by_both, grid)
 
 
-def _design(index: Array, part: Array, terms: Array, size: int) -> sparse.csr_array:
-    shared = np.broadcast_to(size + np.arange(terms.shape[-1]), terms[:, 0].shape)
-    columns = np.hstack([index, index + 1, shared])
-    values = np.hstack([(1 - part) * [1, -1], part * [1, -1], terms[:, 0] - terms[:, 1]])
-    starts = np.arange(0, values.size + 1, values.shape[1])
-    shape = len(index), size + terms.shape[-1]
-    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=shape)
-
-
-def _steps(seen: Stretches, values: Array) -> Array:
-    """Return how far each image's row of values typically is from its neighbours'."""
-    squares = ((values[seen.images[:, 0]] - values[seen.images[:, 1]]) ** 2).mean(axis=1)
-    sums, totals = (
-        np.bincount(seen.images.ravel(), weights.repeat(2), len(values))
-        for weights in (seen.weights * squares, seen.weights)
+def _locate(t: Array, knots: Array, curve_numbers: Array) -> _KnotIntervals:
+    """Find each band among the knots of its two curves, whose numbers are (bands, 2)."""
+    position = np.interp(t, knots, np.arange(_N_KNOTS))[:, np.newaxis]
+    lower_knot = np.minimum(position.astype(int), _N_KNOTS - 2)
+    return _KnotIntervals(
+        lower_knot=lower_knot,
+        fraction=position - lower_knot,
+        lower_index=curve_numbers * _N_KNOTS + lower_knot,
     )
-    return np.sqrt(sums / np.maximum(totals, 1e-12))
 
 
-def _prior(knots: Array, channels: int, casts: Array, steps: Array, stiffness: float = 1) -> Array:
-    """Return the inverse covariance of each image's lifts.
+def _design_matrix(
+    intervals: _KnotIntervals, vignetting_terms: Array, n_log_gains: int
+) -> sparse.csr_array:
+    """Return the (bands, unknowns) matrix that gives each band's difference of log levels."""
+    n_bands, _, n_terms = vignetting_terms.shape
+    vignetting_columns = np.broadcast_to(n_log_gains + np.arange(n_terms), (n_bands, n_terms))
+    columns = np.hstack([intervals.lower_index, intervals.lower_index + 1, vignetting_columns])
 
-    An image may differ in colour from the set as far as it does from its neighbours, and its
-    curve may bend the more, the greater the step in exposure to them.
-    """
-    along = np.linspace(0, min(np.ptp(knots) / _FULL_RANGE, 1), _KNOTS)
-    gap = np.abs(np.subtract.outer(along, along)) / _BEND_LENGTH
-    smooth, level = (1 + gap) * np.exp(-gap) + 1e-5 * np.eye(_KNOTS), np.ones(gap.shape)
-    alike, apart = np.ones((channels, channels)), np.eye(channels)
-    far = steps**2 / (steps**2 + _FAR_APART**2)
-    parts = [
-        (np.full(len(steps), _GAIN), alike, level),
-        (_LEAST_CAST + casts, apart, level),
-        ((_BEND[0] + _BEND[1] * far) / stiffness, alike, smooth),
-        ((_CHANNEL_BEND[0] + _CHANNEL_BEND[1] * far) / stiffness, apart, smooth),
-    ]
-    return np.linalg.inv(sum(np.multiply.outer(spread**2, np.kron(*of)) for spread, *of in parts))
+    at_lower_knots = (1 - intervals.fraction) * _FIRST_LESS_SECOND
+    at_upper_knots = intervals.fraction * _FIRST_LESS_SECOND
+    term_differences = vignetting_terms[:, 0] - vignetting_terms[:, 1]
+    values = np.hstack([at_lower_knots, at_upper_knots, term_differences])
+
+    row_starts = np.arange(0, values.size + 1, values.shape[1])
+    shape = (n_bands, n_log_gains + n_terms)
+    return sparse.csr_array((values.ravel(), columns.ravel(), row_starts), shape=shape)
 
 
-def _least_squares(
-    design: sparse.csr_array, target: Array, weights: Array, prior: Array, start: Array
+def _solve(
+    design: sparse.csr_array, targets: Array, weights: Array, precision: Array, start: Array
 ) -> Array:
-    """Use conjugate gradients, whose steps cost in proportion to the overlaps."""
-    count, size = prior.shape[:2]
-    end = count * size
+    """Return the unknowns of weighted least squares, under the prior's block for each image.
+
+    This uses conjugate gradients, whose steps cost in proportion to the overlaps.
+    """
+    n_images, block_size, _ = precision.shape
+    n_log_gains = n_images * block_size
+    vignetting_precision = _VIGNETTING_SD**-2
     weighted = design.T @ sparse.diags_array(weights)
-    data = (weighted @ design).tocoo()
-    own = (data.row // size == data.col // size) & (data.row < end)
-    blocks = prior.copy()
-    blocks[data.row[own] // size, data.row[own] % size, data.col[own] % size] += data.data[own]
+    normal = (weighted @ design).tocoo()
+    system = _block_diagonal(precision, vignetting_precision, normal.shape)
+    system = system + aslinearoperator(normal.tocsr())
 
-    def block_diagonal(blocks: Array, rest: Array | float) -> LinearOperator:
-        def times(x: Array) -> Array:
-            ours = blocks @ x[:end].reshape(count, size, 1)
-            return np.concatenate([ours.ravel(), rest * x[end:]])
+    # The preconditioner is block Jacobi: it solves each image as if the others stood still.
+    row_images, rows = np.divmod(normal.row, block_size)
+    column_images, columns = np.divmod(normal.col, block_size)
+    in_block = (row_images == column_images) & (normal.row < n_log_gains)
+    blocks = precision.copy()
+    blocks[row_images[in_block], rows[in_block], columns[in_block]] += normal.data[in_block]
+    vignetting_diagonal = normal.diagonal()[n_log_gains:] + vignetting_precision
+    preconditioner = _block_diagonal(np.linalg.inv(blocks), 1 / vignetting_diagonal, normal.shape)
 
-        return LinearOperator(data.shape, times, dtype=float)
-
-    system = block_diagonal(prior, _SHADING**-2) + aslinearoperator(data.tocsr())
-    guide = block_diagonal(np.linalg.inv(blocks), 1 / (data.diagonal()[end:] + _SHADING**-2))
-    return cg(system, weighted @ target, start, rtol=1e-6, M=guide)[0]
+    solution, _ = cg(system, weighted @ targets, start, rtol=1e-6, M=preconditioner)
+    return solution
 
 
-def _rising(lifts: Array, knots: Array) -> Array:
-    """Keep every curve from falling, or from lying so flat that its inverse is a cliff."""
-    excess = lifts + (1 - _LEAST_SLOPE) * knots
-    up = np.maximum.accumulate(excess, axis=-1)
-    down = np.minimum.accumulate(excess[..., ::-1], axis=-1)[..., ::-1]
-    return lifts + (up + down) / 2 - excess
+def _block_diagonal(blocks: Array, tail: Array | float, shape: tuple[int, int]) -> LinearOperator:
+    """Return the matrix with (blocks, size, size) along its diagonal, and then `tail`."""
+    n_blocks, block_size, _ = blocks.shape
+    end = n_blocks * block_size
+
+    def multiply(vector: Array) -> Array:
+        products = blocks @ vector[:end].reshape(n_blocks, block_size, 1)
+        return np.concatenate([products.ravel(), tail * vector[end:]])
+
+    return LinearOperator(shape, multiply, dtype=float)
+
+
+def _keep_rising(log_gains: Array, knots: Array) -> Array:
+    """Return the log gains, changed where a curve would rise by less than the least slope."""
+    # A curve is steep enough where this does not fall.
+    excess = log_gains + (1 - _LEAST_SLOPE) * knots
+    upper_envelope = np.maximum.accumulate(excess, axis=-1)
+    lower_envelope = np.minimum.accumulate(excess[..., ::-1], axis=-1)[..., ::-1]
+    return log_gains + (upper_envelope + lower_envelope) / 2 - excess

@@ -1,0 +1,21 @@
+"""Pickles name a class by the module that defined it when they were written."""
+
+import pickle
+
+import pytest
+
+from exposure_wha import scene
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("_panorama", "Panorama"),
+        ("_aligned", "FallbackWarning"),
+        ("_arrange", "LeftOutWarning"),
+        ("_arrange", "AmbiguousJoinWarning"),
+    ],
+)
+def test_a_class_loads_from_its_released_path(module, name):
+    pickled = f"cexposure_wha.scene.{module}\n{name}\n.".encode()
+    assert pickle.loads(pickled) is getattr(scene, name)
