@@ -50,12 +50,12 @@ def test_agrees_with_the_papers_equations(pixels, step):
 @settings(max_examples=200)
 @given(images(size=40), images(["?", "u1", "i1", "u2", "i2", "i4"], size=40), st.booleans())
 def test_the_careful_paths_agree_with_the_papers_function_to_the_bit(image, reference, in_numpy):
-    ours, theirs = (Histogram.from_image(side) for side in (image, reference))
-    levels = theirs.levels[0].astype(int)
-    expected = intensity_mapping_function(ours.counts[0], theirs.counts[0], levels)
+    source, target = (Histogram.from_image(side) for side in (image, reference))
+    levels = target.levels[0].astype(int)
+    expected = intensity_mapping_function(source.counts[0], target.counts[0], levels)
     no_kernel = mock.patch.object(wha, "COMPILED", False)
     with (
-        mock.patch.object(wha, "_suits_plain_integers", return_value=False),
+        mock.patch.object(wha, "_suits_papers_function", return_value=False),
         no_kernel if in_numpy else nullcontext(),
     ):
         assert_array_equal(estimate_mapping(image, reference).values[0], expected)
@@ -120,13 +120,13 @@ def test_integer_and_float_copies_agree(image, reference, dtype):
     )
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [(10**9, 10**9 + 7), (2**40 + 3, 2**41 + 1)])
-def test_a_rare_level_keeps_its_digits_among_billions(ours, theirs):
+@pytest.mark.parametrize(("n_image", "n_reference"), [(10**9, 10**9 + 7), (2**40 + 3, 2**41 + 1)])
+def test_a_rare_level_keeps_its_digits_among_billions(n_image, n_reference):
     # The one pixel of level 1 straddles the step between the reference's two levels.
-    before, low = ours * 9 // 10, theirs * 9 // 10 + 1
-    image = counted([0, 1, 2], [before, 1, ours - before - 1])
-    reference = counted([1e6, 1e6 + 1], [low, theirs - low])
-    share = (Fraction(before + 1, ours) - Fraction(low, theirs)) * ours
+    before, low = n_image * 9 // 10, n_reference * 9 // 10 + 1
+    image = counted([0, 1, 2], [before, 1, n_image - before - 1])
+    reference = counted([1e6, 1e6 + 1], [low, n_reference - low])
+    share = (Fraction(before + 1, n_image) - Fraction(low, n_reference)) * n_image
     assert 0 < share < 1
     assert abs(estimate_mapping(image, reference).values[0][1] - 1e6 - float(share)) < 1e-9
 

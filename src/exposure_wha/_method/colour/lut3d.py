@@ -1,10 +1,16 @@
-"""WHA's curves plus a correction across the channels. Applying it needs only numpy."""
+"""WHA's curves plus a correction from a 3D look-up table (LUT). Applying it needs only numpy.
+
+The LUT has a node at each corner of its cells, and is interpolated multilinearly between them.
+For a grey image it has one axis instead of three.
+
+A compiled kernel repeats the float32 steps of `Lut3D._write_with_numpy`, and agrees to the bit.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,70 +23,65 @@ from ..._pixels.dtypes import (
     clip_range,
     gamut_of,
     intersect,
+    is_narrow,
     type_range,
 )
 from ..._types import Array, Range
 from ..curves.curve import Curve, reader
 from ..transform import Transform, map_colours
 
-# Beyond the lattice, the correction fades out over this many of its widths.
-_FADE = 1.0
+# Beyond the LUT, the correction fades out over this many of the LUT's widths. Less would bend the
+# result sharply at the edge, and more would correct colours far from any that the estimate saw.
+# The results of saved mappings depend on it.
+_FADE_WIDTHS = 1.0
 
-Reader = Callable[[Array], Array]
+# Samples that numpy corrects at a time. Fewer cost more calls. With more, the eight coefficients
+# that are gathered for each pixel leave the cache.
+_BLOCK_SAMPLES = 3 << 15
+
+# Correcting one sample counts as this many samples of work when threads are shared out. More
+# would start threads that cost more than they save, and fewer would leave cores idle.
+_WORK_PER_SAMPLE = 4
 
 
 class Correction(NamedTuple):
-    """What to add to WHA's result, on a lattice of shape (n, ..., n, channels)."""
+    """What to add to the result of WHA's curves, as a function of a pixel's colour."""
 
-    # For each channel, a curve from its levels to the lattice's axis, which spans 0 to 1.
+    #: For each channel, a curve from its levels to a coordinate on the LUT, which spans 0 to 1.
     axes: Sequence[Curve]
+    #: The LUT, of shape (n_nodes, ..., n_nodes, n_channels). Mapping files have it by this name.
     lattice: Array
 
 
-def _terms(lattice: Array) -> list[Array]:
-    """Return the coefficients of one multilinear polynomial for each cell and channel."""
-    terms = [lattice]
-    for axis in range(lattice.ndim - 1):
-        lows = [term[(slice(None),) * axis + (slice(-1),)] for term in terms]
-        terms = lows + [np.diff(term, axis=axis) for term in terms]
-    return terms
+class _AxisPosition(NamedTuple):
+    """Where samples lie along one axis of the LUT. The arrays have shape (n_samples,)."""
+
+    #: The index of the cell, as a float.
+    cell: Array
+    #: How far into the cell, from 0 to 1.
+    fraction: Array
+    #: The share of the correction that is left, or None if no sample lies beyond the LUT.
+    fade: Array | None
 
 
-def _locate(place: Array, cells: int) -> tuple[Array, Array, Any]:
-    """Return the cells along an axis, the way into them, and how much correction is left."""
-    fade: Any = 1
-    if not (place.min() >= 0 and place.max() <= 1):
-        # A missing channel leaves the pixel's colour unknown, so it counts as far out.
-        fade = 1 - np.maximum(np.fmin(np.abs(place - 0.5) - 0.5, _FADE), 0) / _FADE
-        place = np.fmin(np.fmax(place, 0), 1)
-    scaled = place * cells
-    start = np.minimum(np.floor(scaled), cells - 1)
-    return start, scaled - start, fade
+class _CodeTables(NamedTuple):
+    """What the kernel looks up for each bit pattern of one channel, in the order of its fields."""
+
+    #: The channel's share of the flat index of the cell.
+    cell_offset: Array
+    fraction: Array
+    fade: Array
+    #: The result of the channel's curve.
+    uncorrected: Array
 
 
-class Interpolator:
-    """Multilinear interpolation, from one polynomial for each cell of the lattice."""
+class _ChannelFunctions(NamedTuple):
+    """Two functions of one channel's samples. Both return flat arrays."""
 
-    def __init__(self, lattice: Array, dtype: np.dtype) -> None:
-        self._cells = lattice.shape[0] - 1
-        terms = np.moveaxis(np.array(_terms(lattice), dtype), -1, 0)
-        self._terms = np.ascontiguousarray(terms).reshape(*terms.shape[:2], -1)
-
-    def __call__(self, places: Sequence[Array]) -> list[Array]:
-        """Return each channel's correction at these places along the axes."""
-        starts, fractions, fades = zip(*(_locate(p, self._cells) for p in places), strict=True)
-        index = reduce(lambda cell, start: cell * self._cells + start, starts).astype(np.intp)
-        fade = reduce(np.minimum, [fade for fade in fades if np.ndim(fade)], 1)
-        corrections = []
-        for channel in self._terms:
-            terms = channel.take(index, axis=1, mode="clip")
-            for fraction in reversed(fractions):
-                low, slope = terms[: len(terms) // 2], terms[len(terms) // 2 :]
-                slope *= fraction
-                slope += low
-                terms = slope
-            corrections.append(terms[0] * fade if np.ndim(fade) else terms[0])
-        return corrections
+    #: Gives the result of WHA's curve.
+    curve: Callable[[Array], Array]
+    #: Gives the coordinate on the LUT.
+    coordinate: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,64 +95,184 @@ class Lut3D(Transform):
 
     @classmethod
     def over(cls, base: Transform, correction: Correction) -> Self:
-        dtypes = base.image_dtype, base.reference_dtype
-        return cls(base.curves, *dtypes, base.reference_range, correction)
+        """Return the transform that adds the correction to the curves of `base`."""
+        return cls(
+            curves=base.curves,
+            image_dtype=base.image_dtype,
+            reference_dtype=base.reference_dtype,
+            reference_range=base.reference_range,
+            correction=correction,
+        )
 
     def held(self) -> Self:
         axes = [axis._replace(held=True) for axis in self.correction.axes]
         return replace(super().held(), correction=self.correction._replace(axes=axes))
 
     def parts(self) -> dict[str, Sequence[Curve] | Array]:
-        return super().parts() | self.correction._asdict()
+        return {**super().parts(), "axes": self.correction.axes, "lattice": self.correction.lattice}
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         if not strength:
-            return super().write(pixels, strength, out)
-        if COMPILED and fused.takes_rgb(pixels, out) and self._precision(out) == FLOAT32:
-            return self._correct_codes(pixels, strength, out)
-        return map_colours(self._correct, pixels, strength, out)
+            super().write(pixels, strength, out)
+        elif COMPILED and fused.takes_rgb(pixels, out) and self._working_dtype(out) == FLOAT32:
+            self._write_with_kernel(pixels, strength, out)
+        else:
+            map_colours(self._write_with_numpy, pixels, strength, out)
 
-    def _precision(self, out: Array) -> np.dtype:
-        return FLOAT32 if max(out.itemsize, self.reference_dtype.itemsize) <= 2 else FLOAT64
-
-    def _prepare(
-        self, pixels: Array, strength: float, out: Array
-    ) -> tuple[list[Reader], list[Reader], Range]:
-        """Return each channel's curve and axis as functions, and the gamut."""
-        queries, limits = pixels[..., :1].size, clip_range(self.reference_dtype)
-        if strength == 1:
-            limits = intersect(limits, type_range(out.dtype))
-        work = self._precision(out)
-        curves = [reader(c, pixels.dtype, limits, queries, work) for c in self.curves]
-        axes = [reader(c, pixels.dtype, (-inf, inf), queries, work) for c in self.correction.axes]
-        return curves, axes, intersect(gamut_of(self.reference_dtype, self.reference_range), limits)
-
-    def _correct_codes(self, pixels: Array, strength: float, out: Array) -> None:
-        """Tabulate all that `_correct` does channel by channel, and leave the rest to a kernel."""
-        codes, cells = all_codes(pixels.dtype)[:, np.newaxis], len(self.correction.lattice) - 1
-        curves, axes, gamut = self._prepare(codes, strength, out)
-        steps = []
-        for curve, axis, stride in zip(curves, axes, (cells**2, cells, 1), strict=True):
-            start, fraction, fade = _locate(axis(codes), cells)
-            steps.append((start * stride, fraction, fade, curve(codes)))
-        fused.correct_codes(pixels, steps, _terms(self.correction.lattice), gamut, strength, out)
-
-    def _correct(self, pixels: Array, strength: float, out: Array) -> None:
-        curves, axes, gamut = self._prepare(pixels, strength, out)
-        interpolate = Interpolator(self.correction.lattice, self._precision(out))
+    def _write_with_numpy(self, pixels: Array, strength: float, out: Array) -> None:
+        """Write the corrected pixels to `out`. Both have shape (..., n_channels)."""
+        channels = self._channel_functions(pixels, strength, out)
+        gamut = self._gamut(strength, out)
+        interpolate = Interpolator(self.correction.lattice, self._working_dtype(out))
 
         def map_block(block: blocks.Block) -> None:
             planes = np.moveaxis(pixels[block], -1, 0)
             corrections = interpolate(
-                [axis(plane) for axis, plane in zip(axes, planes, strict=True)]
+                [channel.coordinate(plane) for channel, plane in zip(channels, planes, strict=True)]
             )
             for c, plane in enumerate(planes):
-                base = curves[c](plane)
-                # The correction may not leave the gamut, though a float curve may.
-                mapped = np.minimum(base + corrections[c], np.maximum(base, gamut[1]))
-                mapped = np.maximum(mapped, np.minimum(base, gamut[0])).reshape(plane.shape)
+                uncorrected = channels[c].curve(plane)
+                mapped = _add_within_gamut(uncorrected, corrections[c], gamut).reshape(plane.shape)
                 if strength != 1:
                     mapped = strength * mapped + np.multiply(plane, 1 - strength, dtype=FLOAT64)
                 out[block][..., c] = cast(mapped, out.dtype)
 
-        blocks.for_each(map_block, blocks.split(pixels, 3 << 15), 4 * pixels.size)
+        all_blocks = blocks.split(pixels, _BLOCK_SAMPLES)
+        blocks.for_each(map_block, all_blocks, _WORK_PER_SAMPLE * pixels.size)
+
+    def _write_with_kernel(self, pixels: Array, strength: float, out: Array) -> None:
+        """Tabulate the steps that depend on one channel alone, and leave the rest to the kernel."""
+        codes = all_codes(pixels.dtype)[:, np.newaxis]
+        channels = self._channel_functions(codes, strength, out)
+        n_cells = len(self.correction.lattice) - 1
+        cell_strides = (n_cells**2, n_cells, 1)
+
+        tables = []
+        for channel, stride in zip(channels, cell_strides, strict=True):
+            position = _locate_on_axis(channel.coordinate(codes), n_cells)
+            fade = np.ones(1) if position.fade is None else position.fade
+            tables.append(
+                _CodeTables(position.cell * stride, position.fraction, fade, channel.curve(codes))
+            )
+        coefficients = _cell_coefficients(self.correction.lattice)
+        fused.correct_codes(pixels, tables, coefficients, self._gamut(strength, out), strength, out)
+
+    def _channel_functions(
+        self, pixels: Array, strength: float, out: Array
+    ) -> list[_ChannelFunctions]:
+        """Return each channel's functions, prepared for the dtype and number of these pixels."""
+        n_pixels = pixels[..., :1].size
+        limits = self._curve_limits(strength, out)
+        dtype = self._working_dtype(out)
+        channels = []
+        for curve, axis in zip(self.curves, self.correction.axes, strict=True):
+            functions = _ChannelFunctions(
+                curve=reader(curve, pixels.dtype, limits, n_pixels, dtype),
+                coordinate=reader(axis, pixels.dtype, (-inf, inf), n_pixels, dtype),
+            )
+            channels.append(functions)
+        return channels
+
+    def _working_dtype(self, out: Array) -> np.dtype:
+        """Return the dtype to compute in. Up to 16 bits, float32 has digits to spare."""
+        if is_narrow(out.dtype) and is_narrow(self.reference_dtype):
+            return FLOAT32
+        return FLOAT64
+
+    def _curve_limits(self, strength: float, out: Array) -> Range:
+        """Return the values at which the extrapolation of the curves stops."""
+        limits = clip_range(self.reference_dtype)
+        if strength == 1:
+            return intersect(limits, type_range(out.dtype))
+        return limits
+
+    def _gamut(self, strength: float, out: Array) -> Range:
+        """Return the range out of which the correction may not take a sample."""
+        reference_gamut = gamut_of(self.reference_dtype, self.reference_range)
+        return intersect(reference_gamut, self._curve_limits(strength, out))
+
+
+def _add_within_gamut(uncorrected: Array, correction: Array, gamut: Range) -> Array:
+    """Return the sum, clipped to the gamut. Where a float curve left it, that is the bound."""
+    low, high = gamut
+    capped = np.minimum(uncorrected + correction, np.maximum(uncorrected, high))
+    return np.maximum(capped, np.minimum(uncorrected, low))
+
+
+class Interpolator:
+    """Multilinear interpolation of a LUT, from one polynomial for each of its cells."""
+
+    def __init__(self, lut: Array, dtype: np.dtype) -> None:
+        self._n_cells_per_axis = len(lut) - 1
+        by_channel = np.moveaxis(np.array(_cell_coefficients(lut), dtype), -1, 0)
+        n_channels, n_terms = by_channel.shape[:2]
+        self._coefficients = np.ascontiguousarray(by_channel).reshape(n_channels, n_terms, -1)
+
+    def __call__(self, coordinates: Sequence[Array]) -> list[Array]:
+        """Return each channel's correction, given each axis's coordinates. All are (n_pixels,)."""
+        positions = [_locate_on_axis(along, self._n_cells_per_axis) for along in coordinates]
+        cells = self._flat_cell_indices(positions)
+        # The channel that lies furthest beyond the LUT decides how much is left.
+        fades = [position.fade for position in positions if position.fade is not None]
+        fade = reduce(np.minimum, fades) if fades else None
+
+        corrections = []
+        for coefficients in self._coefficients:
+            terms = coefficients.take(cells, axis=1, mode="clip")
+            correction = _evaluate_polynomials(terms, positions)
+            if fade is not None:
+                correction = correction * fade
+            corrections.append(correction)
+        return corrections
+
+    def _flat_cell_indices(self, positions: Sequence[_AxisPosition]) -> Array:
+        first, *others = positions
+        cells = first.cell
+        for position in others:
+            cells = cells * self._n_cells_per_axis + position.cell
+        return cells.astype(np.intp)
+
+
+def _locate_on_axis(coordinates: Array, n_cells: int) -> _AxisPosition:
+    """Return where flat coordinates lie. Those outside 0 to 1 move to the edge, and fade."""
+    fade = None
+    all_inside = coordinates.min() >= 0 and coordinates.max() <= 1
+    if not all_inside:
+        # A missing channel leaves the pixel's colour unknown, so `fmin` counts NaN as far out.
+        beyond_edge = np.fmin(np.abs(coordinates - 0.5) - 0.5, _FADE_WIDTHS)
+        fade = 1 - np.maximum(beyond_edge, 0) / _FADE_WIDTHS
+        coordinates = np.fmin(np.fmax(coordinates, 0), 1)
+    in_cells = coordinates * n_cells
+    cell = np.minimum(np.floor(in_cells), n_cells - 1)
+    return _AxisPosition(cell, fraction=in_cells - cell, fade=fade)
+
+
+def _cell_coefficients(lut: Array) -> list[Array]:
+    """Return the coefficients of one multilinear polynomial for each cell and channel.
+
+    Each has shape (n_cells, ..., n_cells, n_channels). For fractions r, g and b within a cell,
+    they are those of 1, r, g, rg, b, rb, gb and rgb.
+    """
+    terms = [lut]
+    for axis in range(lut.ndim - 1):
+        whole_axes_before = (slice(None),) * axis
+        all_but_last_node = (*whole_axes_before, slice(-1))
+        intercepts = [term[all_but_last_node] for term in terms]
+        slopes = [np.diff(term, axis=axis) for term in terms]
+        terms = intercepts + slopes
+    return terms
+
+
+def _evaluate_polynomials(terms: Array, positions: Sequence[_AxisPosition]) -> Array:
+    """Return the value of each pixel's polynomial, by Horner's scheme over the axes.
+
+    `terms` has shape (n_terms, n_pixels), in the order of `_cell_coefficients`. It is overwritten.
+    """
+    for position in reversed(positions):
+        half = len(terms) // 2
+        intercepts = terms[:half]
+        slopes = terms[half:]
+        slopes *= position.fraction
+        slopes += intercepts
+        terms = slopes
+    return terms[0]

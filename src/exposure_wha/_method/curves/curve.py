@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._kernels import blocks, kernels
 from ..._pixels.dtypes import (
+    FLOAT32,
     FLOAT64,
     all_codes,
     cast,
@@ -22,24 +23,30 @@ from ..._types import Array, Range
 
 
 class Tails(NamedTuple):
-    """The slopes beyond the levels from index `first` to `last`. Any others are outliers."""
+    """How a curve goes on beyond the bulk of its levels. Levels outside the bulk are outliers."""
 
+    #: The slope below the bulk.
     below: float
+    #: The slope above the bulk.
     above: float
+    #: The index of the bulk's first level.
     first: int
+    #: The index of the bulk's last level.
     last: int
 
 
 class Curve(NamedTuple):
-    """The occupied levels and their float64 values. Without levels it changes nothing."""
+    """The mapping of one channel, as a value for each level. Without levels it changes nothing."""
 
+    #: The levels that the estimate saw, in ascending order, of shape (n_levels,).
     levels: Array
+    #: What each level maps to, as float64. They never decrease.
     values: Array
-    # The values as 64-bit integers, where float64 has too few digits to round them.
+    #: The values as 64-bit integers, where float64 has too few digits to round them.
     rounded: Array | None = None
-    # Without them, the outermost levels give the slopes.
+    #: The slopes of extrapolation. Without them, the outermost levels give the slopes.
     tails: Tails | None = None
-    # Whether it stays at its end values beyond its levels.
+    #: Whether it stays at its end values beyond its levels, instead of being extrapolated.
     held: bool = False
 
     @classmethod
@@ -47,16 +54,19 @@ class Curve(NamedTuple):
         return cls(np.empty(0, native(dtype)), np.empty(0))
 
 
-def blend(mapped: Array, x: Array, strength: float) -> Array:
-    """Take float64 results back towards their levels, in place."""
-    if strength != 1:
-        mapped *= strength
-        mapped += np.multiply(x, 1 - strength, dtype=FLOAT64)
-    return mapped
+# A curve without tails is extrapolated through its end level and the nearest level that is at
+# least this share of the range away. On 8-bit data that is the neighbour, as in the paper. With
+# less, the noise of two close levels would set the slope. More would skip 8-bit neighbours.
+_LEAST_SLOPE_BASELINE = 1 / 256
 
 
 class Evaluator:
-    """A curve made ready for about `queries` values of one dtype."""
+    """A curve as a function of samples, which interpolates and extrapolates unseen levels.
+
+    `source` and `target` are the dtypes of the samples and of the results. The values of unseen
+    levels are clipped to `limits`. `queries` is about how many samples will be mapped in all,
+    which decides how their levels are searched for.
+    """
 
     def __init__(
         self,
@@ -67,39 +77,54 @@ class Evaluator:
         strength: float,
         queries: int,
     ) -> None:
+        #: The dtype in which to pass the samples. It holds the curve's levels too.
         self.source = np.result_type(source, curve.levels)
-        if self.source.itemsize < 4:
-            self.source = np.dtype(np.float32)  # Exact for them all, and the kernels take it.
+        if self.source.itemsize < FLOAT32.itemsize:
+            self.source = FLOAT32  # It holds every narrower value, and the kernels take it.
+        self._result_dtype = target
+
         self._levels = curve.levels.astype(self.source, copy=False)
         self._values = curve.values
-        self._rounded = curve.rounded if target.kind in "iu" and strength == 1 else None
-        self._target, self._tails = target, curve.tails
+        self._tails = curve.tails
+        self._rounded = None
+        if target.kind in "iu" and strength == 1:
+            self._rounded = curve.rounded
+
         if curve.held and curve.values.size:
             limits = intersect(limits, (curve.values[0], curve.values[-1]))
-        self._limits = intersect(limits, type_range(target if strength == 1 else FLOAT64))
+        # A value beyond the result's dtype may come back within it when it is blended.
+        unblended_dtype = target if strength == 1 else FLOAT64
+        self._limits = intersect(limits, type_range(unblended_dtype))
+
         self._strength = strength if curve.levels.size else 0
         self._finder = kernels.Finder(self._levels, queries if self._strength else 0)
+        #: How many samples are best passed at once.
         self.batch = self._finder.batch
 
-    def __call__(self, x: Array) -> Array:
-        """Map a flat, aligned array of dtype `source` to the target dtype."""
+    def __call__(self, samples: Array) -> Array:
+        """Return the result for each sample. They come flat and aligned, in `self.source`."""
         if not self._strength:
-            return cast(x, self._target)
-        mapped, missed, ranks = self._finder.gather(self._values, x)
+            return cast(samples, self._result_dtype)
+
+        # `unseen` has the indices of the samples that are none of the curve's levels.
+        mapped, unseen, n_levels_below = self._finder.gather(self._values, samples)
         with np.errstate(all="ignore"):
-            if missed.size:
-                absent = x.take(missed)
-                mapped[missed] = self._fill_in(absent, ranks)
-            blend(mapped, x, self._strength)
-            if missed.size and self.source.kind == "f":
-                missing = ~np.isfinite(absent)
-                mapped[missed[missing]] = absent[missing]
-        result = cast(mapped, self._target)
+            if unseen.size:
+                unseen_samples = samples.take(unseen)
+                mapped[unseen] = self._evaluate_unseen(unseen_samples, n_levels_below)
+            blend(mapped, samples, self._strength)
+            if unseen.size and self.source.kind == "f":
+                # NaN and infinities come back as they went in.
+                is_missing = ~np.isfinite(unseen_samples)
+                mapped[unseen[is_missing]] = unseen_samples[is_missing]
+        result = cast(mapped, self._result_dtype)
+
         if self._rounded is not None:
-            hit = np.delete(np.arange(x.size), missed)
-            # Clipped, as another thread may have raised a value since it was found.
-            exact = self._rounded.take(self._levels.searchsorted(x[hit]), mode="clip")
-            result[hit] = cast(exact, self._target)
+            seen = np.delete(np.arange(samples.size), unseen)
+            level_indices = self._levels.searchsorted(samples[seen])
+            # Clipped, as another thread may have raised a sample since it was found.
+            exact_values = self._rounded.take(level_indices, mode="clip")
+            result[seen] = cast(exact_values, self._result_dtype)
         return result
 
     def table(self, dtype: np.dtype) -> Array:
@@ -107,60 +132,119 @@ class Evaluator:
         with np.errstate(invalid="ignore"):  # Some float16 codes are signalling NaNs.
             return self(all_codes(dtype).astype(self.source))
 
-    def _fill_in(self, x: Array, ranks: Array) -> Array:
-        """Return the curve at levels that the estimate did not see."""
-        levels, values = self._levels, self._values
-        if levels.size == 1:
-            return np.full(x.size, values[0])
-        left = np.minimum(np.maximum(ranks - 1, 0), levels.size - 2)
-        start, scale = levels.take(left), overflow_guard(levels)
-        share = difference(x, start, scale) / difference(levels.take(left + 1), start, scale)
-        low, high = values.take(left), values.take(left + 1)
-        scale = overflow_guard(values)
-        between = (low * scale + share * difference(high, low, scale)) / scale
-        result: Array = np.fmin(np.fmax(between, low), high)
+    def _evaluate_unseen(self, samples: Array, n_levels_below: Array) -> Array:
+        """Return the curve's float64 values at flat samples that are none of its levels."""
+        if self._levels.size == 1:
+            return np.full(samples.size, self._values[0])
+        result = self._interpolate(samples, n_levels_below)
+        self._extrapolate_downwards(samples, n_levels_below, result)
+        self._extrapolate_upwards(samples, n_levels_below, result)
+        low, high = self._limits
+        return np.minimum(np.maximum(result, low), high, out=result)
 
-        first, last = self._tails[2:] if self._tails else (0, levels.size - 1)
-        for edge in {0, first}:
-            if (below := (ranks == edge).nonzero()[0]).size:
-                line = values[edge] - self._climb(difference(levels[[edge]], x[below]), top=False)
-                result[below] = np.maximum(line, values[edge - 1]) if edge else line
-        for edge in {last, levels.size - 1}:
-            if (above := (ranks == edge + 1).nonzero()[0]).size:
-                line = values[edge] + self._climb(difference(x[above], levels[[edge]]), top=True)
-                result[above] = (
-                    np.minimum(line, values[edge + 1]) if edge + 1 < levels.size else line
-                )
-        return np.minimum(np.maximum(result, self._limits[0]), self._limits[1], out=result)
+    def _interpolate(self, samples: Array, n_levels_below: Array) -> Array:
+        """Return for each sample the linear interpolation between the two levels around it."""
+        levels = self._levels
+        left = np.minimum(np.maximum(n_levels_below - 1, 0), levels.size - 2)
 
-    def _climb(self, distances: Array, *, top: bool) -> Array:
-        """Return the change over these distances along the line that extends one end.
+        level_scale = overflow_guard(levels)
+        left_levels = levels.take(left)
+        fractions = difference(samples, left_levels, level_scale)
+        fractions /= difference(levels.take(left + 1), left_levels, level_scale)
 
-        Without tails, the line runs through the end level and the nearest level that is
-        at least 1/256 of the range away. On 8-bit data that is its neighbour.
-        """
+        value_scale = overflow_guard(self._values)
+        left_values = self._values.take(left)
+        right_values = self._values.take(left + 1)
+        rises = fractions * difference(right_values, left_values, value_scale)
+        interpolated = (left_values * value_scale + rises) / value_scale
+        # Rounding must not carry a value past its neighbours, or the curve could fall.
+        return np.fmin(np.fmax(interpolated, left_values), right_values)
+
+    def _extrapolate_downwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
+        """Overwrite the results below the first level, and in the gap below the bulk."""
+        first_of_bulk = self._tails.first if self._tails else 0
+        for anchor in {0, first_of_bulk}:
+            below = (n_levels_below == anchor).nonzero()[0]
+            if not below.size:
+                continue
+            distances = difference(self._levels[[anchor]], samples[below])
+            line = self._values[anchor] - self._change_over(distances, upwards=False)
+            if anchor > 0:  # The line stops at the value of the outlier beyond the gap.
+                line = np.maximum(line, self._values[anchor - 1])
+            result[below] = line
+
+    def _extrapolate_upwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
+        """Overwrite the results above the last level, and in the gap above the bulk."""
+        last = self._levels.size - 1
+        last_of_bulk = self._tails.last if self._tails else last
+        for anchor in {last_of_bulk, last}:
+            above = (n_levels_below == anchor + 1).nonzero()[0]
+            if not above.size:
+                continue
+            distances = difference(samples[above], self._levels[[anchor]])
+            line = self._values[anchor] + self._change_over(distances, upwards=True)
+            if anchor < last:  # The line stops at the value of the outlier beyond the gap.
+                line = np.minimum(line, self._values[anchor + 1])
+            result[above] = line
+
+    def _change_over(self, distances: Array, *, upwards: bool) -> Array:
+        """Return by how much the line that extends one end changes over each distance."""
         if self._tails:
-            slope = self._tails.above if top else self._tails.below
-            return distances * slope if slope else np.zeros_like(distances)
-        order = slice(None, None, -1 if top else 1)
-        levels, values = self._levels[order], self._values[order]
-        end = levels[0].item()
+            slope = self._tails.above if upwards else self._tails.below
+            if not slope:  # Zero times an infinite distance would be NaN.
+                return np.zeros_like(distances)
+            return distances * slope
 
-        def distance(i: int) -> float:
-            return float(abs(levels[i].item() - end))
+        if upwards:
+            return _change_along_secant(self._levels[::-1], self._values[::-1], distances)
+        return _change_along_secant(self._levels, self._values, distances)
 
-        least = distance(-1) / 256
-        other = bisect_left(range(levels.size), least, 1, levels.size - 1, key=distance)
-        rise = abs(values[other] - values[0])
-        return np.where(rise > 0, distances / distance(other) * rise, 0)
+
+def _change_along_secant(levels: Array, values: Array, distances: Array) -> Array:
+    """Return the change over each distance, along the line through a curve's outermost levels.
+
+    The levels and their values are ordered from the end that is extended, inwards.
+    """
+    end_level = levels[0].item()
+
+    def distance_from_end(i: int) -> float:
+        return float(abs(levels[i].item() - end_level))
+
+    least_baseline = distance_from_end(-1) * _LEAST_SLOPE_BASELINE
+    inner = bisect_left(
+        range(levels.size), least_baseline, lo=1, hi=levels.size - 1, key=distance_from_end
+    )
+    rise = abs(values[inner] - values[0])
+    return np.where(rise > 0, distances / distance_from_end(inner) * rise, 0)
+
+
+def blend(mapped: Array, samples: Array, strength: float) -> Array:
+    """Take float64 results back towards the samples that gave them, in place, and return them."""
+    if strength != 1:
+        mapped *= strength
+        mapped += np.multiply(samples, 1 - strength, dtype=FLOAT64)
+    return mapped
 
 
 def reader(
     curve: Curve, source: np.dtype, limits: Range, queries: int, dtype: np.dtype = FLOAT64
 ) -> Callable[[Array], Array]:
-    """Return a function from a block of one channel to the curve's values, flat."""
-    evaluate = Evaluator(curve, source, dtype, limits, 1, queries)
-    if not (is_narrow(source) and queries > all_codes(source).size):
-        return lambda block: evaluate(blocks.flatten(block, evaluate.source))
-    table = evaluate.table(source)
-    return lambda block: table.take(block.view(f"u{source.itemsize}"), mode="wrap").reshape(-1)
+    """Return a function from one channel's samples, in any shape, to the curve's flat values.
+
+    The values have `dtype`. The other arguments are those of `Evaluator`.
+    """
+    evaluator = Evaluator(curve, source, dtype, limits, strength=1, queries=queries)
+
+    def evaluate(samples: Array) -> Array:
+        return evaluator(blocks.flatten(samples, evaluator.source))
+
+    table_pays_off = is_narrow(source) and queries > all_codes(source).size
+    if not table_pays_off:
+        return evaluate
+    table = evaluator.table(source)
+
+    def look_up(samples: Array) -> Array:
+        codes = samples.view(f"u{source.itemsize}")
+        return table.take(codes, mode="wrap").reshape(-1)
+
+    return look_up

@@ -1,4 +1,4 @@
-"""Bounds the slope of a curve."""
+"""Bounds the slope of a curve, by isotonic regression."""
 
 import numpy as np
 
@@ -10,26 +10,53 @@ from .curve import Curve
 def limit_gain(curve: Curve, counts: Array, max_gain: float) -> Curve:
     """Return the nearest curve, in squared error over the pixels, that is no steeper.
 
+    `counts` has the number of pixels at each of the curve's levels.
+
     The slope is within bounds where ``max_gain * level - value`` does not fall, so this
-    is an isotonic regression. Each run that it pools becomes a straight line with the
+    is an isotonic regression. Each run of levels that it pools becomes a straight line with the
     run's mean, and all other values stay as they are.
     """
-    level_scale, scale = overflow_guard(curve.levels), overflow_guard(curve.values)
-    values = curve.values * scale
-    with np.errstate(over="ignore"):
-        allowed = difference(curve.levels[1:], curve.levels[:-1], level_scale)
-        allowed = allowed * max_gain * (scale / level_scale)
-    if (np.diff(values) <= allowed).all():
+    value_scale = overflow_guard(curve.values)
+    values = curve.values * value_scale
+    allowed_rises = _allowed_rises(curve.levels, max_gain, value_scale)
+    if (np.diff(values) <= allowed_rises).all():
         return curve
-    from scipy.optimize import isotonic_regression
+
+    from scipy.optimize import isotonic_regression  # Slow to import, and seldom needed.
 
     # No run spans a step that allows the whole range. Capping those keeps the sums' digits.
-    line = np.append(0, np.minimum(allowed, 2 * (values[-1] - values[0])).cumsum())
+    value_span = values[-1] - values[0]
+    steepest_line = np.append(0, np.minimum(allowed_rises, 2 * value_span).cumsum())
     weights = counts / counts.sum()
-    edges = isotonic_regression(line - (values - values[0]), weights=weights).blocks
-    starts, sizes = edges[:-1], np.diff(edges)
-    line -= line[starts].repeat(sizes)
-    lowest = values[starts].repeat(sizes)
-    lift = np.add.reduceat(weights * (values - lowest - line), starts)
-    limited = lowest + (lift / np.add.reduceat(weights, starts)).repeat(sizes) + line
-    return Curve(curve.levels, np.maximum.accumulate(limited.clip(values[0], values[-1])) / scale)
+    run_edges = isotonic_regression(steepest_line - (values - values[0]), weights=weights).blocks
+
+    limited = _straighten_runs(values, weights, steepest_line, run_edges)
+    # Rounding must not take the curve out of its range, or make it fall.
+    limited = np.maximum.accumulate(limited.clip(values[0], values[-1]))
+    return Curve(curve.levels, limited / value_scale)
+
+
+def _allowed_rises(levels: Array, max_gain: float, value_scale: float) -> Array:
+    """Return the most that the scaled values may rise from each level to the next."""
+    level_scale = overflow_guard(levels)
+    with np.errstate(over="ignore"):
+        level_steps = difference(levels[1:], levels[:-1], level_scale)
+        return level_steps * max_gain * (value_scale / level_scale)
+
+
+def _straighten_runs(values: Array, weights: Array, line: Array, run_edges: Array) -> Array:
+    """Return values that run parallel to `line` within each run, and keep its weighted mean.
+
+    The first three arrays have shape (n_levels,), and `line` is overwritten. `run_edges` has the
+    index at which each run starts, and then n_levels.
+    """
+    run_starts = run_edges[:-1]
+    run_sizes = np.diff(run_edges)
+
+    # Both are measured from the start of each run, so a run of one level keeps its exact value.
+    line -= line[run_starts].repeat(run_sizes)
+    start_values = values[run_starts].repeat(run_sizes)
+
+    weighted_offsets = np.add.reduceat(weights * (values - start_values - line), run_starts)
+    mean_offsets = weighted_offsets / np.add.reduceat(weights, run_starts)
+    return start_values + mean_offsets.repeat(run_sizes) + line

@@ -1,4 +1,13 @@
-"""Two tallies to a curve: `paper` where that is exact, else the same sums with more care."""
+"""Weighted histogram averaging (WHA): from two histograms to the curve between them.
+
+Each source level occupies a run of ranks, and maps to the mean of the reference over that run.
+`paper` does this wherever its plain sums are exact. This module takes the same sums for all other
+data, in blocks and without losing digits. Comments use the paper's symbols.
+
+The compiled kernel in average.c repeats `_average_runs` step for step, and agrees to the bit.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,119 +18,197 @@ from ..histogram.counts import ChannelHistogram
 from .curve import Curve
 from .paper import intensity_mapping_function
 
-# Levels that are averaged, and summed, at a time. The last digit of a mean depends on it.
+#: Levels that are averaged, and summed, at a time. Fewer cost more calls, and more need larger
+#: temporary arrays. The last digit of a mean depends on it.
 BLOCK = 1 << 16
+
+# The paper's function takes up to this many levels a side, which covers 8-bit data. It makes
+# many temporary arrays and has no compiled kernel, so longer histograms go in blocks.
+_MOST_LEVELS_FOR_PAPER = 256
+
+# Averaging one level counts as this many samples of work when threads are shared out. More would
+# start threads that cost more than they save, and fewer would leave cores idle.
+_WORK_PER_LEVEL = 8
+
+# A table replaces the binary search for more than this many limits. For fewer, building the table
+# takes longer than searching.
+_LEAST_LIMITS_FOR_TABLE = 4096
+
+# The table, and what is counted into it, must also have under this many entries for each limit.
+# A sparser one takes longer to fill than it saves.
+_TABLE_ENTRIES_PER_LIMIT = 8
+
+
+class _RunMeans(NamedTuple):
+    """The reference's mean over each run of ranks, in parts. All have shape (n_runs,)."""
+
+    #: The lowest reference level of the run.
+    lowest: Array
+    #: A reference level that bounds the run from above.
+    highest: Array
+    #: How far the mean lies above `lowest`, times the scale that guards against overflow.
+    rise: Array
 
 
 def weighted_histogram_average(
     source: ChannelHistogram, reference: ChannelHistogram, *, reuse: bool = False
 ) -> Curve:
-    """Map each source level to the mean of the reference over the same ranks.
+    """Return the curve from each source level to the reference's mean over the same ranks.
 
-    With `reuse`, the curve takes over the memory of the source's counts.
+    With `reuse`, the curve may take over the memory of the source's counts, which spoils them.
     """
-    if _suits_plain_integers(source, reference):
-        levels = reference.levels.astype(np.int64)
-        values = intensity_mapping_function(source.counts, reference.counts, levels)
-        return Curve(source.levels, values)
-    size, total = source.levels.size, source.total
-    reuse = reuse and source.cumulative_counts.dtype == np.int64
-    values = source.cumulative_counts.view(np.float64) if reuse else np.empty(size)
-    exact = exceeds_float64(reference.levels)
-    rounded = np.empty(size, reference.levels.dtype) if exact else None
+    if not _suits_papers_function(source, reference):
+        return _average_in_blocks(source, reference, reuse)
+    reference_levels = reference.levels.astype(np.int64)
+    values = intensity_mapping_function(source.counts, reference.counts, reference_levels)
+    return Curve(source.levels, values)
+
+
+def _suits_papers_function(source: ChannelHistogram, reference: ChannelHistogram) -> bool:
+    """Tell whether the levels are few, and float64 holds every sum of the paper's exactly."""
+    levels = reference.levels
+    if levels.dtype.kind == "f":
+        return False
+    if max(levels.size, source.levels.size) > _MOST_LEVELS_FOR_PAPER:
+        return False
+    level_span = int(levels[-1]) - int(levels[0]) + 1
+    largest_sum = source.total * reference.total * level_span
+    return largest_sum < 2**53 and not exceeds_float64(levels)
+
+
+def _average_in_blocks(source: ChannelHistogram, reference: ChannelHistogram, reuse: bool) -> Curve:
+    """Return WHA's curve for histograms of any size and dtype, `BLOCK` source levels at a time."""
+    n_levels = source.levels.size
+    block_starts = range(0, n_levels, BLOCK)
+
+    # These are read first, because with `reuse` each block overwrites its own counts.
+    source_total = source.total
+    pixels_before = {0: 0}
+    for start in block_starts[1:]:
+        pixels_before[start] = int(source.cumulative_counts[start - 1])
+
+    if reuse and source.cumulative_counts.dtype == np.int64:
+        values = source.cumulative_counts.view(np.float64)
+    else:
+        values = np.empty(n_levels)
+    rounded = None
+    if exceeds_float64(reference.levels):
+        rounded = np.empty(n_levels, reference.levels.dtype)
     scale = overflow_guard(reference.levels)
-    compiled = COMPILED and scale == 1
 
-    def average_block(block: tuple[int, int]) -> None:
-        start, pixels_before = block
+    def average_block(start: int) -> None:
         span = slice(start, start + BLOCK)
-        edges = np.concatenate(([pixels_before], source.cumulative_counts[span]), dtype=np.int64)
-        ranked = reference.levels, reference.cumulative_counts
-        if compiled and fused.average_stretches(edges, total, *ranked, BLOCK, values[span]):
-            return
-        lowest, highest, rise = _stretch_means(edges, total, reference, scale)
-        mean = lowest + rise
-        if scale != 1:
-            mean = np.where(rise > 0, (lowest * scale + rise) / scale, lowest)
-        # Rounding must not carry a mean out of its stretch, or the curve could fall.
-        np.minimum(np.maximum(mean, lowest), highest, out=values[span])
+        edges = np.concatenate(
+            ([pixels_before[start]], source.cumulative_counts[span]), dtype=np.int64
+        )
+        if COMPILED and scale == 1:
+            is_done = fused.average_stretches(
+                edges,
+                source_total,
+                reference.levels,
+                reference.cumulative_counts,
+                BLOCK,
+                values[span],
+            )
+            if is_done:
+                return
+        means = _average_runs(edges, source_total, reference, scale)
+        _write_as_floats(means, scale, out=values[span])
         if rounded is not None:
-            rounded[span] = _round_exactly(lowest, highest, rise)
+            rounded[span] = _round_exactly(means)
 
-    starts = [(i, int(source.cumulative_counts[i - 1]) if i else 0) for i in range(0, size, BLOCK)]
-    blocks.for_each(average_block, starts, 8 * size)
+    blocks.for_each(average_block, block_starts, _WORK_PER_LEVEL * n_levels)
     return Curve(source.levels, values, rounded)
 
 
-def _suits_plain_integers(source: ChannelHistogram, reference: ChannelHistogram) -> bool:
-    """Tell whether the levels are few, and float64 holds every sum of the paper's exactly."""
-    levels = reference.levels
-    if levels.dtype.kind == "f" or max(levels.size, source.levels.size) > 256:
-        return False
-    span = int(levels[-1]) - int(levels[0]) + 1
-    return source.total * reference.total * span < 2**53 and not exceeds_float64(levels)
-
-
-def _stretch_means(
+def _average_runs(
     edges: Array, source_total: int, reference: ChannelHistogram, scale: float
-) -> tuple[Array, Array, Array]:
-    """Average the reference between consecutive values of C_i.
+) -> _RunMeans:
+    """Return the reference's mean between consecutive edges, which are n_runs + 1 values of C_i.
 
-    Returns the lowest level of each stretch, a level that bounds it from above, and how
-    far its mean lies above the lowest, times `scale`. Summing these rises stretch by
-    stretch, not as differences of one running sum, keeps the digits of a rare level.
+    Each run is summed on its own, from its lowest level. Differences of one running sum would
+    lose the digits of a rare level.
     """
-    levels, ends = reference.levels, reference.cumulative_counts
-    # C_i in pixels of the reference: `whole` of them and `part` / source_total of one.
-    whole, part = _rescale_ranks(edges, reference.total, source_total)
+    levels = reference.levels
+    C_j = reference.cumulative_counts
 
-    # psi: the reference level in which each edge falls. It starts one stretch and ends
-    # the one before.
-    low, high = _count_up_to(ends[:-1], whole[[0, -1]])
-    psi = _count_up_to(ends[low:high], whole) + low
-    at_edge = levels.take(psi)
-    lowest, highest = at_edge[:-1], at_edge[1:]
+    # C_i in pixels of the reference: some whole ones, and remainder / source_total of one.
+    whole_pixels, remainders = _rescale_ranks(edges, reference.total, source_total)
+
+    # psi: the reference level in which each edge falls. It starts one run and ends the one before.
+    first_psi, last_psi = _count_up_to(C_j[:-1], whole_pixels[[0, -1]])
+    psi = _count_up_to(C_j[first_psi:last_psi], whole_pixels) + first_psi
+    psi_at_run_end = psi[1:]
+    edge_levels = levels.take(psi)
+    lowest = edge_levels[:-1]
+    highest = edge_levels[1:]
 
     # H-hat of the last level, C_i(z) - C_j(k - 1). That of the first level needs no term,
     # as its rise is zero, and the same goes for the paper's case 2.
-    before = np.where(psi[1:] > 0, ends.take(psi[1:] - 1), 0)
-    weight = (whole[1:] - before) * float(source_total) + part[1:]
-    weighted = weight * difference(highest, lowest, scale)
+    pixels_below_last = np.where(psi_at_run_end > 0, C_j.take(psi_at_run_end - 1), 0)
+    last_weights = (whole_pixels[1:] - pixels_below_last) * float(source_total) + remainders[1:]
+    weighted_rises = last_weights * difference(highest, lowest, scale)
 
-    # H-hat of the levels between, H_j(k).
-    for start in range(low + 1, high, BLOCK):
-        stop = min(start + BLOCK, high)
-        z = _count_up_to(psi[1:], np.arange(start, stop, dtype=np.int64))
-        counts = ends[start:stop] - ends[start - 1 : stop - 1]
+    # H-hat of the levels between, H_j(k). Each lies within one run, z.
+    for start in range(first_psi + 1, last_psi, BLOCK):
+        stop = min(start + BLOCK, last_psi)
+        z = _count_up_to(psi_at_run_end, np.arange(start, stop, dtype=np.int64))
+        H_j = C_j[start:stop] - C_j[start - 1 : stop - 1]
         rises = difference(levels[start:stop], lowest.take(z), scale)
-        weighted += np.bincount(z, counts * rises, weighted.size) * float(source_total)
+        sums = np.bincount(z, weights=H_j * rises, minlength=weighted_rises.size)
+        weighted_rises += sums * float(source_total)
 
-    # Divided by H_i(z).
-    return lowest, highest, weighted / ((edges[1:] - edges[:-1]) * float(reference.total))
+    # Like the weights, H_i counts each pixel once for every pixel of the other image.
+    H_i = (edges[1:] - edges[:-1]) * float(reference.total)
+    return _RunMeans(lowest, highest, rise=weighted_rises / H_i)
+
+
+def _write_as_floats(means: _RunMeans, scale: float, out: Array) -> None:
+    """Write the means to a float64 array of shape (n_runs,)."""
+    if scale == 1:
+        values = means.lowest + means.rise
+    else:
+        unscaled = (means.lowest * scale + means.rise) / scale
+        # Scaling may flush a tiny level to zero, so a run within one level takes it as it is.
+        values = np.where(means.rise > 0, unscaled, means.lowest)
+    # Rounding must not carry a mean out of its run, or the curve could fall.
+    np.minimum(np.maximum(values, means.lowest), means.highest, out=out)
+
+
+def _round_exactly(means: _RunMeans) -> Array:
+    """Return the means rounded, ties to even, as 64-bit integers that float64 cannot all hold."""
+    # Unsigned arithmetic wraps around, so it is right for signed levels too.
+    lowest = means.lowest.view(np.uint64)
+    highest = means.highest.view(np.uint64)
+
+    # Measured from the even number at or below `lowest`, a tie rounds to an even result.
+    parity = lowest & np.uint64(1)
+    largest_float_in_uint64 = np.nextafter(2.0**64, 0)
+    rise_from_even = np.minimum(np.rint(means.rise + parity), largest_float_in_uint64)
+    rise = rise_from_even.astype(np.uint64) - parity
+
+    rounded = lowest + np.minimum(rise, highest - lowest)
+    return rounded.view(means.lowest.dtype)
 
 
 def _count_up_to(ascending: Array, limits: Array) -> Array:
-    """Return how many of the integers are not above each of the ascending limits."""
-    low, span = int(limits[0]), int(limits[-1] - limits[0]) + 1
-    if limits.size > 4096 and max(span, ascending.size) < 8 * limits.size:  # A table is quicker.
-        steps = (ascending.astype(np.int64) - low).clip(0, span)
-        return np.bincount(steps, minlength=span).cumsum().take(limits - low)
+    """Return for each of the ascending limits how many of the integers are not above it."""
+    least_limit = int(limits[0])
+    table_size = int(limits[-1] - limits[0]) + 1
+    is_dense = max(table_size, ascending.size) < _TABLE_ENTRIES_PER_LIMIT * limits.size
+    if limits.size > _LEAST_LIMITS_FOR_TABLE and is_dense:
+        table_indices = (ascending.astype(np.int64) - least_limit).clip(0, table_size)
+        table = np.bincount(table_indices, minlength=table_size).cumsum()
+        return table.take(limits - least_limit)
     return ascending.searchsorted(limits.astype(ascending.dtype, copy=False), side="right")
 
 
 def _rescale_ranks(ranks: Array, numerator: int, denominator: int) -> tuple[Array, Array]:
-    """Return divmod(ranks * numerator, denominator), though the product may overflow."""
+    """Return ``divmod(ranks * numerator, denominator)``, though the product may overflow."""
     if numerator == denominator:
         return ranks, np.zeros_like(ranks)
-    guess = (ranks * (numerator / denominator)).astype(np.int64)
+    rough_quotient = (ranks * (numerator / denominator)).astype(np.int64)
     # Both products wrap around, but their difference is small and so comes out right.
-    remainder = ranks * numerator - guess * denominator
+    remainder = ranks * numerator - rough_quotient * denominator
     carry = remainder // denominator
-    return guess + carry, remainder - carry * denominator
-
-
-def _round_exactly(lowest: Array, highest: Array, rise: Array) -> Array:
-    """Round lowest + rise to even in 64-bit integers, which float64 cannot all hold."""
-    base, odd = lowest.view(np.uint64), lowest.view(np.uint64) & np.uint64(1)
-    steps = np.minimum(np.rint(rise + odd), np.nextafter(2.0**64, 0)).astype(np.uint64) - odd
-    return (base + np.minimum(steps, highest.view(np.uint64) - base)).view(lowest.dtype)
+    return rough_quotient + carry, remainder - carry * denominator

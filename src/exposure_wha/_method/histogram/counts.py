@@ -1,7 +1,7 @@
-"""Pixels to levels and counts."""
+"""The histogram of one channel, and the counting of pixels into it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,184 +12,295 @@ from ..._types import Array, Range
 
 
 class ChannelHistogram(NamedTuple):
-    """One channel's distinct values, ascending, and the pixels up to and at each."""
+    """The histogram of one channel, with a bin for each distinct value."""
 
+    #: The distinct values in ascending order, of shape (n_levels,).
     levels: Array
+    #: For each level, how many pixels have that level or a lower one.
     cumulative_counts: Array
-    # False for a summary, in which a level also stands for some of its neighbours.
+    #: False for a summary, in which a level also stands for some of its neighbours.
     exact: bool = True
 
     @classmethod
     def from_counts(cls, values: Array, counts: Array) -> "ChannelHistogram":
-        """Sort the values, join equal ones and drop those that are not finite."""
-        if values.dtype.kind == "f":
-            finite = np.isfinite(values)
-            values, counts = values[finite], counts[finite]
+        """Return the histogram of values that come in any order, each with its count.
+
+        Equal values are joined, and those that are not finite are dropped.
+        """
+        is_float = values.dtype.kind == "f"
+        if is_float:
+            is_finite = np.isfinite(values)
+            values = values[is_finite]
+            counts = counts[is_finite]
+
         order = np.argsort(values, kind="stable")
         values = values[order]
-        if values.dtype.kind == "f":
-            _clear_sign_of_zeros(values)
-        last = np.ones(values.size, bool)
-        last[:-1] = values[:-1] != values[1:]
-        return cls(values[last], np.cumsum(counts[order])[last])
+        if is_float:
+            clear_sign_of_zeros(values)
+
+        is_last_of_level = np.ones(values.size, bool)
+        is_last_of_level[:-1] = values[:-1] != values[1:]
+        return cls(values[is_last_of_level], np.cumsum(counts[order])[is_last_of_level])
 
     @property
     def total(self) -> int:
-        return int(self.cumulative_counts[-1]) if self.cumulative_counts.size else 0
+        """The number of pixels."""
+        if not self.cumulative_counts.size:
+            return 0
+        return int(self.cumulative_counts[-1])
 
     @property
     def counts(self) -> Array:
+        """The number of pixels at each level, as a new int64 array."""
         counts = self.cumulative_counts.astype(np.int64)
         counts[1:] -= self.cumulative_counts[:-1]
         return counts
 
     def compact(self) -> "ChannelHistogram":
-        """Return an equal tally that is cheaper to keep."""
+        """Return an equal histogram whose cumulative counts are uint32, if they fit."""
         if self.total >= 2**32:
             return self
         return self._replace(cumulative_counts=self.cumulative_counts.astype(np.uint32, copy=False))
 
 
-def pool(tallies: Sequence[ChannelHistogram]) -> ChannelHistogram:
-    """Return the tally of all their pixels together."""
-    if len(tallies) == 1:
-        return tallies[0]
-    return ChannelHistogram.from_counts(
-        np.concatenate([tally.levels for tally in tallies]),
-        np.concatenate([tally.counts for tally in tallies]),
-    )._replace(exact=all(tally.exact for tally in tallies))
+def pool(histograms: Sequence[ChannelHistogram]) -> ChannelHistogram:
+    """Return the histogram of all their pixels together."""
+    if len(histograms) == 1:
+        return histograms[0]
+    pooled = ChannelHistogram.from_counts(
+        np.concatenate([histogram.levels for histogram in histograms]),
+        np.concatenate([histogram.counts for histogram in histograms]),
+    )
+    return pooled._replace(exact=all(histogram.exact for histogram in histograms))
 
 
-def value_range(tallies: Sequence[ChannelHistogram]) -> Range:
-    """Return the least and the greatest level as Python numbers."""
-    ends = [t.levels.item(end) for t in tallies if t.levels.size for end in (0, -1)]
-    number = int if all(isinstance(level, int) for level in ends) else float
-    return number(min(ends, default=0)), number(max(ends, default=0))
+def value_range(histograms: Sequence[ChannelHistogram]) -> Range:
+    """Return the least and the greatest of all levels as Python numbers, or zeros if none."""
+    extremes = []
+    for histogram in histograms:
+        if histogram.levels.size:
+            extremes.append(histogram.levels.item(0))
+            extremes.append(histogram.levels.item(-1))
+    if not extremes:
+        return 0, 0
+    # Integers stay integers, because a float would round those of 64 bits.
+    if all(isinstance(level, int) for level in extremes):
+        return int(min(extremes)), int(max(extremes))
+    return float(min(extremes)), float(max(extremes))
+
+
+def clear_sign_of_zeros(ascending: Array) -> None:
+    """Turn -0.0 into 0.0 among sorted floats, in place. The kernels find a level by its bits."""
+    zero = ascending.dtype.type(0)
+    start = ascending.searchsorted(zero, "left")
+    stop = ascending.searchsorted(zero, "right")
+    ascending[start:stop] = 0
+
+
+# Samples of a wide dtype that are hashed or copied at a time. Smaller blocks cost more calls.
+# Larger ones need larger temporary copies, and more images skip hashing for being one block.
+_WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
+
+#: Takes pixels, their mask or None, and the counts to which it adds them.
+_CountingKernel = Callable[[Array, Array | None, Array], object]
 
 
 def count(pixels: Array, mask: Array | None, *, compact: bool = False) -> list[ChannelHistogram]:
-    """Tally each channel's finite values, where a mask of the same shape is true."""
-    narrow = is_narrow(pixels.dtype)
-    channels = [slice(c, c + 1) for c in range(pixels.shape[-1])]
-    tallies = []
-    for group in blocks.channel_groups(pixels) if narrow else channels:
-        part = pixels[..., group], None if mask is None else mask[..., group]
-        found = _count_narrow(*part) if narrow else [_count_wide(*part, compact)]
-        tallies += [tally.compact() for tally in found] if compact else found
-    return tallies
+    """Return the histogram of each channel's finite values.
+
+    `pixels` has shape (..., n_channels). A mask has the same shape, and is true for the samples
+    to count. With `compact`, each histogram is `ChannelHistogram.compact`.
+    """
+    # Both are generators, so that a histogram is compacted before the next one is counted.
+    if is_narrow(pixels.dtype):
+        histograms = _count_narrow_channels(pixels, mask)
+    else:
+        histograms = _count_wide_channels(pixels, mask, compact)
+    if compact:
+        return [histogram.compact() for histogram in histograms]
+    return list(histograms)
 
 
 def count_codes(pixels: Array, mask: Array | None) -> Array:
-    """Return how often each bit pattern of a narrow dtype occurs in each channel."""
-    if pixels.shape[-1] > 1 and pixels.strides[-1] < 0:  # Turned round, a BGR view is packed.
-        turned = count_codes(pixels[..., ::-1], None if mask is None else mask[..., ::-1])
-        return turned[::-1].copy()
-    if len(groups := blocks.channel_groups(pixels)) > 1:
-        parts = ((pixels[..., g], None if mask is None else mask[..., g]) for g in groups)
-        return np.concatenate([count_codes(*part) for part in parts])
-    return _add_up(kernels.count_codes, pixels, mask, (pixels.shape[-1], 256**pixels.itemsize))
+    """Return how often each bit pattern of a narrow dtype occurs: shape (n_channels, n_codes)."""
+    n_channels = pixels.shape[-1]
+    if n_channels > 1 and pixels.strides[-1] < 0:
+        # A view such as BGR of RGB is packed again once its channels are reversed.
+        backwards = np.s_[..., ::-1]
+        reversed_counts = count_codes(pixels[backwards], _index_mask(mask, backwards))
+        return reversed_counts[::-1].copy()
+
+    groups = blocks.channel_groups(pixels)
+    if len(groups) > 1:
+        counts_by_group = []
+        for group in groups:
+            channels = np.s_[..., group]
+            counts_by_group.append(count_codes(pixels[channels], _index_mask(mask, channels)))
+        return np.concatenate(counts_by_group)
+
+    n_codes = 256**pixels.itemsize
+    return _count_with_kernel(kernels.count_codes, pixels, mask, (n_channels, n_codes))
 
 
 def count_weighted(rgb: Array, mask: Array | None, weights: Sequence[int]) -> ChannelHistogram:
-    """Tally `kernels.weigh` of 8-bit RGB, where the mask's first channel is true."""
-    mask = None if mask is None else np.broadcast_to(mask[..., :1], rgb.shape)
-    counts = _add_up(lambda a, b, c: kernels.count_luminance(a, b, c, weights), rgb, mask, 65536)
-    return _tally_codes(counts, np.dtype(np.uint16))
+    """Return the histogram of the weighted sums of 8-bit RGB, as uint16 levels.
+
+    The weights add up to 256. A pixel is counted if the mask's first channel is true.
+    """
+    if mask is not None:
+        mask = np.broadcast_to(mask[..., :1], rgb.shape)
+
+    def count_sums(block: Array, block_mask: Array | None, counts: Array) -> None:
+        kernels.count_luminance(block, block_mask, counts, weights)
+
+    counts = _count_with_kernel(count_sums, rgb, mask, shape=2**16)
+    return _histogram_of_codes(counts, np.dtype(np.uint16))
 
 
-def _clear_sign_of_zeros(ascending: Array) -> None:
-    zero = ascending.dtype.type(0)
-    ascending[ascending.searchsorted(zero) : ascending.searchsorted(zero, "right")] = 0
+def _index_mask(mask: Array | None, index: Any) -> Array | None:
+    return None if mask is None else mask[index]
 
 
-def _add_up(
-    kernel: Callable[[Array, Array | None, Array], object],
-    pixels: Array,
-    mask: Array | None,
-    shape: int | tuple[int, int],
+def _count_narrow_channels(pixels: Array, mask: Array | None) -> Iterator[ChannelHistogram]:
+    for group in blocks.channel_groups(pixels):
+        channels = np.s_[..., group]
+        for counts in count_codes(pixels[channels], _index_mask(mask, channels)):
+            yield _histogram_of_codes(counts, pixels.dtype)
+
+
+def _count_with_kernel(
+    kernel: _CountingKernel, pixels: Array, mask: Array | None, shape: int | tuple[int, int]
 ) -> Array:
-    """Let a counting kernel add all blocks to counts of this shape."""
+    """Return int64 counts of this shape, to which the kernel has added all the pixels."""
     if pixels.size < blocks.ONE_BLOCK:
-        kernel(pixels, mask, counts := np.zeros(shape, np.int64))
-        return counts
-
-    def count_blocks(mine: Iterator[blocks.Block]) -> Array:
         counts = np.zeros(shape, np.int64)
-        for block in mine:
-            kernel(pixels[block], None if mask is None else mask[block], counts)
+        kernel(pixels, mask, counts)
         return counts
 
-    counts, *others = blocks.share(
-        count_blocks, blocks.split_for_kernels(pixels, pixels.size), pixels.size
-    )
-    for other in others:
-        counts += other
-    return counts
+    def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
+        thread_counts = np.zeros(shape, np.int64)
+        for block in thread_blocks:
+            kernel(pixels[block], _index_mask(mask, block), thread_counts)
+        return thread_counts
+
+    all_blocks = blocks.split_for_kernels(pixels, pixels.size)
+    counts_by_thread = blocks.share(count_blocks, all_blocks, pixels.size)
+    total = counts_by_thread.pop()
+    for thread_counts in counts_by_thread:
+        total += thread_counts
+    return total
 
 
-def _tally_codes(counts: Array, dtype: np.dtype) -> ChannelHistogram:
+def _histogram_of_codes(counts: Array, dtype: np.dtype) -> ChannelHistogram:
+    """Return the histogram for one channel's count of each bit pattern, of shape (n_codes,)."""
     present = (counts != 0).nonzero()[0]
-    if dtype.kind == "u" and dtype.isnative:
+    codes_are_the_values = dtype.kind == "u" and dtype.isnative
+    if codes_are_the_values:
         return ChannelHistogram(present.astype(dtype), counts[present].cumsum())
     return ChannelHistogram.from_counts(all_codes(dtype)[present], counts[present])
 
 
-def _count_narrow(pixels: Array, mask: Array | None) -> list[ChannelHistogram]:
-    return [_tally_codes(counts, pixels.dtype) for counts in count_codes(pixels, mask)]
+def _count_wide_channels(
+    pixels: Array, mask: Array | None, compact: bool
+) -> Iterator[ChannelHistogram]:
+    for index in range(pixels.shape[-1]):
+        channel = np.s_[..., index : index + 1]
+        yield _count_wide_channel(pixels[channel], _index_mask(mask, channel), compact)
 
 
-def _count_wide(pixels: Array, mask: Array | None, compact: bool) -> ChannelHistogram:
-    """Hash few levels, deal many floats into buckets, and sort the rest."""
+def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> ChannelHistogram:
+    """Return the histogram of pixels of shape (..., 1), by the first method that suits them."""
+    all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)
+    if len(all_blocks) > 1:
+        histogram = _count_by_hashing(pixels, mask, all_blocks)
+        if histogram is not None:
+            return histogram
+
+    if COMPILED:
+        plan = fused.RadixPlan.suiting(pixels, mask)
+        if plan is not None:
+            partition = fused.RadixPartition(pixels, mask, plan)
+            levels, cumulative_counts = partition.count_levels(compact=compact)
+            return ChannelHistogram(levels, cumulative_counts)
+
+    values = _copy_chosen_samples(pixels, mask, all_blocks)
+    _sort_in_threads(values)
+    return _histogram_of_sorted(values)
+
+
+def _count_by_hashing(
+    pixels: Array, mask: Array | None, all_blocks: Sequence[blocks.Block]
+) -> ChannelHistogram | None:
+    """Return one channel's histogram, or None if the kernel declines, as for many levels."""
     dtype = native(pixels.dtype)
-    pieces = blocks.split(pixels, 4 * blocks.CACHE_BLOCK)
 
-    def chosen(block: blocks.Block) -> Array:
-        return select(pixels[block], None if mask is None else mask[block])
+    def flat_samples(block: blocks.Block) -> Array:
+        return blocks.flatten(select(pixels[block], _index_mask(mask, block)), dtype)
 
-    def hash_blocks(mine: Iterator[blocks.Block]) -> tuple[Array, Array] | None:
-        return kernels.count_distinct((blocks.flatten(chosen(b), dtype) for b in mine), dtype)
+    def hash_blocks(thread_blocks: Iterator[blocks.Block]) -> tuple[Array, Array] | None:
+        return kernels.count_distinct((flat_samples(block) for block in thread_blocks), dtype)
 
-    if len(pieces) > 1:
-        hashed = blocks.share(hash_blocks, pieces, pixels.size)
-        if len(found := [part for part in hashed if part is not None]) == len(hashed):
-            return ChannelHistogram.from_counts(*map(np.concatenate, zip(*found, strict=True)))
-    if COMPILED and (plan := fused.RadixPlan.suiting(pixels, mask)):
-        return ChannelHistogram(
-            *fused.RadixPartition(pixels, mask, plan).count_levels(compact=compact)
-        )
+    values_by_thread = []
+    counts_by_thread = []
+    for distinct in blocks.share(hash_blocks, all_blocks, pixels.size):
+        if distinct is None:
+            return None
+        values, counts = distinct
+        values_by_thread.append(values)
+        counts_by_thread.append(counts)
+    return ChannelHistogram.from_counts(
+        np.concatenate(values_by_thread), np.concatenate(counts_by_thread)
+    )
 
-    sizes = [pixels[b].size if mask is None else np.count_nonzero(mask[b]) for b in pieces]
+
+def _copy_chosen_samples(
+    pixels: Array, mask: Array | None, all_blocks: Sequence[blocks.Block]
+) -> Array:
+    """Return the samples where the mask is true, as a new flat array in native byte order."""
+    if mask is None:
+        sizes = [pixels[block].size for block in all_blocks]
+    else:
+        sizes = [int(np.count_nonzero(mask[block])) for block in all_blocks]
     starts = np.cumsum([0, *sizes])
-    values = np.empty(starts[-1], dtype)
+    values = np.empty(starts[-1], native(pixels.dtype))
 
     def copy_block(i: int) -> None:
-        part = chosen(pieces[i])
-        require_unchanged(part.size == sizes[i])
-        values[starts[i] : starts[i + 1]].reshape(part.shape)[...] = part
+        block = all_blocks[i]
+        samples = select(pixels[block], _index_mask(mask, block))
+        # Another thread may have changed the mask since it was counted.
+        require_unchanged(samples.size == sizes[i])
+        destination = values[starts[i] : starts[i + 1]]
+        destination.reshape(samples.shape)[...] = samples
 
-    blocks.for_each(copy_block, range(len(pieces)), values.size)
-    _sort(values)
-    return _tally_sorted(values)
+    blocks.for_each(copy_block, range(len(all_blocks)), values.size)
+    return values
 
 
-def _sort(values: Array) -> None:
-    """Sort in place: halve by value until each thread has a part, then sort those."""
+def _sort_in_threads(values: Array) -> None:
+    """Sort in place: split at the median until each thread has a part, then sort those."""
     parts = [values]
     while len(parts) < blocks.threads_for(values.size):
         blocks.for_each(lambda part: part.partition(part.size // 2), parts, values.size)
-        parts = [half for part in parts for half in np.split(part, [part.size // 2])]
+        halves = []
+        for part in parts:
+            halves += np.split(part, [part.size // 2])
+        parts = halves
     blocks.for_each(lambda part: part.sort(), parts, values.size)
 
 
-def _tally_sorted(values: Array) -> ChannelHistogram:
-    """Tally sorted values within their own memory, and give back what is left of it."""
-    start, stop = 0, values.size
+def _histogram_of_sorted(values: Array) -> ChannelHistogram:
+    """Return the histogram of flat, sorted values. Its levels take over their memory."""
+    start = 0
+    stop = values.size
     if values.dtype.kind == "f":
-        edges = np.array([np.finfo(values.dtype).min, np.inf], values.dtype)
-        start, stop = values.searchsorted(edges)
-        _clear_sign_of_zeros(values)
-    ends = np.empty(stop - start, np.int64)
-    runs = kernels.collapse_runs(values[start:stop], ends)
-    ends.resize(runs, refcheck=False)
-    values.resize(start + runs, refcheck=False)
-    return ChannelHistogram(values[start:], ends)
+        # Sorting has put -inf before the finite values, and inf and NaN after them.
+        finite_bounds = np.array([np.finfo(values.dtype).min, np.inf], values.dtype)
+        start, stop = values.searchsorted(finite_bounds)
+        clear_sign_of_zeros(values)
+
+    cumulative_counts = np.empty(stop - start, np.int64)
+    n_levels = kernels.collapse_runs(values[start:stop], cumulative_counts)
+    # Shrinking in place gives the rest of the memory back without a copy.
+    cumulative_counts.resize(n_levels, refcheck=False)
+    values.resize(start + n_levels, refcheck=False)
+    return ChannelHistogram(values[start:], cumulative_counts)

@@ -1,5 +1,11 @@
-"""Rescales a reference to another bit depth. A level of a shallower one stands for a whole step."""
+"""Rescales a reference, as pixels or as a histogram, to another bit depth.
 
+Each level of a shallower reference stands for the whole step around it. So its pixels are spread
+over that step, or a deep image that is matched to it would come out posterised. Black and white
+are not spread.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,64 +16,130 @@ from ..._pixels.dtypes import FLOAT64, cast
 from ..._types import Array, Range
 from .counts import ChannelHistogram
 
-# Multiples of the golden ratio fill a step evenly, whichever pixels have its level.
-_GOLDEN = (5**0.5 - 1) / 2
+# Pixels are dithered by its multiples, modulo 1. They fill a step evenly, whichever pixels have
+# that step's level.
+_INVERSE_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+# The width of the dither, in steps of the reference. At 1, a sample could land halfway between
+# two levels, and round back to the wrong one. Much less would leave gaps between the steps.
+_DITHER_WIDTH = 0.998
+
+# Into how many substeps a histogram's step is cut. It is odd, so that one lies on the level.
+# An 8-bit step spans 257 levels of 16 bits, and fewer substeps would leave some of those empty.
+_SUBSTEPS = 257
+
+# From this many steps between black and white, which is beyond 12 bits, `_SUBSTEPS` would give a
+# histogram of millions of levels.
+_MANY_STEPS = 4096
+
+# Such a reference gets this many substeps instead. With 16 bits, that is about a million levels.
+_SUBSTEPS_FOR_MANY_STEPS = 17
 
 
 class Rescaling(NamedTuple):
-    """Black and white on both sides, and whether the source has whole steps to spread over."""
+    """How to take a reference from its own bit depth to another."""
 
+    #: Black and white of the reference.
     source: Range
+    #: Black and white of the result.
     target: Range
+    #: The dtype of the rescaled pixels.
     dtype: np.dtype
+    #: Whether each level is spread over the step around it.
     spread: bool
 
     @property
     def parts(self) -> int:
-        """Return into how many levels a tally's step is cut. It is odd, to have a middle."""
-        return 1 if not self.spread else 257 if self.source[1] - self.source[0] < 4096 else 17
-
-    def of_values(self, values: Array, dtype: np.dtype) -> Array:
-        return rescale(values[..., np.newaxis], self.source, self.target, dtype)[..., 0]
+        """Into how many substeps each step of a histogram is cut."""
+        if not self.spread:
+            return 1
+        black, white = self.source
+        if white - black < _MANY_STEPS:
+            return _SUBSTEPS
+        return _SUBSTEPS_FOR_MANY_STEPS
 
     def of_pixels(self, pixels: Array, out: Array) -> None:
-        """Rescale with the channels last. They move together, so that grey stays grey."""
-        starts = [
-            np.arange(n) * (_GOLDEN * np.prod(pixels.shape[i + 1 : -1]) % 1)
-            for i, n in enumerate(pixels.shape[:-1])
-        ]
+        """Write the rescaled pixels to `out`. Both have shape (..., n_channels)."""
+        phases = _dither_phases(pixels.shape[:-1])
 
         def rescale_block(block: blocks.Block) -> None:
-            part = pixels[block]
+            samples = pixels[block]
             if self.spread:
-                offsets: Any = (
-                    sum(np.ix_(*(x[span] for x, span in zip(starts, block, strict=True))), 0.5) % 1
-                    - 0.5
-                )
-                inside = (part > self.source[0]) & (part < self.source[1])
-                part = part + inside * (0.998 * offsets[..., np.newaxis])
-            out[block] = rescale(part, self.source, self.target, self.dtype)
+                # A pixel's channels move together, so that grey stays grey.
+                dither = _dither(phases, block)[..., np.newaxis]
+                samples = samples + np.where(self._is_midtone(samples), dither, 0)
+            out[block] = rescale(samples, self.source, self.target, self.dtype)
 
         blocks.for_each(rescale_block, blocks.split(pixels, blocks.CACHE_BLOCK), pixels.size)
 
-    def of_tally(self, tally: ChannelHistogram, dtype: np.dtype) -> ChannelHistogram:
-        """Rescale to levels of this dtype. Each pixel then counts `parts` times."""
-        levels, counts, parts = tally.levels.astype(FLOAT64), tally.counts, self.parts
-        inside = (levels > self.source[0]) & (levels < self.source[1])
-        if self.spread and inside.any():
-            places = np.rint((levels[inside] - self.source[0]) * parts).astype(np.int64)
-            first, steps = (
-                places[0] - parts // 2,
-                np.zeros(places[-1] - places[0] + parts + 1, np.int64),
-            )
-            np.add.at(steps, places - places[0], counts[inside])
-            np.subtract.at(steps, places - places[0] + parts, counts[inside])
-            fine = steps.cumsum()
-            filled = np.flatnonzero(fine)
-            spread = ((first + filled) / parts + self.source[0]).clip(*self.source)
-            levels = np.concatenate([levels[~inside], spread])
-            counts = np.concatenate([counts[~inside] * parts, fine[filled]])
+    def of_tally(self, histogram: ChannelHistogram, dtype: np.dtype) -> ChannelHistogram:
+        """Return the rescaled histogram, with levels of this dtype.
+
+        Each pixel is counted once for each substep, so that the counts stay whole numbers.
+        """
+        levels = histogram.levels.astype(FLOAT64)
+        counts = histogram.counts
+        is_midtone = self._is_midtone(levels)
+        if self.spread and is_midtone.any():
+            fine_levels, fine_counts = self._spread_levels(levels[is_midtone], counts[is_midtone])
+            levels = np.concatenate([levels[~is_midtone], fine_levels])
+            counts = np.concatenate([counts[~is_midtone] * self.parts, fine_counts])
         else:
-            counts = counts * parts
-        rescaled = cast(self.of_values(levels, FLOAT64), dtype)
-        return ChannelHistogram.from_counts(rescaled, counts)._replace(exact=tally.exact)
+            counts = counts * self.parts
+
+        # `rescale` takes the last axis for channels.
+        levels = rescale(levels[:, np.newaxis], self.source, self.target, FLOAT64)[:, 0]
+        rescaled = ChannelHistogram.from_counts(cast(levels, dtype), counts)
+        return rescaled._replace(exact=histogram.exact)
+
+    def _is_midtone(self, values: Array) -> Array:
+        """Tell for each value whether it lies strictly between black and white."""
+        black, white = self.source
+        return (values > black) & (values < white)
+
+    def _spread_levels(self, levels: Array, counts: Array) -> tuple[Array, Array]:
+        """Return the levels and counts that arise if each substep of a level gets its count.
+
+        All four arrays are flat, and the levels ascend on the reference's scale.
+        """
+        black, white = self.source
+        n_substeps = self.parts
+
+        # Positions are in substeps: the centres from black, and the starts from the first start.
+        centres = np.rint((levels - black) * n_substeps).astype(np.int64)
+        first_start = centres[0] - n_substeps // 2
+        starts = centres - centres[0]
+
+        # Steps overlap if the levels are means of frames. A running sum of where each one starts
+        # and stops adds them up.
+        changes = np.zeros(starts[-1] + n_substeps + 1, np.int64)
+        np.add.at(changes, starts, counts)
+        np.subtract.at(changes, starts + n_substeps, counts)
+        fine_counts = changes.cumsum()
+
+        occupied = np.flatnonzero(fine_counts)
+        fine_levels = (first_start + occupied) / n_substeps + black
+        return fine_levels.clip(black, white), fine_counts[occupied]
+
+
+def _dither_phases(shape: Sequence[int]) -> list[Array]:
+    """Return a flat array for each axis, with what each index along it adds to a pixel's phase.
+
+    The phase is the pixel's flat index times the inverse golden ratio, modulo 1. Adding it up
+    from the axes spares an array of the image's size.
+    """
+    phases = []
+    for axis, length in enumerate(shape):
+        pixels_per_index = np.prod(shape[axis + 1 :])
+        phase_per_index = (_INVERSE_GOLDEN_RATIO * pixels_per_index) % 1
+        phases.append(np.arange(length) * phase_per_index)
+    return phases
+
+
+def _dither(phases: Sequence[Array], block: blocks.Block) -> Array:
+    """Return the offset of each pixel of the block, of under half a step either way."""
+    block_phases = [along_axis[span] for along_axis, span in zip(phases, block, strict=True)]
+    phase: Any = 0.5  # The first pixel stays on its level.
+    for along_axis in np.ix_(*block_phases):
+        phase = phase + along_axis
+    return _DITHER_WIDTH * (phase % 1 - 0.5)
