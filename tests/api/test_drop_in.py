@@ -39,9 +39,9 @@ def test_shape_and_dtype_agree_with_scikit_image(rng, dtype):
      ((4, 4), (0, 4), None)],
 )  # fmt: skip
 def test_exception_types_agree_with_scikit_image(shape, other, axis):
-    with pytest.raises(ValueError) as theirs:  # noqa: PT011
+    with pytest.raises(ValueError) as expected:  # noqa: PT011
         match_histograms(np.ones(shape), np.ones(other), channel_axis=axis)
-    with pytest.raises(theirs.type, match="pass"):
+    with pytest.raises(expected.type, match="pass"):
         match_exposure_wha(np.ones(shape), np.ones(other), channel_axis=axis)
 
 

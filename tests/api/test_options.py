@@ -74,9 +74,9 @@ def test_masks_choose_the_estimate_and_all_is_mapped(rng, dtype):
     expected = estimate_mapping(image[:, mask], reference[:, other], channel_axis=0).apply(
         image, channel_axis=0
     )
-    for ours in (mask, np.stack([mask] * 3), mask.astype("u1") * 255, mask.tolist()):
+    for mask_form in (mask, np.stack([mask] * 3), mask.astype("u1") * 255, mask.tolist()):
         result = match_exposure_wha(
-            image, reference, channel_axis=0, mask=ours, reference_mask=other
+            image, reference, channel_axis=0, mask=mask_form, reference_mask=other
         )
         assert_array_equal(result, expected)
 

@@ -8,10 +8,10 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._formats.cube import write_cube
 from .._formats.gimp_curves import write_curves
-from .._formats.legacy_pickles import State, pop_mapping
+from .._formats.legacy_pickles import State, pop_legacy_mapping
 from .._formats.mapping_file import read_mapping, write_mapping
 from .._formats.mapping_record import Registration, from_record, to_record
-from .._formats.records import MAPPING
+from .._formats.records import MAPPING, Record
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
 from .._method.colour.lut3d import Correction, Lut3D
@@ -124,7 +124,8 @@ class IntensityMapping:
             )
         output = Output.checked(pixels, strength, dtype, out, pixels.lazy)
         transform = self._transform if extrapolate else self._transform.held()
-        return returned(image, engine_for(pixels).apply(transform, pixels, output), out)
+        result = engine_for(pixels).apply(transform, pixels, output)
+        return returned(image, result, out)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping to a JSON file that `load_mapping` reads.
@@ -134,10 +135,7 @@ class IntensityMapping:
         path : path-like
             The file. One that exists is replaced, but only by a complete new one.
         """
-        write_mapping(path, to_record(self._transform, self._registration()))
-
-    def _registration(self) -> Registration | None:
-        return None
+        write_mapping(path, self._to_record())
 
     def export_cube(self, path: str | os.PathLike[str], *, size_3d: int | None = None) -> None:
         """Write the mapping as a ``.cube`` look-up table for video and photo editors.
@@ -177,20 +175,27 @@ class IntensityMapping:
             return NotImplemented
         return self._transform == other._transform
 
+    def _to_record(self) -> Record:
+        """Return what a file or a pickle holds of the mapping."""
+        return to_record(self._transform, registration=None)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        record = to_record(self._transform, self._registration())
-        return reduced(self, record, replaces=("_transform",))
+        return reduced(self, self._to_record(), replaces=("_transform",))
 
     def __setstate__(self, state: State) -> None:
-        state = dict(state)
-        record = pop_record(state, MAPPING) or pop_mapping(state)
-        self._transform, _ = from_record(record)
-        vars(self).update(state)
+        attributes = dict(state)
+        record = pop_record(attributes, MAPPING)
+        if record is None:
+            record = pop_legacy_mapping(attributes)
+        self._transform = from_record(record).transform
+        # What is left includes an aligned mapping's homography and fallback.
+        vars(self).update(attributes)
 
     def __repr__(self) -> str:
-        what = "luminance" if self.luminance_only else f"{self.n_channels} channel(s)"
-        what += ", cross-channel" * self.cross_channel
-        return f"<IntensityMapping of {what}, {self.image_dtype} to {self.reference_dtype}>"
+        subject = "luminance" if self.luminance_only else f"{self.n_channels} channel(s)"
+        if self.cross_channel:
+            subject += ", cross-channel"
+        return f"<IntensityMapping of {subject}, {self.image_dtype} to {self.reference_dtype}>"
 
 
 @pickled_by_name
@@ -215,12 +220,15 @@ class AlignedMapping(IntensityMapping):
         homography: Array | None,
         fallback: str | None,
     ) -> None:
-        plain = transform_of(base)
-        super().__init__(plain if correction is None else Lut3D.over(plain, correction))
-        self.homography, self.fallback = homography, fallback
+        transform = transform_of(base)
+        if correction is not None:
+            transform = Lut3D.over(transform, correction)
+        super().__init__(transform)
+        self.homography = homography
+        self.fallback = fallback
 
-    def _registration(self) -> Registration:
-        return Registration(self.homography, self.fallback)
+    def _to_record(self) -> Record:
+        return to_record(self._transform, Registration(self.homography, self.fallback))
 
     def __repr__(self) -> str:
         state = "plain WHA" if self.fallback else "refined"
@@ -228,6 +236,7 @@ class AlignedMapping(IntensityMapping):
 
 
 def transform_of(mapping: IntensityMapping) -> Transform:
+    """Return the transform within a mapping, for the rest of this package."""
     return mapping._transform  # noqa: SLF001
 
 
@@ -260,6 +269,13 @@ def load_mapping(path: str | os.PathLike[str]) -> IntensityMapping:
     ...     load_mapping(path) == mapping
     True
     """
-    transform, registration = from_record(read_mapping(path))
-    mapping = IntensityMapping(transform)
-    return AlignedMapping(mapping, None, *registration) if registration else mapping
+    recorded = from_record(read_mapping(path))
+    mapping = IntensityMapping(recorded.transform)
+    if recorded.registration is None:
+        return mapping
+    return AlignedMapping(
+        mapping,
+        correction=None,  # The recorded transform has it already.
+        homography=recorded.registration.homography,
+        fallback=recorded.registration.fallback,
+    )

@@ -1,4 +1,4 @@
-"""The public functions, with scikit-image's conventions."""
+"""Matches one image to a reference, at once or by a mapping, with scikit-image's conventions."""
 
 from typing import Any
 
@@ -119,14 +119,25 @@ def match_exposure_wha(
     source = Pixels.checked(image, "image", channel_axis, mask, nodata=nodata)
     kind = checked_kind(source, "image", luminance_only, cross_channel, max_gain)
     target = checked_reference(source, reference, channel_axis, reference_mask, nodata)
-    # scikit-image gives objects back for objects, if there is a channel axis.
-    objects = getattr(image, "dtype", None) == np.object_ and channel_axis is not None
-    objects = objects and dtype is None and out is None
-    lazy = source.lazy or target.lazy
-    output = Output.checked(source, strength, np.float64 if objects else dtype, out, lazy)
+
+    returns_objects = _keeps_object_dtype(image, channel_axis, dtype, out)
+    if returns_objects:
+        dtype = np.float64
+    is_lazy = source.lazy or target.lazy
+    output = Output.checked(source, strength, dtype, out, is_lazy)
     estimator = Estimator.between(source, target, kind, checked_max_gain(max_gain))
+
     result = engine_for(source, target).match(source, target, estimator, output)
-    return returned(image, result.astype(object) if objects else result, out)
+    if returns_objects:
+        result = result.astype(object)
+    return returned(image, result, out)
+
+
+def _keeps_object_dtype(image: Any, channel_axis: int | str | None, dtype: Any, out: Any) -> bool:
+    """Tell whether the result is an array of objects, as scikit-image's is with a channel axis."""
+    if channel_axis is None or dtype is not None or out is not None:
+        return False
+    return bool(getattr(image, "dtype", None) == np.object_)
 
 
 @explains_multichannel
@@ -191,4 +202,5 @@ def estimate_mapping(
     kind = checked_kind(source, "image", luminance_only, cross_channel, max_gain)
     target = checked_reference(source, reference, channel_axis, reference_mask, nodata)
     estimator = Estimator.between(source, target, kind, checked_max_gain(max_gain))
-    return IntensityMapping(engine_for(source, target).estimate(source, target, estimator))
+    transform = engine_for(source, target).estimate(source, target, estimator)
+    return IntensityMapping(transform)

@@ -16,6 +16,18 @@ from .._pixels.image import Pixels
 from .._pixels.output import Output, returned
 from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel
 
+# The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
+# flattens more of a slow change.
+_DEFAULT_ROLLING_WINDOW = 5
+
+# The default window of "trend", in frames. A shorter one takes brief events for fading, and a
+# longer one follows quick fading less closely.
+_DEFAULT_TREND_WINDOW = 31
+
+# The shortest window of "trend", in frames. It keeps events that fill a quarter of the window, and
+# in a shorter one that is less than a frame.
+_LEAST_TREND_WINDOW = 5
+
 
 @explains_multichannel
 def match_stack(
@@ -112,62 +124,105 @@ def match_stack(
     """
     frames = Pixels.checked(stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,))
     kind = checked_kind(frames, "stack", luminance_only)
-    target = _checked_reference(frames, reference, reference_mask, window, nodata)
+    target = _checked_target(frames, reference, reference_mask, window, nodata)
     output = Output.checked(frames, strength, dtype, out, piecewise=True)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress is {progress!r}; pass a function of (done, total)")
-    estimator = Estimator.between(
-        frames, target if isinstance(target, Side) else frames, kind, checked_max_gain(max_gain)
-    )
+
+    # Without a reference image or histogram, the stack's own frames are the reference.
+    reference_side = target if isinstance(target, Side) else frames
+    estimator = Estimator.between(frames, reference_side, kind, checked_max_gain(max_gain))
     if output.dtype is None:
-        if estimator.reference_dtype.kind == "f" and frames.dtype.kind != "f":
-            raise ValueError(
-                f"reference is {estimator.reference_dtype} and stack {frames.dtype}, so the result "
-                "would be rounded to integers; pass the dtype that you want"
-            )
+        _refuse_rounding_to_integers(frames.dtype, estimator.reference_dtype)
         output = output._replace(dtype=frames.dtype)
     if isinstance(frames.mask, np.ndarray):
-        require_mask(bool(np.ma.filled(frames.mask, False).any()))
+        leaves_a_pixel = bool(np.ma.filled(frames.mask, False).any())
+        require_mask(leaves_a_pixel)
+
     engine = engine_for(frames, target)
-    result = engine.match_frames(frames, target, estimator, output, progress or (lambda *_: None))
+    result = engine.match_frames(frames, target, estimator, output, progress or _ignore_progress)
     return returned(stack, result, out)
 
 
-def _checked_reference(
-    stack: Pixels, reference: Any, mask: Any, window: Any, nodata: Any
+def _ignore_progress(done: int, total: int) -> None:
+    pass
+
+
+def _refuse_rounding_to_integers(stack_dtype: np.dtype, reference_dtype: np.dtype) -> None:
+    if reference_dtype.kind == "f" and stack_dtype.kind != "f":
+        raise ValueError(
+            f"reference is {reference_dtype} and stack {stack_dtype}, so the result "
+            "would be rounded to integers; pass the dtype that you want"
+        )
+
+
+def _checked_target(
+    stack: Pixels, reference: Any, reference_mask: Any, window: Any, nodata: Any
 ) -> Target:
-    name = reference if isinstance(reference, str) else None
-    if window is not None and name not in ("rolling", "trend"):
+    """Return what the frames are matched to, from any of the forms that `reference` takes."""
+    is_name = isinstance(reference, str)
+    is_index = hasattr(reference, "__index__") and getattr(reference, "ndim", 0) == 0
+    takes_window = is_name and reference in ("rolling", "trend")
+    if window is not None and not takes_window:
         raise ValueError(
             f"window is {window!r}, which needs reference='rolling' or 'trend'; pass both"
         )
-    is_index = hasattr(reference, "__index__") and getattr(reference, "ndim", 0) == 0
-    if name is None and not is_index:
-        # A blank stands in for the frame, so that checking the reference reads none.
-        blank = stack._replace(array=np.broadcast_to(0, stack.array.shape), mask=None).frame(0)
-        return checked_reference(blank, reference, None, mask, nodata, "a frame of stack")
-    if mask is not None:
+    if not is_name and not is_index:
+        return _checked_image_or_histogram(stack, reference, reference_mask, nodata)
+
+    if reference_mask is not None:
         raise ValueError("reference_mask is for a reference image; for frames, pass mask")
+    if is_name:
+        return _checked_named_target(reference, window, stack.n_frames)
+    return _checked_frame_index(reference, stack.n_frames)
+
+
+def _checked_image_or_histogram(
+    stack: Pixels, reference: Any, reference_mask: Any, nodata: Any
+) -> Side:
+    """Return the reference, once it is known to suit a frame of the stack."""
+    # A blank stands in for the frame, so that checking the reference reads none.
+    blank_stack = stack._replace(array=np.broadcast_to(0, stack.array.shape), mask=None)
+    blank_frame = blank_stack.frame(0)
+    return checked_reference(
+        blank_frame, reference, None, reference_mask, nodata, "a frame of stack"
+    )
+
+
+def _checked_named_target(name: str, window: Any, n_frames: int) -> Target:
     if name == "mean":
         return Mean()
     if name == "rolling":
-        return Rolling(_window(5 if window is None else window, 1), stack.n_frames)
+        window = _checked_window(window, default=_DEFAULT_ROLLING_WINDOW, least=1)
+        return Rolling(window, n_frames)
     if name == "trend":
-        return Trend(_window(31 if window is None else window, 5), stack.n_frames)
-    if name is not None or isinstance(reference, bool):
-        raise ValueError(
-            f"reference is {reference!r}; pass a frame index, an image, a Histogram, 'mean', "
-            "'rolling' or 'trend'"
-        )
-    if not -stack.n_frames <= reference < stack.n_frames:
-        raise ValueError(
-            f"reference is frame {reference}, but stack has {stack.n_frames} frames; pass an "
-            f"index from 0 to {stack.n_frames - 1}"
-        )
-    return operator.index(reference) % stack.n_frames
+        window = _checked_window(window, default=_DEFAULT_TREND_WINDOW, least=_LEAST_TREND_WINDOW)
+        return Trend(window, n_frames)
+    raise _unknown_reference_error(name)
 
 
-def _window(window: Any, least: int) -> int:
+def _checked_frame_index(index: Any, n_frames: int) -> int:
+    """Return the index counted from the first frame. A negative one counts from the last."""
+    if isinstance(index, bool):
+        raise _unknown_reference_error(index)
+    if not -n_frames <= index < n_frames:
+        raise ValueError(
+            f"reference is frame {index}, but stack has {n_frames} frames; pass an "
+            f"index from 0 to {n_frames - 1}"
+        )
+    return operator.index(index) % n_frames
+
+
+def _unknown_reference_error(reference: Any) -> ValueError:
+    return ValueError(
+        f"reference is {reference!r}; pass a frame index, an image, a Histogram, 'mean', "
+        "'rolling' or 'trend'"
+    )
+
+
+def _checked_window(window: Any, *, default: int, least: int) -> int:
+    if window is None:
+        return default
     if not hasattr(window, "__index__"):
         raise TypeError(f"window is {window!r}; pass an odd number of frames")
     if window < least or window % 2 == 0:

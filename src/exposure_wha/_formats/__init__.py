@@ -1,1 +1,1 @@
-"""Transforms to files and back."""
+"""Mappings and histograms as saved files and pickles, and the exports of a mapping."""

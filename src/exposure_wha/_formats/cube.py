@@ -1,4 +1,4 @@
-"""Exports a mapping as a .cube look-up table."""
+"""Exports a mapping as a .cube look-up table (LUT), for video and photo editors."""
 
 import os
 
@@ -7,14 +7,18 @@ import numpy as np
 from .._method.transform import Transform
 from .._pixels.depth import full_scale, rescale, scale_of
 from .._pixels.dtypes import FLOAT64
-from .._types import Range
+from .._types import Array, Range
 from .atomic import replacing
 
-# Photoshop reads no larger lattice.
-DEFAULT_SIZE_3D = 64
-# With this many entries, every 8-bit level falls on one.
-_SIZE_1D = {1: 256, 2: 65536}
-_SIZE_1D_WIDE = 255 * 64 + 1
+# The sizes that the format allows for a 3D LUT, in points a side.
+_VALID_SIZES_3D = range(2, 257)
+
+# Photoshop reads no larger 3D LUT, and a smaller one follows a steep mapping less well.
+_DEFAULT_SIZE_3D = 64
+
+# The entries of a 1D LUT for a dtype of over 16 bits. They cut each 8-bit step into 64, so every
+# 8-bit level falls on one. Fewer would follow the curve less well, and more lengthen the file.
+_SIZE_1D_FOR_WIDE_DTYPES = 255 * 64 + 1
 
 
 def write_cube(
@@ -23,38 +27,80 @@ def write_cube(
     size_3d: int | None,
     span: Range | None = None,
 ) -> None:
-    """`span` is black and white on both sides, where the dtypes do not give them."""
+    """Write the transform as a LUT whose inputs and outputs run from 0 to 1.
+
+    Without `size_3d`, the LUT is 1D unless the transform mixes the channels. `span` is black and
+    white of both the image and the reference, where their dtypes do not give them.
+    """
+    _check_arguments(transform, size_3d)
+    mixes_channels = transform.whole_pixels and transform.n_channels > 1
+    if size_3d is None and mixes_channels:
+        size_3d = _DEFAULT_SIZE_3D
+
+    header = ['TITLE "exposure-wha"']
+    if size_3d is None:
+        size = _size_1d(transform.image_dtype)
+        header.append(f"LUT_1D_SIZE {size}")
+    else:
+        size = int(size_3d)
+        header.append(f"LUT_3D_SIZE {size}")
+
+    input_range = span or scale_of(transform.image_dtype, transform.image_range)
+    if input_range is None:
+        # Floats beyond 0 to 1 have no white, so the file declares their own range.
+        least, greatest = transform.image_range
+        input_range = (min(least, 0), max(greatest, 1))
+        header += _domain_lines(input_range)
+
+    inputs = _input_colours(input_range, size, is_3d=size_3d is not None)
+    table = _map_rows(transform, inputs)
+    output_range = span or scale_of(transform.reference_dtype, transform.reference_range)
+    if output_range is not None:
+        table = rescale(table, output_range, full_scale(FLOAT64), FLOAT64).clip(0, 1)
+
+    with replacing(path) as temporary, open(temporary, "w", newline="\n") as file:
+        np.savetxt(file, table, fmt="%.6f", header="\n".join(header), comments="")
+
+
+def _check_arguments(transform: Transform, size_3d: int | None) -> None:
     if transform.n_channels not in (1, 3):
         raise ValueError(
             f"a .cube file is for grey or RGB, but the mapping has {transform.n_channels} "
             "channels; save it as JSON"
         )
-    if size_3d is not None and size_3d not in range(2, 257):
+    if size_3d is not None and size_3d not in _VALID_SIZES_3D:
         raise ValueError(f"size_3d is {size_3d!r}; pass a whole number from 2 to 256")
-    if size_3d is None and transform.whole_pixels and transform.n_channels > 1:
-        size_3d = DEFAULT_SIZE_3D
 
-    seen = transform.image_range
-    source = span or scale_of(transform.image_dtype, seen)
-    target = span or scale_of(transform.reference_dtype, transform.reference_range)
-    lines = ['TITLE "exposure-wha"']
-    if size_3d is None:
-        size = _SIZE_1D.get(transform.image_dtype.itemsize, _SIZE_1D_WIDE)
-        lines.append(f"LUT_1D_SIZE {size}")
-    else:
-        size = int(size_3d)
-        lines.append(f"LUT_3D_SIZE {size}")
-    if source is None:
-        source = min(seen[0], 0), max(seen[1], 1)
-        lines += [f"DOMAIN_MIN{f' {source[0]:.9g}' * 3}", f"DOMAIN_MAX{f' {source[1]:.9g}' * 3}"]
 
-    steps = np.linspace(float(source[0]), float(source[1]), size)
-    # Red changes fastest.
-    planes = [steps] * 3 if size_3d is None else np.meshgrid(*[steps] * 3, indexing="ij")[::-1]
-    colours = np.stack(planes, axis=-1).reshape(-1, transform.n_channels)
-    table = np.empty((colours.size // 3, 3))
-    transform.write(colours, 1, table.reshape(colours.shape))
-    if target is not None:
-        table = rescale(table, target, full_scale(FLOAT64), FLOAT64).clip(0, 1)
-    with replacing(path) as temporary, open(temporary, "w", newline="\n") as file:
-        np.savetxt(file, table, "%.6f", header="\n".join(lines), comments="")
+def _size_1d(image_dtype: np.dtype) -> int:
+    """Return the number of entries of a 1D LUT. Up to 16 bits, there is one for each level."""
+    if image_dtype.itemsize <= 2:
+        return 256**image_dtype.itemsize
+    return _SIZE_1D_FOR_WIDE_DTYPES
+
+
+def _domain_lines(input_range: Range) -> list[str]:
+    low, high = input_range
+    return [
+        f"DOMAIN_MIN {low:.9g} {low:.9g} {low:.9g}",
+        f"DOMAIN_MAX {high:.9g} {high:.9g} {high:.9g}",
+    ]
+
+
+def _input_colours(input_range: Range, size: int, *, is_3d: bool) -> Array:
+    """Return the RGB input of each of the LUT's rows, of shape (n_rows, 3)."""
+    black, white = input_range
+    ramp = np.linspace(float(black), float(white), size)
+    if not is_3d:
+        return np.stack([ramp, ramp, ramp], axis=-1)
+    # In the file, red changes fastest.
+    blue, green, red = np.meshgrid(ramp, ramp, ramp, indexing="ij")
+    return np.stack([red, green, blue], axis=-1).reshape(-1, 3)
+
+
+def _map_rows(transform: Transform, inputs: Array) -> Array:
+    """Return the results for inputs of shape (n_rows, 3). A grey transform maps each column."""
+    outputs = np.empty(inputs.shape)
+    pixel_shape = (-1, transform.n_channels)
+    transform.write(inputs.reshape(pixel_shape), 1, outputs.reshape(pixel_shape))
+    return outputs

@@ -1,4 +1,4 @@
-"""Reads single fields of a JSON file. Each ValueError names the field."""
+"""Reads and checks single fields of what a JSON file holds. Each ValueError names the field."""
 
 from typing import Any
 
@@ -11,65 +11,97 @@ from .records import Record, dtype_name
 INT64 = np.dtype(np.int64)
 
 
-def whole(item: Any) -> Any:
-    """To JSON, and to tools that rewrite it, 10.0 is the number 10."""
-    return int(item) if isinstance(item, float) and item.is_integer() else item
+def int_if_whole(item: Any) -> Any:
+    """Return 10.0 as 10, and all else as it is. To tools that rewrite JSON, the two are one."""
+    if isinstance(item, float) and item.is_integer():
+        return int(item)
+    return item
 
 
-def one_of(content: Record, key: str, choices: tuple[str, ...]) -> str:
-    if content.get(key) not in choices:
-        raise ValueError(f"{key!r} is {content.get(key)!r:.40}, not one of {', '.join(choices)}")
-    return str(content[key])
+def read_choice(content: Record, key: str, choices: tuple[str, ...]) -> str:
+    """Return a text that is one of the choices."""
+    choice = content.get(key)
+    if choice not in choices:
+        raise ValueError(f"{key!r} is {choice!r:.40}, not one of {', '.join(choices)}")
+    return str(choice)
 
 
-def objects(content: Record, key: str) -> list[Record]:
+def read_objects(content: Record, key: str) -> list[Record]:
+    """Return a list of JSON objects, which may be empty."""
     entries = content.get(key)
     if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
         raise ValueError(f"{key!r} is not a list of objects")
     return entries
 
 
-def numbers(content: Record, key: str, dtype: np.dtype) -> Array:
+def read_numbers(content: Record, key: str, dtype: np.dtype) -> Array:
     """Return a list of finite numbers, which may be empty, as a flat array."""
-    items = content.get(key)
-    problem = ValueError(f"{key!r} is not a list of finite numbers that fit {dtype}")
-    if not isinstance(items, list):
-        raise problem
-    allowed: set[type] = {int, float}
-    if dtype.char == "g":
-        allowed.add(str)
-    if dtype.kind != "f":
-        allowed = {int}
-        items = [whole(item) for item in items]
-    if not set(map(type, items)) <= allowed:
-        raise problem
-    if items and dtype.kind != "f" and not holds(dtype, (min(items), max(items))):
-        raise problem
+    return as_numbers(content.get(key), key, dtype)
+
+
+def as_numbers(items: Any, key: str, dtype: np.dtype) -> Array:
+    """Return a list of finite numbers as a flat array. `key` is their name in an error."""
+    numbers = None
+    if isinstance(items, list):
+        convert = _as_floats if dtype.kind == "f" else _as_integers
+        numbers = convert(items, dtype)
+    if numbers is None:
+        raise ValueError(f"{key!r} is not a list of finite numbers that fit {dtype}")
+    return numbers
+
+
+def _as_floats(items: list[Any], dtype: np.dtype) -> Array | None:
+    """Return the items as an array, or None unless all are numbers that are finite in the dtype."""
+    allowed_types: set[type] = {int, float}
+    if dtype.type is np.longdouble:  # These are saved as texts, to keep their digits.
+        allowed_types.add(str)
+    if not _all_of_types(items, allowed_types):
+        return None
     try:
         with np.errstate(over="ignore"):
-            array = np.array(items, dtype)
+            floats = np.array(items, dtype)
     except (ValueError, OverflowError):
-        raise problem from None
-    if not np.isfinite(array).all():
-        raise problem
-    return array
+        return None
+    return floats if np.isfinite(floats).all() else None
 
 
-def level_dtype(entry: Record, usual: np.dtype) -> np.dtype:
-    """Return the dtype of the levels. Averaging or pooling can make it another than the usual."""
-    choices = dict.fromkeys([dtype_name(usual), "float32", "float64"])
-    return np.dtype(one_of(entry, "level_dtype", tuple(choices)))
+def _as_integers(items: list[Any], dtype: np.dtype) -> Array | None:
+    """Return the items as an array, or None unless all are whole numbers that fit the dtype."""
+    integers = [int_if_whole(item) for item in items]
+    if not _all_of_types(integers, {int}):
+        return None
+    if integers and not holds(dtype, (min(integers), max(integers))):
+        return None
+    return np.array(integers, dtype)
 
 
-def levels(entry: Record, dtype: np.dtype, usual: np.dtype) -> Array:
+def _all_of_types(items: list[Any], types: set[type]) -> bool:
+    """Tell whether each item has exactly one of the types. `isinstance` would let true be 1."""
+    return set(map(type, items)) <= types
+
+
+def read_level_dtype(entry: Record, usual_dtype: np.dtype) -> np.dtype:
+    """Return the dtype of the levels: the usual one, or a float after averaging or pooling."""
+    choices = [dtype_name(usual_dtype)]
+    for name in ("float32", "float64"):
+        if name not in choices:
+            choices.append(name)
+    return np.dtype(read_choice(entry, "level_dtype", tuple(choices)))
+
+
+def read_levels(entry: Record, dtype: np.dtype, usual_dtype: np.dtype) -> Array:
     """Return strictly ascending levels of `dtype`, within the range of the usual dtype."""
-    found = numbers(entry, "levels", dtype)
-    if not (found[1:] > found[:-1]).all():
+    levels = read_numbers(entry, "levels", dtype)
+    if not ascends_strictly(levels):
         raise ValueError("'levels' do not ascend")
-    if found.size and dtype != usual:
-        least, most = map(float, type_range(usual))
-        if float(found[0]) < least or float(found[-1]) > most:
-            raise ValueError(f"'levels' do not fit {usual}")
+    if levels.size and dtype != usual_dtype:
+        least, greatest = type_range(usual_dtype)
+        if float(levels[0]) < float(least) or float(levels[-1]) > float(greatest):
+            raise ValueError(f"'levels' do not fit {usual_dtype}")
     if dtype.kind == "f":
-        found[found == 0] = 0  # Kernels find a level by its bits, and -0.0 has other bits.
-    return found
+        levels[levels == 0] = 0  # Kernels find a level by its bits, and -0.0 has other bits.
+    return levels
+
+
+def ascends_strictly(numbers: Array) -> bool:
+    return bool((numbers[1:] > numbers[:-1]).all())

@@ -10,34 +10,47 @@ from .._types import Array, Range
 from .atomic import replacing
 
 # GIMP keeps this many samples of a free curve, and interpolates between them.
-_SAMPLES = 256
-_TOP = _SAMPLES - 1
+_N_SAMPLES = 256
+# So there is a sample for each 8-bit level, and this one is white.
+_WHITE_8_BIT = _N_SAMPLES - 1
+
+# A preset has a curve for each of these, in this order.
+_GIMP_CHANNELS = ("value", "red", "green", "blue", "alpha")
+_FREE_CURVE = "(curve-type free)"
 # The curves that the mapping does not need are left for the user to bend.
-_STRAIGHT = "(curve-type smooth) (points 4 0 0 1 1) (point-types 2 smooth smooth)"
+_STRAIGHT_CURVE = "(curve-type smooth) (points 4 0 0 1 1) (point-types 2 smooth smooth)"
+
+# How far a sample may lie from the nearest 8-bit level, in levels. GIMP rounds ties up, after
+# conversions that lose a little, so nearer to 0.5 it could round otherwise than `apply` does.
+# Less would move the samples more, which shows on finer data.
+_MOST_DISTANCE_FROM_LEVEL = 0.45
+
+# Retouching leaves floats a little beyond 0 and 1. At these values, they are taken to be on another
+# scale. Closer bounds would refuse such pictures, and wider ones would accept measurements.
+_FLOAT_PICTURE_FLOOR = -1
+_FLOAT_PICTURE_CEILING = 4
 
 
 def write_curves(
     path: str | os.PathLike[str], transform: Transform, strength: float, white: float | None = None
 ) -> None:
-    """`white` is given for data that leave some of their type's bits unused."""
-    names = ["value"] if transform.n_channels == 1 else ["red", "green", "blue"]
-    curves = dict(zip(names, _sampled(transform, strength, white).T, strict=True))
+    """Write the preset. `white` is given for data that leave some of their dtype's bits unused."""
+    _require_curves_for_grey_or_rgb(transform)
+    mapped_channels = ["value"] if transform.n_channels == 1 else ["red", "green", "blue"]
+    samples = _sample_curves(transform, strength, white)
+    samples_by_channel = dict(zip(mapped_channels, samples.T, strict=True))
+
     lines = ["# GIMP 'Curves' settings", "", "(time 0)", "(trc non-linear)"]
-    for name in ("value", "red", "green", "blue", "alpha"):
-        samples = " ".join(f"{x:.7f}" for x in curves.get(name, np.linspace(0, 1, _SAMPLES)))
-        lines += [
-            f"(channel {name})",
-            "(curve",
-            f"    {'(curve-type free)' if name in curves else _STRAIGHT}",
-            f"    (n-samples {_SAMPLES})",
-            f"    (samples {_SAMPLES} {samples}))",
-        ]
+    for channel in _GIMP_CHANNELS:
+        if channel in samples_by_channel:
+            lines += _curve_lines(channel, _FREE_CURVE, samples_by_channel[channel])
+        else:
+            lines += _curve_lines(channel, _STRAIGHT_CURVE, np.linspace(0, 1, _N_SAMPLES))
     with replacing(path) as temporary:
-        temporary.write_text("\n".join([*lines, ""]), encoding="ascii", newline="\n")
+        temporary.write_text("\n".join(lines) + "\n", encoding="ascii", newline="\n")
 
 
-def _sampled(transform: Transform, strength: float, white: float | None) -> Array:
-    """Return a column for each channel, from black to white, with values from 0 to 1."""
+def _require_curves_for_grey_or_rgb(transform: Transform) -> None:
     if transform.n_channels not in (1, 3):
         raise ValueError(
             f"a Curves preset is for grey or RGB, but the mapping has {transform.n_channels} "
@@ -48,22 +61,52 @@ def _sampled(transform: Transform, strength: float, white: float | None) -> Arra
             "the mapping mixes the channels, which a Curves preset cannot do; estimate it "
             "without luminance only, cross-channel and same scene, or export a .cube"
         )
-    source = white or _white(transform.image_dtype, transform.image_range, "image")
-    target = white or _white(transform.reference_dtype, transform.reference_range, "reference")
-    steps = np.arange(_SAMPLES, dtype=float)[:, None].repeat(transform.n_channels, axis=1)
-    mapped = np.empty_like(steps)
-    transform.write(steps * (source / _TOP), 1, mapped)
-    levels = np.clip(strength * mapped * (_TOP / target) + (1 - strength) * steps, 0, _TOP)
-    # GIMP rounds ties up, after conversions that lose a little. Keep each sample clear of one.
-    nearest = np.rint(levels)
-    return np.clip(levels, nearest - 0.45, nearest + 0.45) / _TOP
 
 
-def _white(dtype: np.dtype, values: Range, name: str) -> float:
-    # Retouching leaves floats a little beyond 0 and 1. Far beyond, they are on another scale.
-    if dtype.kind in "ub" or (dtype.kind == "f" and values[0] > -1 and values[1] < 4):
-        return float(full_scale(dtype)[1])
-    raise ValueError(
-        f"a Curves preset runs from black to white, but the mapping's {name} is {dtype} from "
-        f"{values[0]:g} to {values[1]:g}; estimate it on uint8, uint16 or floats within 0 to 1"
+def _curve_lines(channel: str, curve_type: str, samples: Array) -> list[str]:
+    numbers = " ".join(f"{sample:.7f}" for sample in samples)
+    return [
+        f"(channel {channel})",
+        "(curve",
+        f"    {curve_type}",
+        f"    (n-samples {_N_SAMPLES})",
+        f"    (samples {_N_SAMPLES} {numbers}))",
+    ]
+
+
+def _sample_curves(transform: Transform, strength: float, white: float | None) -> Array:
+    """Return the results from black to white, from 0 to 1, of shape (n_samples, n_channels)."""
+    image_white = white or _white_of(transform.image_dtype, transform.image_range, "image")
+    reference_white = white or _white_of(
+        transform.reference_dtype, transform.reference_range, "reference"
     )
+    ramp = np.arange(_N_SAMPLES, dtype=float)
+    inputs_8_bit = ramp[:, np.newaxis].repeat(transform.n_channels, axis=1)
+    mapped = np.empty_like(inputs_8_bit)
+    transform.write(inputs_8_bit * (image_white / _WHITE_8_BIT), 1, mapped)
+
+    to_8_bit = _WHITE_8_BIT / reference_white
+    blended = strength * mapped * to_8_bit + (1 - strength) * inputs_8_bit
+    results_8_bit = np.clip(blended, 0, _WHITE_8_BIT)
+
+    nearest = np.rint(results_8_bit)
+    clear_of_ties = np.clip(
+        results_8_bit, nearest - _MOST_DISTANCE_FROM_LEVEL, nearest + _MOST_DISTANCE_FROM_LEVEL
+    )
+    return clear_of_ties / _WHITE_8_BIT
+
+
+def _white_of(dtype: np.dtype, value_range: Range, side_name: str) -> float:
+    """Return the white of a picture with such values. Raise a ValueError for measurements."""
+    least, greatest = value_range
+    if dtype.kind == "f":
+        is_picture = least > _FLOAT_PICTURE_FLOOR and greatest < _FLOAT_PICTURE_CEILING
+    else:
+        is_picture = dtype.kind in "ub"
+    if not is_picture:
+        raise ValueError(
+            f"a Curves preset runs from black to white, but the mapping's {side_name} is {dtype} "
+            f"from {least:g} to {greatest:g}; estimate it on uint8, uint16 or floats within 0 to 1"
+        )
+    _black, white = full_scale(dtype)
+    return float(white)

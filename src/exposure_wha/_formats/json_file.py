@@ -7,20 +7,25 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._types import Array
 from .atomic import replacing
-from .fields import whole
+from .fields import int_if_whole
 from .records import HISTOGRAM, MAPPING, Format, Record, is_longdouble
 
 #: Turns what JSON holds into a record, or raises a ValueError that names the wrong field.
 Parser: TypeAlias = Callable[[Record], Record]
 
-# Byte order marks, the zeros of UTF-16, and white space.
+# What may precede the opening brace: byte order marks, the zeros of UTF-16, and white space.
 _BEFORE_THE_BRACE = b"\x00\xef\xbb\xbf\xfe\xff \t\r\n"
+
+# The brace is looked for in this many bytes, which spares reading all of an image that was passed
+# by mistake. A file with more white space before it counts as foreign.
+_HEAD_BYTES = 4096
 
 
 def write_record(path: str | os.PathLike[str], record: Record, parse: Parser) -> None:
     """Write the record, unless `parse` would refuse the file."""
-    content = _plain(record)
+    content = _to_json_types(record)
     try:
         parse(content)
     except ValueError as error:
@@ -34,55 +39,68 @@ def write_record(path: str | os.PathLike[str], record: Record, parse: Parser) ->
 
 def read_record(path: str | os.PathLike[str], wanted: Format, parse: Parser) -> Record:
     """Return a file's record. A ValueError tells a damaged, a foreign and a newer file apart."""
-    name = os.fspath(path)
-    content = _json_object(name)
-    _require_format(content, wanted, name)
-    version = whole(content.get("version"))
-    if type(version) is int:
-        wanted.refuse_newer(version, name)
+    filename = os.fspath(path)
+    content = _read_json_object(filename)
+    _require_format(content, wanted, filename)
+
+    version = int_if_whole(content.get("version"))
+    if type(version) is not int or version < 1:
+        problem = f"'version' is {version!r:.40}, not a format version"
+        raise _damaged_file_error(filename, wanted, problem)
+    wanted.refuse_newer(version, filename)
+
     try:
-        if type(version) is not int or version < 1:
-            raise ValueError(f"'version' is {version!r:.40}, not a format version")
         return parse(content)
     except ValueError as error:
-        raise ValueError(f"{name} is damaged: {error}; save the {wanted.noun} again") from None
+        raise _damaged_file_error(filename, wanted, str(error)) from None
 
 
-def _json_object(name: str) -> Record:
-    """Return the file's content, or nothing if it does not start as a JSON object does."""
-    with open(name, "rb") as file:
-        # Looking first spares reading all of an image that was passed by mistake.
-        head = file.read(4096)
+def _damaged_file_error(filename: str, wanted: Format, problem: str) -> ValueError:
+    return ValueError(f"{filename} is damaged: {problem}; save the {wanted.noun} again")
+
+
+def _read_json_object(filename: str) -> Record:
+    """Return the file's content, or an empty dict if it does not start as a JSON object does."""
+    with open(filename, "rb") as file:
+        head = file.read(_HEAD_BYTES)
         if not head.lstrip(_BEFORE_THE_BRACE).startswith(b"{"):
             return {}
         text = head + file.read()
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is damaged or cut off: it is not valid JSON ({error})") from None
+        raise ValueError(
+            f"{filename} is damaged or cut off: it is not valid JSON ({error})"
+        ) from None
 
 
-def _require_format(content: Record, wanted: Format, name: str) -> None:
-    found = content.get("format")
-    if found == wanted.name:
+def _require_format(content: Record, wanted: Format, filename: str) -> None:
+    """Raise a ValueError for any other format, and say which it is if that is known."""
+    format_name = content.get("format")
+    if format_name == wanted.name:
         return
     advice = f"pass a file that a {wanted.noun} was saved to"
     for other in (MAPPING, HISTOGRAM):
-        if found == other.name:
-            raise ValueError(f"{name} holds a {other.noun}, not a {wanted.noun}; {advice}")
-    raise ValueError(f"{name} is not an exposure-wha {wanted.noun}; {advice}")
+        if format_name == other.name:
+            raise ValueError(f"{filename} holds a {other.noun}, not a {wanted.noun}; {advice}")
+    raise ValueError(f"{filename} is not an exposure-wha {wanted.noun}; {advice}")
 
 
-def _plain(item: Any) -> Any:
-    """Turn arrays and tuples into flat lists, at any depth."""
+def _to_json_types(item: Any) -> Any:
+    """Return the item with lists in place of its arrays and tuples, at any depth."""
     if isinstance(item, dict):
-        return {key: _plain(part) for key, part in item.items()}
+        return {key: _to_json_types(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(part) for part in item]
-    if not isinstance(item, np.ndarray):
-        return item
-    if is_longdouble(item.dtype):  # JSON readers would round these to float64.
-        return [np.format_float_scientific(value, unique=True) for value in item]
-    if item.dtype.kind == "b":
-        item = item.astype(np.uint8)
-    return item.ravel().tolist()
+        return [_to_json_types(element) for element in item]
+    if isinstance(item, np.ndarray):
+        return _to_flat_list(item)
+    return item
+
+
+def _to_flat_list(array: Array) -> list[Any]:
+    if is_longdouble(array.dtype):
+        # As numbers, JSON readers would round these to float64.
+        return [np.format_float_scientific(value, unique=True) for value in array]
+    if array.dtype.kind == "b":
+        array = array.astype(np.uint8)
+    return array.ravel().tolist()

@@ -12,19 +12,29 @@ from .._method.colour.luminance_counts import luminance_dtype
 from .._method.colour.lut3d import Correction, Lut3D
 from .._method.curves.curve import Curve, Tails
 from .._method.transform import Transform
-from .._pixels.dtypes import holds
 from .._types import Array
-from .records import MAPPING, Record, dtype_name
+from .legacy_mappings import is_legacy_luminance
+from .records import MAPPING, Record, dtype_name, holds_exactly
 
-#: What a damped luminance mapping has besides its curve.
-LUMINANCE_RANGES = "image_span", "reference_span", "gamut"
+#: What a luminance mapping has besides its curve. Each is a least and a greatest value.
+LUMINANCE_RANGE_KEYS = ("image_span", "reference_span", "gamut")
 
 
 class Registration(NamedTuple):
-    """What an aligned mapping tells besides its transform."""
+    """What an `AlignedMapping` has besides its transform."""
 
+    #: Takes the image's coordinates to the reference's, if the two were registered.
     homography: Array | None
+    #: Why the mapping is plain WHA, or None if it is refined.
     fallback: str | None
+
+
+class RecordedMapping(NamedTuple):
+    """All that a mapping's record holds."""
+
+    transform: Transform
+    #: Only an aligned mapping has one.
+    registration: Registration | None = None
 
 
 def usual_level_dtype(kind: str, image_dtype: np.dtype) -> np.dtype:
@@ -32,23 +42,9 @@ def usual_level_dtype(kind: str, image_dtype: np.dtype) -> np.dtype:
     return luminance_dtype(image_dtype) if kind == "luminance" else image_dtype
 
 
-def is_damped(record: Record) -> bool:
-    """Tell whether a luminance mapping follows today's rule, and not that of version 1."""
-    return record["version"] > 1 and record.get("damped") is not False
-
-
-def fit_exactly(levels: Array, dtype: np.dtype) -> bool:
-    """Tell whether the dtype holds each of these float levels as it is."""
-    if not levels.size:
-        return True
-    if dtype.kind != "f" and not holds(dtype, (float(levels.min()), float(levels.max()))):
-        return False
-    with np.errstate(over="ignore"):
-        return np.array_equal(levels.astype(dtype), levels)
-
-
 def to_record(transform: Transform, registration: Registration | None) -> Record:
-    kind = "aligned" if registration else transform.name
+    """Return the record of a mapping, with the lowest version that holds it."""
+    kind = transform.name if registration is None else "aligned"
     record: Record = {
         "format": MAPPING.name,
         "version": transform.file_version,
@@ -62,77 +58,105 @@ def to_record(transform: Transform, registration: Registration | None) -> Record
         if isinstance(part, np.ndarray):
             record[key] = part
         else:
-            record[key] = [_entry(curve, usual_dtype) for curve in part]
-    if registration:
+            record[key] = [_curve_to_entry(curve, usual_dtype) for curve in part]
+
+    if registration is not None:
         record["homography"] = registration.homography
         record["fallback"] = registration.fallback
-    if isinstance(transform, CrossChannel):  # To older readers it is an aligned one, and as good.
+    if isinstance(transform, CrossChannel):
+        # Its kind is "aligned", so a reader that ignores this key gets the same results.
         record["cross_channel"] = True
-    if _needs_version_3(record, usual_dtype):
+
+    # A reader of version 2 would round such levels, and call a file with such values damaged.
+    if _has_unusual_levels(record, usual_dtype) or _has_values_beyond_range(record):
         record["version"] = 3
         if isinstance(transform, LegacyLuminance):
             record["damped"] = False
     return record
 
 
-def _needs_version_3(record: Record, usual_dtype: np.dtype) -> bool:
-    """Tell whether a reader of version 2 would round the levels, or call the file damaged."""
+def _has_unusual_levels(record: Record, usual_dtype: np.dtype) -> bool:
+    """Tell whether a curve has levels that only its own "level_dtype" holds."""
     for entry in (*record["curves"], *record.get("axes", ())):
-        if "level_dtype" in entry and not fit_exactly(entry["levels"], usual_dtype):
+        if "level_dtype" in entry and not holds_exactly(usual_dtype, entry["levels"]):
             return True
-    low, high = map(float, record["reference_range"])
-    values = [entry["values"] for entry in record["curves"] if entry["values"].size]
-    return any(curve[0] < low or curve[-1] > high for curve in values)
+    return False
 
 
-def from_record(record: Record) -> tuple[Transform, Registration | None]:
-    """Return the transform of a record that is known to be sound."""
-    base = Transform(
-        _curves(record["curves"]),
-        np.dtype(record["image_dtype"]),
-        np.dtype(record["reference_dtype"]),
-        tuple(record["reference_range"]),
-    )
-    if record["kind"] == "channels":
-        return base, None
-    if record["kind"] == "luminance":
-        return _luminance(base, record), None
-    registration = Registration(record.get("homography"), record.get("fallback"))
-    if "lattice" not in record:
-        return base, registration
-    correction = Correction(_curves(record["axes"]), record["lattice"])
-    if record.get("cross_channel") is True:
-        return CrossChannel.over(base, correction), None
-    return Lut3D.over(base, correction), registration
+def _has_values_beyond_range(record: Record) -> bool:
+    low, high = record["reference_range"]
+    for entry in record["curves"]:
+        values = entry["values"]
+        if values.size and (values[0] < float(low) or values[-1] > float(high)):
+            return True
+    return False
 
 
-def _luminance(base: Transform, record: Record) -> Transform:
-    if not is_damped(record):
-        return LegacyLuminance.over(base)
-    ranges = [tuple(record[key].tolist()) for key in LUMINANCE_RANGES]
-    dtypes = base.image_dtype, base.reference_dtype
-    return Luminance(base.curves, *dtypes, base.reference_range, *ranges)
-
-
-def _entry(curve: Curve, usual_dtype: np.dtype) -> Record:
+def _curve_to_entry(curve: Curve, usual_dtype: np.dtype) -> Record:
+    """Return the record of one curve, without the keys that it does not need."""
     entry: Record = {"levels": curve.levels, "values": curve.values}
     if curve.levels.dtype != usual_dtype:
         entry["level_dtype"] = dtype_name(curve.levels.dtype)
     if curve.rounded is not None:
         entry["rounded"] = curve.rounded
     if curve.tails is not None:
-        below, above, first, last = curve.tails
-        entry["tails"] = {"below": below, "above": above, "first": first, "last": last}
+        entry["tails"] = {
+            "below": curve.tails.below,
+            "above": curve.tails.above,
+            "first": curve.tails.first,
+            "last": curve.tails.last,
+        }
     return entry
 
 
-def _curves(entries: Sequence[Record]) -> list[Curve]:
-    return [_curve(entry) for entry in entries]
+def from_record(record: Record) -> RecordedMapping:
+    """Return the mapping of a record that is known to be sound."""
+    base = Transform(
+        curves=_curves_from_entries(record["curves"]),
+        image_dtype=np.dtype(record["image_dtype"]),
+        reference_dtype=np.dtype(record["reference_dtype"]),
+        reference_range=tuple(record["reference_range"]),
+    )
+    if record["kind"] == "channels":
+        return RecordedMapping(base)
+    if record["kind"] == "luminance":
+        return RecordedMapping(_luminance_from_record(record, base))
+    return _aligned_from_record(record, base)
 
 
-def _curve(entry: Record) -> Curve:
-    tails = None
-    if "tails" in entry:
-        found = entry["tails"]
-        tails = Tails(found["below"], found["above"], found["first"], found["last"])
-    return Curve(entry["levels"], entry["values"], entry.get("rounded"), tails)
+def _luminance_from_record(record: Record, base: Transform) -> Transform:
+    """Return the luminance transform that has the curve of `base`."""
+    if is_legacy_luminance(record):
+        return LegacyLuminance.over(base)
+    return Luminance(
+        curves=base.curves,
+        image_dtype=base.image_dtype,
+        reference_dtype=base.reference_dtype,
+        reference_range=base.reference_range,
+        image_span=tuple(record["image_span"].tolist()),
+        reference_span=tuple(record["reference_span"].tolist()),
+        gamut=tuple(record["gamut"].tolist()),
+    )
+
+
+def _aligned_from_record(record: Record, base: Transform) -> RecordedMapping:
+    """Return an aligned mapping, its fallback to plain curves, or a cross-channel mapping."""
+    registration = Registration(record.get("homography"), record.get("fallback"))
+    if "lattice" not in record:
+        return RecordedMapping(base, registration)
+    correction = Correction(_curves_from_entries(record["axes"]), record["lattice"])
+    if record.get("cross_channel") is True:
+        return RecordedMapping(CrossChannel.over(base, correction))
+    return RecordedMapping(Lut3D.over(base, correction), registration)
+
+
+def _curves_from_entries(entries: Sequence[Record]) -> list[Curve]:
+    curves = []
+    for entry in entries:
+        tails = _tails_from_entry(entry["tails"]) if "tails" in entry else None
+        curves.append(Curve(entry["levels"], entry["values"], entry.get("rounded"), tails))
+    return curves
+
+
+def _tails_from_entry(entry: Record) -> Tails:
+    return Tails(entry["below"], entry["above"], entry["first"], entry["last"])
