@@ -82,7 +82,7 @@ def test_a_newer_and_a_cut_off_file_are_named(path):
         load_histogram(path)
 
 
-def tally(levels, dtype="float64"):
+def channel_entry(levels, dtype="float64"):
     return {"level_dtype": dtype, "exact": True, "levels": levels, "counts": [1] * len(levels)}
 
 
@@ -98,7 +98,7 @@ def tally(levels, dtype="float64"):
         (["channels", 0, "levels"], [10, 10, 90], "do not ascend"),
         (["channels", 0, "levels"], [10, 40, 256], "fit uint8"),
         (["channels", 0, "levels"], [10, 40.5, 90], "fit uint8"),
-        (["channels", 0], tally([1, 2, 3, 255.5]), "fit uint8"),
+        (["channels", 0], channel_entry([1, 2, 3, 255.5]), "fit uint8"),
         (["channels", 0, "level_dtype"], "int8", "'level_dtype'"),
         (["channels", 0, "exact"], MISSING, "'exact'"),
         (["channels", 0, "counts"], [2, 2], "3 'levels' but 2 'counts'"),
@@ -107,7 +107,7 @@ def tally(levels, dtype="float64"):
         (["channels", 0, "counts"], [2, 2, 2], "different numbers of pixels"),
         (["luminance"], MISSING, "'luminance'"),
         (["luminance", "levels", 0], float("nan"), "finite"),
-        (["highest"], tally([]), "'highest' is empty"),
+        (["highest"], channel_entry([]), "'highest' is empty"),
         (["cross_channel", "bins", 0, "counts"], [1] * 41, "up to 40"),
         (["cross_channel", "cells"], [0, 41, 41, 3323], "do not ascend"),
         (["cross_channel", "cells", 0], -1, "outside 'bins'"),
@@ -122,25 +122,36 @@ def test_the_damaged_field_is_named(path, place, value, message):
         load_histogram(path)
 
 
-@settings(max_examples=150)
-@given(st.data())
-def test_any_edit_gives_a_sound_histogram_or_a_clear_error(path, data):
-    Histogram.from_image(PIXELS, channel_axis=-1, cross_channel=data.draw(st.booleans())).save(path)
-    place = data.draw(st.sampled_from([*places_in(json.loads(path.read_text()))]))
-    plausible = st.integers(0, 300) | st.sampled_from([2**32, 2**56, "float32", "int64", MISSING])
-    edit(path, place, data.draw(plausible | json_values))
-    histogram = outcome(load_histogram, path)
-    if isinstance(histogram, str):
-        assert str(path) in histogram
-        return
+def test_any_edit_gives_a_sound_histogram_or_a_clear_error(path):
+    was_loaded = set()
 
+    @settings(max_examples=150)
+    @given(st.data())
+    def check(data):
+        cross_channel = data.draw(st.booleans())
+        Histogram.from_image(PIXELS, channel_axis=-1, cross_channel=cross_channel).save(path)
+        place = data.draw(st.sampled_from([*places_in(json.loads(path.read_text()))]))
+        notable = st.sampled_from([2**32, 2**56, "float32", "int64", MISSING])
+        edit(path, place, data.draw(st.integers(0, 300) | notable | json_values))
+        histogram = outcome(load_histogram, path)
+        was_loaded.add(isinstance(histogram, Histogram))
+        if isinstance(histogram, Histogram):
+            assert_sound(histogram, has_joint_colours="cross_channel" in path.read_text())
+        else:
+            assert str(path) in histogram
+
+    check()
+    assert was_loaded == {False, True}
+
+
+def assert_sound(histogram, has_joint_colours):
     image = PIXELS[::-1] // 2
     result = match_exposure_wha(image, histogram, channel_axis=-1, dtype=float)
     means = [
         np.average(x, weights=n) for x, n in zip(histogram.levels, histogram.counts, strict=True)
     ]
     assert result.mean(axis=0) == pytest.approx(means)
-    methods = ["luminance_only"] + ["cross_channel"] * ("cross_channel" in path.read_text())
+    methods = ["luminance_only", "cross_channel"] if has_joint_colours else ["luminance_only"]
     for method in methods:
         for sides in (image, histogram), (histogram, image):
             mapping = estimate_mapping(*sides, channel_axis=-1, **{method: True})

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping, load_mapping
-from tests.formats.strategies import json_values
+from tests.formats.strategies import json_values, outcome
 
 SAVED = Path(__file__).parents[1] / "released" / "saved" / "version-1.json"
 TEXT = SAVED.read_text()
@@ -69,19 +69,26 @@ def test_bad_files_are_named(path, content, message):
         load_mapping(path)
 
 
-@settings(max_examples=400)
-@given(
-    st.sampled_from([*json.loads(TEXT), "levels", "values", "rounded", "level_dtype"]), json_values
-)
-def test_any_field_gives_a_working_mapping_or_a_clear_error(path, key, value):
-    record = json.loads(TEXT)
-    (record if key in record else record["curves"][0])[key] = value
-    path.write_text(json.dumps(record))
-    try:
-        outcome = load_mapping(path).apply(np.arange(256, dtype="u1"))
-    except ValueError as error:
-        outcome = str(error)
-    assert str(path) in outcome if isinstance(outcome, str) else (np.diff(outcome) >= 0).all()
+def test_any_field_gives_a_working_mapping_or_a_clear_error(path):
+    was_loaded = set()
+    keys = st.sampled_from([*json.loads(TEXT), "levels", "values", "rounded", "level_dtype"])
+
+    @settings(max_examples=400)
+    @given(keys, json_values)
+    @example("values", [105, 105])
+    def check(key, value):
+        record = json.loads(TEXT)
+        (record if key in record else record["curves"][0])[key] = value
+        path.write_text(json.dumps(record))
+        mapping = outcome(load_mapping, path)
+        was_loaded.add(not isinstance(mapping, str))
+        if isinstance(mapping, str):
+            assert str(path) in mapping
+        else:
+            assert (np.diff(mapping.apply(np.arange(256, dtype="u1"))) >= 0).all()
+
+    check()
+    assert was_loaded == {False, True}
 
 
 def test_a_failed_save_keeps_the_old_file(path, monkeypatch):
@@ -115,22 +122,25 @@ def test_each_mapping_gets_the_lowest_version_that_holds_it(path, rng):
         )
 
 
-@settings(max_examples=150)
-@given(
-    st.sampled_from(
-        ["tails", "below", "above", "first", "last", "gamut", "image_span", "reference_span"]
-    ),
-    json_values | st.lists(st.floats(), min_size=2, max_size=2),
-)
-def test_any_slope_or_range_gives_a_working_mapping_or_a_clear_error(path, key, value):
+def test_any_slope_or_range_gives_a_working_mapping_or_a_clear_error(path):
+    was_loaded = set()
     image = np.arange(240, dtype="u1").reshape(-1, 3)
-    estimate_mapping(image, image // 2, channel_axis=1, luminance_only=True).save(path)
-    record = json.loads(path.read_text())
-    places = record, record["curves"][0], record["curves"][0]["tails"]
-    next(place for place in places if key in place)[key] = value
-    path.write_text(json.dumps(record))
-    try:
-        outcome = load_mapping(path).apply(image + 9, channel_axis=1)
-    except ValueError as error:
-        outcome = str(error)
-    assert str(path) in outcome if isinstance(outcome, str) else outcome.shape == image.shape
+    keys = ["tails", "below", "above", "first", "last", "gamut", "image_span", "reference_span"]
+
+    @settings(max_examples=150)
+    @given(st.sampled_from(keys), json_values | st.lists(st.floats(), min_size=2, max_size=2))
+    def check(key, value):
+        estimate_mapping(image, image // 2, channel_axis=1, luminance_only=True).save(path)
+        record = json.loads(path.read_text())
+        places = record, record["curves"][0], record["curves"][0]["tails"]
+        next(place for place in places if key in place)[key] = value
+        path.write_text(json.dumps(record))
+        mapping = outcome(load_mapping, path)
+        was_loaded.add(not isinstance(mapping, str))
+        if isinstance(mapping, str):
+            assert str(path) in mapping
+        else:
+            assert mapping.apply(image + 9, channel_axis=1).shape == image.shape
+
+    check()
+    assert was_loaded == {False, True}

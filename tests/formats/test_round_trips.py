@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from skimage.data import coffee
@@ -58,6 +58,7 @@ def test_mappings(copies, mapping, data):
         assert repr(copy) == repr(mapping)
         assert [x.dtype for x in copy.levels] == [x.dtype for x in mapping.levels]
         assert_array_equal(outcome(copy.apply, image, **options), expected, strict=True)
+    assume(not isinstance(expected, str))  # So the test fails if every image is refused.
 
 
 @settings(max_examples=60)
@@ -74,6 +75,7 @@ def test_histograms(copies, method, data):
     for copy in copies(histogram):
         assert_same_histogram(copy, histogram)
         assert_array_equal(matched(copy), expected, strict=True)
+    assume(not isinstance(expected, str))  # So the test fails if every match is refused.
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "u4", "f2", "f8"])

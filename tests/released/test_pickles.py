@@ -92,11 +92,16 @@ def test_new_pickles_name_no_private_module(name):
 
 
 def test_no_stand_in_hides_a_real_module():
-    for name, module in list(sys.modules.items()):
-        if name.startswith("exposure_wha.") and module.__spec__ is None:
-            path = PACKAGE.joinpath(*name.split(".")[1:])
-            assert not path.with_suffix(".py").exists()
-            assert not (path / "__init__.py").exists()
+    stand_ins = [
+        name
+        for name, module in list(sys.modules.items())
+        if name.startswith("exposure_wha.") and module.__spec__ is None
+    ]
+    assert "exposure_wha._mapping" in stand_ins
+    for name in stand_ins:
+        path = PACKAGE.joinpath(*name.split(".")[1:])
+        assert not path.with_suffix(".py").exists()
+        assert not (path / "__init__.py").exists()
 
 
 @pytest.mark.parametrize(
