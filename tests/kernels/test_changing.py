@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
 from exposure_wha._kernels import _numpy, fused, kernels
 from exposure_wha._method.colour import luminance_counts as luminance_tally
-from exposure_wha._method.histogram import counts as tally
+from exposure_wha._method.histogram import count_pixels as tally
 from tests.kernels.scenarios import ROOT, dealt_after_a_refill, refill_after
 
 CHANGED = "changed during the call; pass a copy"

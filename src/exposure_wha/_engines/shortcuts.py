@@ -10,10 +10,10 @@ import numpy as np
 
 from .._kernels import COMPILED, blocks, fused
 from .._method.counted_image import CountedImage, Side
-from .._method.curves.curve import blend
+from .._method.curves.evaluation import blend
 from .._method.curves.wha import BLOCK
 from .._method.estimate import Estimator
-from .._method.histogram.counts import count, count_codes
+from .._method.histogram.count_pixels import count, count_codes
 from .._method.histogram.image import ImageHistograms
 from .._method.transform import Transform, look_up
 from .._pixels.dtypes import all_codes, cast, holds, overflow_guard

@@ -14,12 +14,13 @@ from ..._kernels import COMPILED, blocks, fused, kernels
 from ..._pixels.dtypes import FLOAT64, cast, gamut_of, intersect, type_range
 from ..._pixels.luma import REC_709_IN_256THS
 from ..._types import Array, Range
-from ..curves.curve import Curve, Evaluator
+from ..curves.curve import Curve
+from ..curves.evaluation import Evaluator
 from ..histogram.bulk import TRIM_FOR_RANGE, find_bulk
 from ..histogram.counts import ChannelHistogram, value_range
 from ..histogram.image import ImageHistograms
 from ..histogram.quantiles import level_indices_at
-from ..transform import Transform, map_colours
+from ..transform import Transform
 from .luminance_counts import (
     BLOCK_SAMPLES,
     N_EXTREMES,
@@ -29,6 +30,7 @@ from .luminance_counts import (
     planes_of,
     pool_luminance,
 )
+from .palette import map_colours
 
 # The share of each side's range that is added to its luminance, before their ratio is taken.
 # With less, the colour noise of brightened shadows turns garish. With more, they stay pale.

@@ -9,7 +9,8 @@ from ..._kernels.changing import require_unchanged
 from ..._pixels.dtypes import FLOAT32, FLOAT64, is_narrow, type_range
 from ..._pixels.luma import REC_709_IN_256THS
 from ..._types import Array
-from ..histogram.counts import ChannelHistogram, count, count_weighted, pool
+from ..histogram.count_pixels import count, count_weighted
+from ..histogram.counts import ChannelHistogram, pool
 from ..histogram.image import Extremes, ImageHistograms
 
 #: The samples that are converted to float64 at a time. Fewer cost more calls, and more leave the

@@ -27,8 +27,10 @@ from ..._pixels.dtypes import (
     type_range,
 )
 from ..._types import Array, Range
-from ..curves.curve import Curve, reader
-from ..transform import Transform, map_colours
+from ..curves.curve import Curve
+from ..curves.evaluation import reader
+from ..transform import Transform
+from .palette import map_colours
 
 # Beyond the LUT, the correction fades out over this many of the LUT's widths. Less would bend the
 # result sharply at the edge, and more would correct colours far from any that the estimate saw.

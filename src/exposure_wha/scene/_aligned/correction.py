@@ -13,7 +13,8 @@ from scipy import ndimage
 
 from ..._api.mapping import IntensityMapping, transform_of
 from ..._method.colour.lut3d import Correction
-from ..._method.curves.curve import Curve, reader
+from ..._method.curves.curve import Curve
+from ..._method.curves.evaluation import reader
 from ..._pixels.dtypes import FLOAT64, clip_range
 from ..._types import Array, Range
 from .._registration.geometry import equal_parts
