@@ -4,5 +4,3 @@
 `quantile_bands` (`survey`), solves (`joint_solve`, from `response`, `log_gains` and `shading`),
 and turns the solution into one mapping for each tile (`curves`).
 """
-
-from .reader import TileReader as _Reader  # noqa: F401
