@@ -30,8 +30,8 @@ def acquire(pixels, file_of, companion=False, **storage):
     blocks = [[] for _ in pixels]
     for t, p, c in np.ndindex(FRAMES, len(pixels), CHANNELS):
         planes = files.setdefault(name := file_of(p, t, c), [])
-        link = {"file_name": name, "value": identity(list(files).index(name))}
-        blocks[p].append(model.TiffData(first_t=t, first_c=c, ifd=len(planes), uuid=link))
+        uuid = {"file_name": name, "value": identity(list(files).index(name))}
+        blocks[p].append(model.TiffData(first_t=t, first_c=c, ifd=len(planes), uuid=uuid))
         planes.append(pixels[p, t, c])
     for p, found in enumerate(blocks):
         sizes = {"size_x": 24, "size_y": 20, "size_z": 1, "size_c": CHANNELS, "size_t": FRAMES}

@@ -1,5 +1,9 @@
 """Image file directories (IFDs), the tables of tags that TIFF and EXIF are made of.
 
+A file's header points to its first IFD. An IFD is a count, that many entries, and a pointer to
+the next IFD. An entry holds its value if that fits, and else points to it. A pointer is a stored
+offset, in bytes from the start of the file.
+
 Values are kept as bytes and never decoded, so that any tag can be copied as it is. tifffile
 decodes the tags that it knows, and reads all of them only for some pages.
 """
@@ -12,53 +16,113 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-ASCII, SHORT, LONG, UTF8 = 2, 3, 4, 129
-EXIF_IFD, GPS_IFD, INTEROP_IFD = 34665, 34853, 40965
-# For each type of value, the bytes in one number and the numbers in one value.
-SIZES = {
-    **dict.fromkeys((1, ASCII, 6, 7, UTF8), (1, 1)),
-    **dict.fromkeys((SHORT, 8), (2, 1)),
-    **dict.fromkeys((LONG, 9, 11, 13), (4, 1)),
-    **dict.fromkeys((5, 10), (4, 2)),
-    **dict.fromkeys((12, 16, 17, 18), (8, 1)),
-}
+from .tag_codes import Tag
+
 # What reading a damaged directory raises.
 UNREADABLE = (ValueError, struct.error)
 
+# A header is the byte order, the version, and the pointer to the first IFD.
+LITTLE_ENDIAN_MARK = b"II"
+_BIGTIFF_VERSION = 43
+CLASSIC_FIRST_POINTER_OFFSET = 4
+_BIGTIFF_FIRST_POINTER_OFFSET = 8
+
+# The parts of an IFD in a classic TIFF, which a block of EXIF is too.
+CLASSIC_COUNT_BYTES = 2
+CLASSIC_ENTRY_BYTES = 12
+_CLASSIC_POINTER_BYTES = 4
+
+
+class FieldType:
+    """The types of a tag's values in TIFF 6.0, BigTIFF and EXIF."""
+
+    BYTE = 1
+    ASCII = 2
+    SHORT = 3
+    LONG = 4
+    RATIONAL = 5
+    SBYTE = 6
+    UNDEFINED = 7
+    SSHORT = 8
+    SLONG = 9
+    SRATIONAL = 10
+    FLOAT = 11
+    DOUBLE = 12
+    IFD = 13
+    LONG8 = 16
+    SLONG8 = 17
+    IFD8 = 18
+    UTF8 = 129
+
+
+class FieldSize(NamedTuple):
+    """How large one value of a field type is. A fraction is two numbers."""
+
+    bytes_per_number: int
+    numbers_per_value: int = 1
+
+
+SIZES = {
+    FieldType.BYTE: FieldSize(1),
+    FieldType.ASCII: FieldSize(1),
+    FieldType.SHORT: FieldSize(2),
+    FieldType.LONG: FieldSize(4),
+    FieldType.RATIONAL: FieldSize(4, numbers_per_value=2),
+    FieldType.SBYTE: FieldSize(1),
+    FieldType.UNDEFINED: FieldSize(1),
+    FieldType.SSHORT: FieldSize(2),
+    FieldType.SLONG: FieldSize(4),
+    FieldType.SRATIONAL: FieldSize(4, numbers_per_value=2),
+    FieldType.FLOAT: FieldSize(4),
+    FieldType.DOUBLE: FieldSize(8),
+    FieldType.IFD: FieldSize(4),
+    FieldType.LONG8: FieldSize(8),
+    FieldType.SLONG8: FieldSize(8),
+    FieldType.IFD8: FieldSize(8),
+    FieldType.UTF8: FieldSize(1),
+}
+
 
 class Value(NamedTuple):
+    """What one tag holds: a `FieldType`, and its bytes in little-endian order."""
+
     type: int
-    content: bytes  # Little-endian.
+    content: bytes
 
     @property
     def count_of_values(self) -> int:
-        width, numbers = SIZES[self.type]
-        return len(self.content) // (width * numbers)
+        size = SIZES[self.type]
+        return len(self.content) // (size.bytes_per_number * size.numbers_per_value)
 
     def integers(self) -> list[int]:
         """Return the content as unsigned numbers. A fraction is two of them."""
-        width, _ = SIZES[self.type]
+        width = SIZES[self.type].bytes_per_number
         return np.frombuffer(self.content, f"<u{width}").tolist()
 
 
+def text_value(text: bytes) -> Value:
+    """Return text as TIFF stores it, with a zero at its end."""
+    return Value(FieldType.ASCII, text + b"\0")
+
+
+# An IFD whose values have been read, by tag. A tag that points to another IFD holds that one.
 Directory = dict[int, "Value | Directory"]
 
 
-class Entry(NamedTuple):
-    """One row of a directory, as it lies in the file."""
+class IfdEntry(NamedTuple):
+    """One row of an IFD, as it lies in the file."""
 
     tag: int
     type: int
     count_of_values: int
-    # The value itself if it fits, or else where it is.
-    inline: bytes
+    value_or_offset: bytes
 
 
-class Table(NamedTuple):
-    """A directory whose values have not been read."""
+class Ifd(NamedTuple):
+    """An IFD whose values have not been read."""
 
-    place: int
-    entries: list[Entry]
+    offset: int
+    entries: list[IfdEntry]
 
 
 class IfdFile:
@@ -66,82 +130,103 @@ class IfdFile:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self.size = file.seek(0, 2)
+        self.size = file.seek(0, io.SEEK_END)
         # The end of the furthest part that has been read.
         self.read_up_to = 0
-        self.order = "<" if self._read(0, 2) == b"II" else ">"
-        self.is_big = b"+" in self._read(2, 2)
-        self.count_format = struct.Struct(self.order + ("Q" if self.is_big else "H"))
-        self.entry_format = struct.Struct(self.order + ("HHQ8s" if self.is_big else "HHI4s"))
-        self.link_format = struct.Struct(self.order + ("Q" if self.is_big else "I"))
-        # Where the header keeps the place of the first directory.
-        self.first_link = 8 if self.is_big else 4
 
-    def _read(self, place: int, length: int) -> bytes:
-        if place + length > self.size:
+        order = "<" if self._read(offset=0, length=2) == LITTLE_ENDIAN_MARK else ">"
+        self.byte_order = order
+        self.is_bigtiff = _BIGTIFF_VERSION in self._read(offset=2, length=2)
+        if self.is_bigtiff:
+            self.count_format = struct.Struct(order + "Q")
+            self.entry_format = struct.Struct(order + "HHQ8s")
+            self.pointer_format = struct.Struct(order + "Q")
+            self.first_pointer_offset = _BIGTIFF_FIRST_POINTER_OFFSET
+        else:
+            self.count_format = struct.Struct(order + "H")
+            self.entry_format = struct.Struct(order + "HHI4s")
+            self.pointer_format = struct.Struct(order + "I")
+            self.first_pointer_offset = CLASSIC_FIRST_POINTER_OFFSET
+
+    def _read(self, offset: int, length: int) -> bytes:
+        if offset + length > self.size:
             raise ValueError("it points beyond its end")
-        self.read_up_to = max(self.read_up_to, place + length)
-        self._file.seek(place)
+        self.read_up_to = max(self.read_up_to, offset + length)
+        self._file.seek(offset)
         return self._file.read(length)
 
-    def follow(self, link: int) -> int:
-        """Return the place that is stored at this place."""
-        return int(self.link_format.unpack(self._read(link, self.link_format.size))[0])
+    def read_pointer(self, offset: int) -> int:
+        """Return where the pointer that lies at this offset leads."""
+        (target,) = self.pointer_format.unpack(self._read(offset, self.pointer_format.size))
+        return int(target)
 
-    def table(self, place: int) -> Table:
-        (count,) = self.count_format.unpack(self._read(place, self.count_format.size))
-        rows = self._read(place + self.count_format.size, count * self.entry_format.size)
-        return Table(place, list(map(Entry._make, self.entry_format.iter_unpack(rows))))
+    def read_ifd(self, offset: int) -> Ifd:
+        (count,) = self.count_format.unpack(self._read(offset, self.count_format.size))
+        rows = self._read(offset + self.count_format.size, count * self.entry_format.size)
+        return Ifd(offset, list(map(IfdEntry._make, self.entry_format.iter_unpack(rows))))
 
-    def link_after(self, table: Table) -> int:
-        """Return where a directory keeps the place of the next one."""
-        return table.place + self.count_format.size + len(table.entries) * self.entry_format.size
+    def next_pointer_offset(self, ifd: Ifd) -> int:
+        """Return where an IFD keeps its pointer to the next one."""
+        return ifd.offset + self.count_format.size + len(ifd.entries) * self.entry_format.size
 
-    def tables(self, first: int | None = None) -> Iterator[Table]:
-        """Yield a chain of directories, by default the pages, as far as it can be followed."""
+    def chain_of_ifds(self, offset: int | None = None) -> Iterator[Ifd]:
+        """Yield the IFD at an offset and those after it, as far as they can be followed.
+
+        Without an offset, these are the file's pages.
+        """
         seen = set()
         with suppress(*UNREADABLE):
-            place = self.follow(self.first_link) if first is None else first
-            while place and place not in seen:
-                seen.add(place)
-                table = self.table(place)
-                yield table
-                place = self.follow(self.link_after(table))
+            if offset is None:
+                offset = self.read_pointer(self.first_pointer_offset)
+            while offset and offset not in seen:
+                seen.add(offset)
+                ifd = self.read_ifd(offset)
+                yield ifd
+                offset = self.read_pointer(self.next_pointer_offset(ifd))
 
-    def value(self, entry: Entry) -> Value:
+    def read_value(self, entry: IfdEntry) -> Value:
+        """Return what an entry holds or points to."""
         if entry.type not in SIZES:
             raise ValueError("its type is unknown")
-        width, numbers = SIZES[entry.type]
-        length = width * numbers * entry.count_of_values
-        if length <= len(entry.inline):
-            content = entry.inline[:length]
+        width, numbers_per_value = SIZES[entry.type]
+        length = width * numbers_per_value * entry.count_of_values
+        if length <= len(entry.value_or_offset):
+            content = entry.value_or_offset[:length]
         else:
-            content = self._read(self.link_format.unpack(entry.inline)[0], length)
-        if self.order == ">" and width > 1:
+            (offset,) = self.pointer_format.unpack(entry.value_or_offset)
+            content = self._read(offset, length)
+        if self.byte_order == ">" and width > 1:
             content = np.frombuffer(content, f">u{width}").astype(f"<u{width}").tobytes()
         return Value(entry.type, content)
 
-    def linked_directory(self, entry: Entry) -> Directory:
-        """Read the EXIF or GPS directory that an entry points to."""
-        place = int.from_bytes(self.value(entry).content, "little")
-        links = (INTEROP_IFD,) if entry.tag == EXIF_IFD else ()
-        return self._directory(self.table(place).entries, links)
+    def read_subdirectory(self, entry: IfdEntry) -> Directory:
+        """Read the EXIF, GPS or interoperability directory that an entry points to."""
+        offset = int.from_bytes(self.read_value(entry).content, "little")
+        pointer_tags = (Tag.INTEROPERABILITY_IFD,) if entry.tag == Tag.EXIF_IFD else ()
+        return self._read_directory(self.read_ifd(offset).entries, pointer_tags)
 
     def first_directory(self, wanted: Collection[int]) -> Directory:
         """Read these tags of the first directory, and all of those that they lead to."""
-        entries = self.table(self.follow(self.first_link)).entries
-        return self._directory([x for x in entries if x.tag in wanted], (EXIF_IFD, GPS_IFD))
+        ifd = self.read_ifd(self.read_pointer(self.first_pointer_offset))
+        entries = [entry for entry in ifd.entries if entry.tag in wanted]
+        return self._read_directory(entries, pointer_tags=(Tag.EXIF_IFD, Tag.GPS_IFD))
 
-    def _directory(self, entries: list[Entry], links: Collection[int]) -> Directory:
-        found: Directory = {}
+    def _read_directory(self, entries: list[IfdEntry], pointer_tags: Collection[int]) -> Directory:
+        """Read the entries' values, and the directories behind `pointer_tags`, less empty ones.
+
+        One damaged value need not cost the others. Only a damaged EXIF or GPS directory raises.
+        """
+        directory: Directory = {}
         for entry in entries:
-            if entry.tag in links and entry.tag != INTEROP_IFD:
-                found[entry.tag] = self.linked_directory(entry)
-                continue
-            with suppress(*UNREADABLE):  # One damaged value need not cost the others.
-                read = self.linked_directory if entry.tag in links else self.value
-                found[entry.tag] = read(entry)
-        return {tag: value for tag, value in found.items() if value}
+            if entry.tag not in pointer_tags:
+                with suppress(*UNREADABLE):
+                    directory[entry.tag] = self.read_value(entry)
+            elif entry.tag == Tag.INTEROPERABILITY_IFD:
+                with suppress(*UNREADABLE):
+                    directory[entry.tag] = self.read_subdirectory(entry)
+            else:
+                directory[entry.tag] = self.read_subdirectory(entry)
+        return {tag: value for tag, value in directory.items() if value}
 
 
 def tags_in(block: bytes, wanted: Collection[int]) -> Directory:
@@ -149,19 +234,32 @@ def tags_in(block: bytes, wanted: Collection[int]) -> Directory:
     return IfdFile(io.BytesIO(block)).first_directory(wanted)
 
 
+def encode_pointer_entry(tag: int, offset: int) -> bytes:
+    """Return the entry that points to a subdirectory, in a little-endian classic TIFF."""
+    return struct.pack("<HHII", tag, FieldType.LONG, 1, offset)
+
+
 def encoded(directory: Directory, start: int) -> bytes:
-    """Return a little-endian directory and its values, to lie at this place in a classic file."""
-    table, values = struct.pack("<H", len(directory)), b""
+    """Return an IFD and its values, to lie at offset `start` of a little-endian classic TIFF."""
+    ifd_bytes = CLASSIC_COUNT_BYTES + CLASSIC_ENTRY_BYTES * len(directory) + _CLASSIC_POINTER_BYTES
+    ifd = struct.pack("<H", len(directory))
+    long_values = b""
     for tag, value in sorted(directory.items()):
-        place = start + 6 + 12 * len(directory) + len(values)
+        value_offset = start + ifd_bytes + len(long_values)
         if isinstance(value, dict):
-            table += struct.pack("<HHII", tag, LONG, 1, place)
-            values += encoded(value, place)
+            ifd += encode_pointer_entry(tag, value_offset)
+            long_values += encoded(value, value_offset)
             continue
-        table += struct.pack("<HHI", tag, value.type, value.count_of_values)
-        if len(value.content) <= 4:
-            table += value.content.ljust(4, b"\0")
-        else:
-            table += struct.pack("<I", place)
-            values += value.content + b"\0" * (len(value.content) % 2)
-    return table + b"\0\0\0\0" + values
+
+        ifd += struct.pack("<HHI", tag, value.type, value.count_of_values)
+        if len(value.content) <= _CLASSIC_POINTER_BYTES:
+            ifd += value.content.ljust(_CLASSIC_POINTER_BYTES, b"\0")
+            continue
+
+        ifd += struct.pack("<I", value_offset)
+        long_values += value.content
+        if len(value.content) % 2:  # TIFF wants even offsets.
+            long_values += b"\0"
+
+    no_next_ifd = struct.pack("<I", 0)
+    return ifd + no_next_ifd + long_values

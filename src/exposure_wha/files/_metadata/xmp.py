@@ -1,33 +1,49 @@
-"""XMP's claims about the rest of a file, which must go when that rest goes."""
+"""Removes XMP's claims about the rest of a file, which must go when that rest goes.
+
+The text is edited and not parsed, so all else in it stays byte for byte.
+"""
 
 import re
 
-_EXTENSION = rb"xmpNote:HasExtendedXMP"
+# Patterns for the names of properties.
+_EXTENDED_XMP = rb"xmpNote:HasExtendedXMP"
 _GAIN_MAP = rb"hdrgm:\w+"
-_MOTION = rb"G?Camera:(?:MotionPhoto|MicroVideo)\w*"
-_DIRECTORY = rb"G?Container:Directory"
+_MOTION_PHOTO = rb"G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+_LIST_OF_APPENDED_PARTS = rb"G?Container:Directory"
 
+# A property is written as name="value", or as <name>value</name>. The names go in at %b.
+_AS_ATTRIBUTE = rb"""\s(?:%b)\s*=\s*(?:"[^"]*"|'[^']*')"""
+_AS_ELEMENT = rb"<(%b)(?:\s[^>]*)?(?<!/)>.*?</\1>"
 
-def _without(xmp: bytes, *properties: bytes) -> bytes:
-    """Remove properties, whether they are written as attributes or as elements."""
-    names = b"|".join(properties)
-    xmp = re.sub(rb"""\s(?:%b)\s*=\s*(?:"[^"]*"|'[^']*')""" % names, b"", xmp)
-    return re.sub(rb"<(%b)(?:\s[^>]*)?(?<!/)>.*?</\1>" % names, b"", xmp, flags=re.S)
+_INNERMOST_LIST_ITEM = rb"<rdf:li\b(?:(?!<rdf:li\b).)*?</rdf:li>"
+_SAYS_GAIN_MAP = rb"""Semantic(?:=["']|>)GainMap"""
+_TURNED_ORIENTATION = rb"""(tiff:Orientation(?:=["']|>))[2-8]"""
 
 
 def for_the_still_alone(xmp: bytes) -> bytes:
-    return _without(xmp, _EXTENSION, _GAIN_MAP, _MOTION, _DIRECTORY)
+    """Remove all that tells of a gain map, a video or more XMP elsewhere in the file."""
+    return _without_properties(
+        xmp, _EXTENDED_XMP, _GAIN_MAP, _MOTION_PHOTO, _LIST_OF_APPENDED_PARTS
+    )
 
 
 def without_gain_map(xmp: bytes) -> bytes:
     """Remove a gain map's description, and its entry among a motion photo's parts."""
 
-    def unless_gain_map(entry: re.Match[bytes]) -> bytes:
-        return b"" if re.search(rb"""Semantic(?:=["']|>)GainMap""", entry[0]) else entry[0]
+    def keep_unless_gain_map(match: re.Match[bytes]) -> bytes:
+        item = match.group()
+        return b"" if re.search(_SAYS_GAIN_MAP, item) else item
 
-    xmp = re.sub(rb"<rdf:li\b(?:(?!<rdf:li\b).)*?</rdf:li>", unless_gain_map, xmp, flags=re.S)
-    return _without(xmp, _GAIN_MAP)
+    xmp = re.sub(_INNERMOST_LIST_ITEM, keep_unless_gain_map, xmp, flags=re.DOTALL)
+    return _without_properties(xmp, _GAIN_MAP)
 
 
 def marked_upright(xmp: bytes) -> bytes:
-    return re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", xmp)
+    """Set XMP's copy of the orientation to 1, which is upright."""
+    return re.sub(_TURNED_ORIENTATION, rb"\g<1>1", xmp)
+
+
+def _without_properties(xmp: bytes, *name_patterns: bytes) -> bytes:
+    names = b"|".join(name_patterns)
+    xmp = re.sub(_AS_ATTRIBUTE % names, b"", xmp)
+    return re.sub(_AS_ELEMENT % names, b"", xmp, flags=re.DOTALL)

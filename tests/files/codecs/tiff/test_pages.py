@@ -266,6 +266,23 @@ def exit_code_and_messages(line):
     return stopped.value.code, said.getvalue()
 
 
+def reasons_to_refuse(pages, command, in_place):
+    """Return the words of each refusal that these pages give cause for."""
+    images = [(pixels, options) for pixels, options in pages if "subfiletype" not in options]
+    kinds = {
+        (pixels.shape, pixels.dtype, options.get("compression"), options.get("tile"))
+        for pixels, options in images
+    }
+    has_layers = any(tag[0] == 37724 for _, options in images for tag in options["extratags"])
+    causes = {
+        "only previews": not images,
+        "separate images": len(kinds) > 1,
+        "single image": command == "stack" and len(images) == 1,
+        "in place": in_place and (has_layers or len(images) < len(pages)),
+    }
+    return [reason for reason, has_cause in causes.items() if has_cause]
+
+
 @settings(max_examples=120)
 @given(tiffs(), st.sampled_from(["match -r grey-ref.png", "stack"]), st.booleans())
 def test_random_pages_and_tags_are_kept_named_or_refused(run, tiff, command, in_place):
@@ -275,7 +292,7 @@ def test_random_pages_and_tags_are_kept_named_or_refused(run, tiff, command, in_
     output = "in.tif" if in_place else "out.tif"
     code, said = exit_code_and_messages(f"{command} in.tif --strength 0 --overwrite -o {output}")
     if code:
-        assert re.search("separate images|single image|in place|only previews", said)
+        assert any(reason in said for reason in reasons_to_refuse(pages, command, in_place))
         assert Path("in.tif").read_bytes() == content
         return
 

@@ -1,13 +1,22 @@
-"""TIFF's row in the table of formats."""
+"""TIFF's row in the table of formats.
+
+A page is one directory (IFD) of a file. A plane is one 2D slice of an image, and mostly has a
+page to itself. tifffile calls an image a series, and the page that stands for all of its
+pages the keyframe. A variable named `tiff_page` or `keyframe` holds one of tifffile's pages, and
+a `Page` is this package's own list of a page's tags.
+"""
 
 from ..format import Format, reading_whole, starting_with
 from .reading.read import find_images
 from .writing.write import write_tiff
 
+# Classic TIFF and BigTIFF, each little-endian and big-endian.
+_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
 FORMAT = Format(
     "TIFF",
     (".tif", ".tiff", ".btf"),
-    starting_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    starting_with(*_SIGNATURES),
     reading_whole(find_images),
     write_tiff,
     find=find_images,

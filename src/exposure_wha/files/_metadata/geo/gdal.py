@@ -1,4 +1,7 @@
-"""Reads and writes the pixels, masks and overviews of georeferenced TIFFs through rasterio."""
+"""Reads and writes the pixels, masks and overviews of georeferenced TIFFs through rasterio.
+
+rasterio is an extra, so this module is imported only where it is needed.
+"""
 
 import os
 import tempfile
@@ -20,116 +23,150 @@ from ..._picture import FileProblem
 from ..._windows.regions import Region, Shape
 
 # GDAL would otherwise fill a twentieth of the computer's memory with blocks it has read.
-_READING = {"GDAL_CACHEMAX": 1 << 25, "GTIFF_VIRTUAL_MEM_IO": False}
-_WRITING = {**_READING, "GDAL_TIFF_INTERNAL_MASK": True, "GDAL_PAM_ENABLED": False}
+# With too little, it decodes again the blocks that two windows share.
+_BLOCK_CACHE_BYTES = 1 << 25
+_READING_OPTIONS = {"GDAL_CACHEMAX": _BLOCK_CACHE_BYTES, "GTIFF_VIRTUAL_MEM_IO": False}
+# With these, GDAL writes no .msk and no .aux.xml file of its own.
+_WRITING_OPTIONS = {**_READING_OPTIONS, "GDAL_TIFF_INTERNAL_MASK": True, "GDAL_PAM_ENABLED": False}
+
+# rasterio counts bands from 1.
+_FIRST_BAND = 1
+# What a mask holds where there is data.
+_MASK_VALID = 255
+_DEFAULT_RESAMPLING = "average"
+_OTHER_RESAMPLINGS = ("nearest", "bilinear", "cubic", "mode")
 _MASK_FOR_EACH_BAND = "each of its bands has a mask of its own; give them one, or nodata"
 
+# Takes a region, its samples (rows, columns, bands), and where they hold data (rows, columns).
+WriteSamples = Callable[[Region, Array, Array | None], None]
 
-class Extras(NamedTuple):
-    """What must be built again around new pixels."""
 
-    overviews: tuple[int, ...] = ()
-    resampling: str = "average"
+class RasterStructure(NamedTuple):
+    """What GDAL must build again around new pixels."""
+
+    # By how much each overview is smaller than the image.
+    overview_factors: tuple[int, ...] = ()
+    resampling: str = _DEFAULT_RESAMPLING
     is_cloud_optimised: bool = False
 
 
-def _open(path: Path, mode: str = "r") -> Any:
+class Raster:
+    """A TIFF that is open for reading until `opened` closes. Regions are rows and columns."""
+
+    def __init__(self, path: Path, opened: ExitStack) -> None:
+        with rasterio.Env(**_READING_OPTIONS):
+            self._dataset = _open_dataset(path)
+            opened.callback(self._dataset.close)
+            mask_flags = set(self._dataset.mask_flag_enums[0])
+            self.structure = _structure_of(self._dataset)
+        if not mask_flags:
+            raise FileProblem(_MASK_FOR_EACH_BAND)
+        self.has_mask = MaskFlags.per_dataset in mask_flags and MaskFlags.alpha not in mask_flags
+        self.block_shape: Shape = self._dataset.block_shapes[0]
+
+    def read_samples(self, region: Region) -> Array:
+        """Return the samples of a region, as (rows, columns, bands)."""
+        with rasterio.Env(**_READING_OPTIONS):
+            bands = self._dataset.read(window=Window.from_slices(*region))
+            return np.moveaxis(bands, 0, -1)
+
+    def read_covered(self, region: Region) -> Array | None:
+        """Return where the mask says that there is data, as (rows, columns), if there is one."""
+        if not self.has_mask:
+            return None
+        with rasterio.Env(**_READING_OPTIONS):
+            return self._dataset.read_masks(_FIRST_BAND, window=Window.from_slices(*region)) > 0
+
+
+def read_mask_file(path: Path) -> Array:
+    """Return where the .msk file beside an image of any format says that there is data."""
+    with _open_dataset(path) as dataset:
+        if dataset.count > 1:
+            raise FileProblem(_MASK_FOR_EACH_BAND)
+        return dataset.read(_FIRST_BAND) > 0
+
+
+def _open_dataset(path: Path, mode: str = "r") -> Any:
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(path.absolute(), mode, driver="GTiff")
 
 
-class Raster:
-    """An open file. Regions are rows and columns, and samples have their bands last."""
-
-    def __init__(self, path: Path, opened: ExitStack) -> None:
-        with rasterio.Env(**_READING):
-            self._dataset = dataset = _open(path)
-            opened.callback(dataset.close)
-            flags = set(dataset.mask_flag_enums[0])
-            declared = dataset.tags().get("OVR_RESAMPLING_ALG", "").lower()
-            self.extras = Extras(
-                tuple(dataset.overviews(1)),
-                declared if declared in ("nearest", "bilinear", "cubic", "mode") else "average",
-                dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG",
-            )
-        if not flags:
-            raise FileProblem(_MASK_FOR_EACH_BAND)
-        self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
-        self.block: Shape = dataset.block_shapes[0]
-
-    def samples(self, region: Region) -> Array:
-        with rasterio.Env(**_READING):
-            return np.moveaxis(self._dataset.read(window=Window.from_slices(*region)), 0, -1)
-
-    def covered(self, region: Region) -> Array | None:
-        if not self.has_mask:
-            return None
-        with rasterio.Env(**_READING):
-            return self._dataset.read_masks(1, window=Window.from_slices(*region)) > 0
+def _structure_of(dataset: Any) -> RasterStructure:
+    resampling = dataset.tags().get("OVR_RESAMPLING_ALG", "").lower()
+    return RasterStructure(
+        overview_factors=tuple(dataset.overviews(_FIRST_BAND)),
+        resampling=resampling if resampling in _OTHER_RESAMPLINGS else _DEFAULT_RESAMPLING,
+        is_cloud_optimised=dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG",
+    )
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def filling_raster(
+    path: Path, structure: RasterStructure, require_complete: Callable[[Path], None]
+) -> Iterator[WriteSamples]:
+    """Put samples and their mask into a TIFF that has only its tags, then build its structure.
+
+    rasterio does not raise for what fails as it closes a file, hence `require_complete`.
+    """
+    with _gdal_writing(path):
+        dataset = _open_dataset(path, "r+")
+
+    def write_samples(region: Region, samples: Array, covered: Array | None) -> None:
+        window = Window.from_slices(*region)
+        with _gdal_writing(path):
+            dataset.write(np.moveaxis(samples, -1, 0), window=window)
+            if covered is not None:
+                dataset.write_mask(covered.astype(np.uint8) * _MASK_VALID, window=window)
+
     try:
-        with rasterio.Env(**_WRITING):
+        yield write_samples
+        if structure.overview_factors:
+            with _gdal_writing(path):
+                resampling = Resampling[structure.resampling]
+                dataset.build_overviews(structure.overview_factors, resampling)
+    finally:
+        with _gdal_writing(path):
+            dataset.close()
+    require_complete(path)
+
+    if structure.is_cloud_optimised:
+        _make_cloud_optimised(path)
+        require_complete(path)
+
+
+@contextmanager
+def _gdal_writing(path: Path) -> Iterator[None]:
+    """Set GDAL's options for writing, and report its failures as errors of this file."""
+    try:
+        with rasterio.Env(**_WRITING_OPTIONS):
             yield
     except RasterioError as error:
         raise OSError(None, f"GDAL could not write it ({error.__cause__ or error})", path) from None
 
 
-@contextmanager
-def filling(
-    path: Path, extras: Extras, require_complete: Callable[[Path], None]
-) -> Iterator[Callable[[Region, Array, Array | None], None]]:
-    """Put samples and their mask into a TIFF that has only its tags, then build the extras.
-
-    rasterio does not raise for what fails as it closes a file, hence `require_complete`.
-    """
-    with _writing(path):
-        dataset = _open(path, "r+")
-
-    def write(region: Region, samples: Array, covered: Array | None) -> None:
-        window = Window.from_slices(*region)
-        with _writing(path):
-            dataset.write(np.moveaxis(samples, -1, 0), window=window)
-            if covered is not None:
-                dataset.write_mask(covered.astype(np.uint8) * 255, window=window)
-
-    try:
-        yield write
-        if extras.overviews:
-            with _writing(path):
-                dataset.build_overviews(extras.overviews, Resampling[extras.resampling])
-    finally:
-        with _writing(path):
-            dataset.close()
-    require_complete(path)
-    if extras.is_cloud_optimised:
-        _optimise(path)
-        require_complete(path)
-
-
-def _optimise(path: Path) -> None:
-    """Reorder a finished file as a cloud-optimised GeoTIFF."""
-    with tempfile.TemporaryDirectory(".partial", ".", path.parent) as folder, _writing(path):
+def _make_cloud_optimised(path: Path) -> None:
+    """Reorder a finished file as a cloud-optimised GeoTIFF (COG)."""
+    with (
+        tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=path.parent) as folder,
+        _gdal_writing(path),
+    ):
         copy = Path(folder, "copy.tif").absolute()
-        with _open(path) as dataset:
-            structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(1, "IMAGE_STRUCTURE")
-            options = {
-                "COMPRESS": structure.get("COMPRESSION", "NONE"),
-                "PREDICTOR": "YES" if "PREDICTOR" in structure else "NO",
-                "BLOCKSIZE": dataset.block_shapes[0][0],
-                "OVERVIEWS": "FORCE_USE_EXISTING" if dataset.overviews(1) else "NONE",
-                "BIGTIFF": "IF_SAFER",
-            }
-            options |= {"NBITS": structure["NBITS"]} if "NBITS" in structure else {}
-            rasterio.shutil.copy(dataset, copy, driver="COG", **options)
+        with _open_dataset(path) as dataset:
+            rasterio.shutil.copy(dataset, copy, driver="COG", **_cog_options(dataset))
         os.replace(copy, path)
 
 
-def read_mask_file(path: Path) -> Array:
-    """Return where the .msk file beside an image of any format says that there is data."""
-    with _open(path) as dataset:
-        if dataset.count > 1:
-            raise FileProblem(_MASK_FOR_EACH_BAND)
-        return dataset.read(1) > 0
+def _cog_options(dataset: Any) -> dict[str, Any]:
+    """Return the options with which the COG driver stores samples as this dataset does."""
+    storage = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(_FIRST_BAND, "IMAGE_STRUCTURE")
+    block_height, _ = dataset.block_shapes[0]
+    options = {
+        "COMPRESS": storage.get("COMPRESSION", "NONE"),
+        "PREDICTOR": "YES" if "PREDICTOR" in storage else "NO",
+        "BLOCKSIZE": block_height,
+        "OVERVIEWS": "FORCE_USE_EXISTING" if dataset.overviews(_FIRST_BAND) else "NONE",
+        "BIGTIFF": "IF_SAFER",
+    }
+    if "NBITS" in storage:
+        options["NBITS"] = storage["NBITS"]
+    return options

@@ -8,33 +8,40 @@ from PIL import Image
 
 from ..._extras import needing
 from ..._picture import FileProblem, Picture
-from ..exif import ORIENTATION, upright
+from ..exif.orientation import TOP_LEFT, inverse_of, upright
+from ..tag_codes import Tag
 from .sidecars import MASK, OVERVIEWS, sidecars_of, with_sidecars
 
-_UNDONE = {6: 8, 8: 6}  # Every other orientation is its own inverse.
-
-
-def _as_stored(picture: Picture, path: Path) -> Picture:
-    """Turn back what EXIF turned: GDAL's places and masks are for the stored pixels."""
-    if picture.exif and picture.format in ("JPEG", "PNG", "WebP"):
-        with suppress(Image.DecompressionBombError), Image.open(path) as image:
-            orientation = image.getexif().get(ORIENTATION) or 1
-            return upright(picture, _UNDONE.get(orientation, orientation))
-    return picture
+_FORMATS_TURNED_BY_EXIF = ("JPEG", "PNG", "WebP")
 
 
 def on_the_map(picture: Picture, path: Path) -> Picture:
+    """Give a picture that was read from this path its sidecars, and the mask among them."""
     sidecars = sidecars_of(path)
     picture = with_sidecars(picture, sidecars)
-    picture = replace(picture, lost=picture.lost + ("overviews",) * (OVERVIEWS in sidecars))
+    if OVERVIEWS in sidecars:
+        picture = replace(picture, lost=(*picture.lost, "overviews"))
     if picture.sidecars:
         picture = _as_stored(picture, path)
-    if MASK not in sidecars:
-        return picture
+    if MASK in sidecars:
+        picture = _with_mask(picture, sidecars[MASK])
+    return picture
+
+
+def _as_stored(picture: Picture, path: Path) -> Picture:
+    """Turn back what EXIF turned: GDAL's coordinates and masks are for the stored pixels."""
+    if picture.exif and picture.format in _FORMATS_TURNED_BY_EXIF:
+        with suppress(Image.DecompressionBombError), Image.open(path) as image:
+            orientation = image.getexif().get(Tag.ORIENTATION) or TOP_LEFT
+            return upright(picture, inverse_of(orientation))
+    return picture
+
+
+def _with_mask(picture: Picture, mask_file: Path) -> Picture:
     with needing("geo", "its GDAL mask"):
         from .gdal import read_mask_file
 
-    covered = read_mask_file(sidecars[MASK])
+    covered = read_mask_file(mask_file)
     if covered.shape != picture.pixels.shape[:-1]:
-        raise FileProblem(f"its mask, {sidecars[MASK].name}, has another size")
+        raise FileProblem(f"its mask, {mask_file.name}, has another size")
     return replace(picture, covered=covered)

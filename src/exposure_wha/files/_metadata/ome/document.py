@@ -1,6 +1,5 @@
-"""Reads OME-XML: which files hold its images, and what it declares about each."""
+"""Reads OME-XML to find which files hold its images."""
 
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,61 +8,42 @@ from xml.etree.ElementTree import Element
 
 import tifffile
 
-from ..._layout import Step
 from ..._picture import FileProblem
 
-# OME's symbols for units, and OME-Zarr's names.
-UNITS = {
-    "Å": "angstrom",
-    "pm": "picometer",
-    "nm": "nanometer",
-    "µm": "micrometer",
-    "mm": "millimeter",
-    "cm": "centimeter",
-    "m": "meter",
-    "in": "inch",
-    "ns": "nanosecond",
-    "µs": "microsecond",
-    "ms": "millisecond",
-    "s": "second",
-    "min": "minute",
-    "h": "hour",
-    "d": "day",
-}
-STEP_KEYS = {"T": "TimeIncrement", **{letter: f"PhysicalSize{letter}" for letter in "ZYX"}}
+_COMPANION_SUFFIXES = (".ome", ".xml")
 
 
 class OmeImage(NamedTuple):
-    """One image of a document, or with `only` one step along one of its axes."""
+    """One image of a document, by its number."""
 
     xml: str
     number: int
+    # An axis's letter and an index, if only that one step along the axis is meant.
     only: tuple[str, int] | None = None
     # The file that holds the document, if that is no TIFF.
     companion: Path | None = None
 
 
-@lru_cache(1)
-def _shared(xml: str) -> Element:
-    """Parse a document for reading only. A plate's is long, and each well asks for it."""
+@lru_cache(maxsize=1)
+def parse_read_only(xml: str) -> Element:
+    """Return a tree that all callers share. A plate's XML is long, and each well asks for it."""
     return ElementTree.fromstring(xml)
 
 
-def images_in(root: Element) -> list[Element]:
+def image_elements(root: Element) -> list[Element]:
     return root.findall("{*}Image")
 
 
-def _own_xml(path: Path) -> str | None:
-    with tifffile.TiffFile(path) as tiff:
-        return tiff.ome_metadata
+def pixels_element(image: Element) -> Element:
+    return image.findall("{*}Pixels")[0]
 
 
-def _is_companion(path: Path) -> bool:
-    return path.suffix.lower() in (".ome", ".xml")
+def _tiff_data_elements(image: Element) -> list[Element]:
+    return image.findall("{*}Pixels/{*}TiffData")
 
 
 class Document(NamedTuple):
-    """The OME-XML that applies to a file."""
+    """The OME-XML that applies to the TIFF at `path`."""
 
     path: Path
     xml: str
@@ -74,84 +54,101 @@ class Document(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, xml: str | None = None) -> "Document | None":
-        """Return None for a TIFF without OME-XML that can be parsed."""
-        if not (xml := xml or _own_xml(path)):
+        """Return a TIFF's document, or None if it has no OME-XML that can be parsed.
+
+        `xml` is the TIFF's own OME-XML, if that has been read already.
+        """
+        xml = xml or _xml_in_tiff(path)
+        if not xml:
             return None
         try:
-            root = _shared(xml)
+            root = parse_read_only(xml)
         except ElementTree.ParseError:
             return None
-        own, master = root.get("UUID"), path
-        if (pointer := root.find("{*}BinaryOnly")) is not None:
-            master = path.parent / pointer.get("MetadataFile", "")
-            if not master.is_file():
-                raise FileProblem(f"its OME metadata is in {master.name}, which is missing")
-            xml = master.read_text("utf-8-sig") if _is_companion(master) else _own_xml(master) or ""
-            root = _shared(xml)
 
-        links = root.findall("{*}Image/{*}Pixels/{*}TiffData/{*}UUID")
-        # A file keeps its old name in its own XML when it is renamed.
-        is_alone = master == path and len({(x.text, x.get("FileName")) for x in links}) == 1
-        is_alone &= own is None or all(link.text == own for link in links)
-
-        def file_of(block: Element) -> Path:
-            link = block.find("{*}UUID")
-            if link is None:
-                return master
-            if is_alone or (own and link.text == own):
-                return path
-            return path.parent / link.get("FileName", master.name)
-
-        blocks = (image.findall("{*}Pixels/{*}TiffData") for image in images_in(root))
-        return cls(path, xml, [[file_of(block) for block in found] for found in blocks], master)
+        own_uuid = root.get("UUID")
+        master = path
+        binary_only = root.find("{*}BinaryOnly")
+        if binary_only is not None:
+            master = path.parent / binary_only.get("MetadataFile", "")
+            xml = _xml_in_master(master)
+            root = parse_read_only(xml)
+        return cls(path, xml, _files_by_image(root, path, own_uuid, master), master)
 
     @property
     def companion(self) -> Path | None:
+        """The file that holds the XML, if that is no TIFF."""
         return self.master if _is_companion(self.master) else None
 
     def images_touching(self, paths: set[Path]) -> list[int]:
+        """Return the numbers of the images that have a plane in any of these files."""
         return [number for number, files in enumerate(self.files) if paths.intersection(files)]
 
     def files_of(self, numbers: list[int]) -> list[Path]:
-        return list(dict.fromkeys(file for number in numbers for file in self.files[number]))
+        """Return the files that hold these images' planes, each once and in order."""
+        files = []
+        for number in numbers:
+            files += self.files[number]
+        return list(dict.fromkeys(files))
 
-    def resolved(self, numbers: list[int]) -> str:
+    def xml_for_tifffile(self, numbers: list[int]) -> str:
         """Return XML with only these images, in which tifffile finds the right files."""
         root = ElementTree.fromstring(self.xml)
         root.attrib.pop("UUID", None)
-        for number, image in enumerate(images_in(root)):
+        for number, image in enumerate(image_elements(root)):
             if number not in numbers:
                 root.remove(image)
                 continue
-            blocks = image.findall("{*}Pixels/{*}TiffData")
-            for block, file in zip(blocks, self.files[number], strict=True):
-                del block[:]
+            for tiff_data, file in zip(_tiff_data_elements(image), self.files[number], strict=True):
+                del tiff_data[:]  # Without a UUID element, it means the file that is open.
                 if file != self.path:
-                    link = ElementTree.SubElement(block, "UUID", FileName=str(file.absolute()))
-                    link.text = str(file)
+                    uuid = ElementTree.SubElement(tiff_data, "UUID", FileName=str(file.absolute()))
+                    uuid.text = str(file)
         return ElementTree.tostring(root, "unicode")
 
 
-class Declared(NamedTuple):
-    name: str
-    bits: int | None
-    steps: tuple[Step, ...]
-    channel_names: tuple[str, ...]
+def _is_companion(path: Path) -> bool:
+    return path.suffix.lower() in _COMPANION_SUFFIXES
 
 
-def declared_by(image: OmeImage) -> Declared:
-    element = images_in(_shared(image.xml))[image.number]
-    pixels, label = element.findall("{*}Pixels")[0], element.find("{*}StageLabel")
-    steps = []
-    for letter, key in STEP_KEYS.items():
-        with suppress(KeyError, ValueError):
-            unit = pixels.get(f"{key}Unit", "s" if letter == "T" else "µm")
-            steps.append(Step(letter, float(pixels.attrib[key]), UNITS.get(unit)))
-    bits = pixels.get("SignificantBits", "")
-    names = [channel.get("Name", "") for channel in pixels.iterfind("{*}Channel")]
-    return Declared(
-        (element if label is None else label).get("Name", ""),
-        int(bits) if bits.isdecimal() else None,
-        tuple(step for step in steps if step.size > 0),
-        tuple(names) if all(names) else (),
-    )
+def _xml_in_tiff(path: Path) -> str | None:
+    with tifffile.TiffFile(path) as tiff:
+        return tiff.ome_metadata
+
+
+def _xml_in_master(master: Path) -> str:
+    if not master.is_file():
+        raise FileProblem(f"its OME metadata is in {master.name}, which is missing")
+    if _is_companion(master):
+        return master.read_text("utf-8-sig")
+    return _xml_in_tiff(master) or ""
+
+
+def _files_by_image(
+    root: Element, path: Path, own_uuid: str | None, master: Path
+) -> list[list[Path]]:
+    """Return for each image the file that each of its TiffData elements means."""
+    # A file keeps its old name in its own XML when it is renamed, so that name is not trusted.
+    is_single_file = master == path and _names_only_itself(root, own_uuid)
+
+    def file_of(tiff_data: Element) -> Path:
+        uuid = tiff_data.find("{*}UUID")
+        if uuid is None:
+            return master
+        if is_single_file or (own_uuid and uuid.text == own_uuid):
+            return path
+        return path.parent / uuid.get("FileName", master.name)
+
+    files = []
+    for image in image_elements(root):
+        files.append([file_of(tiff_data) for tiff_data in _tiff_data_elements(image)])
+    return files
+
+
+def _names_only_itself(root: Element, own_uuid: str | None) -> bool:
+    """Tell whether a document names just one file, and that under no UUID but its own."""
+    uuids = root.findall("{*}Image/{*}Pixels/{*}TiffData/{*}UUID")
+    files_named = {(uuid.text, uuid.get("FileName")) for uuid in uuids}
+    if len(files_named) != 1:
+        return False
+    return own_uuid is None or all(uuid.text == own_uuid for uuid in uuids)

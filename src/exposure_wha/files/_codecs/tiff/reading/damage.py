@@ -8,84 +8,118 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from tifffile import PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC
 
+from ...._metadata.tag_codes import Tag
 from ...._picture import FileProblem
 from ..tags import codes
 from ..tags.inventory import Page
 
-_DAMAGE = re.compile("invalid (page )?offset|corrupted|missing|failed to (read|reshape)", re.I)
+# The words with which tifffile logs damage.
+_DAMAGE = re.compile(
+    "invalid (page )?offset|corrupted|missing|failed to (read|reshape)", re.IGNORECASE
+)
+_GREY_OR_RGB = (
+    PHOTOMETRIC.MINISWHITE,
+    PHOTOMETRIC.MINISBLACK,
+    PHOTOMETRIC.RGB,
+    PHOTOMETRIC.PALETTE,
+)
+# Their decoder turns YCbCr into RGB itself.
+_JPEG_COMPRESSIONS = (COMPRESSION.OJPEG, COMPRESSION.JPEG)
+_CMYK_INKS = 4
 
 
 @contextmanager
 def strictly() -> Iterator[None]:
-    """Raise for the damage that tifffile only logs."""
+    """Silence tifffile's log, and raise for the damage that it only logs."""
     messages: list[str] = []
 
-    def note(record: logging.LogRecord) -> bool:
+    def collect_and_silence(record: logging.LogRecord) -> bool:
         messages.append(record.getMessage())
         return False
 
-    logging.getLogger("tifffile").addFilter(note)
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(collect_and_silence)
     try:
         yield
     finally:
-        logging.getLogger("tifffile").removeFilter(note)
-    if damage := [m for m in messages if _DAMAGE.search(m) and "TiffTag" not in m]:
-        raise FileProblem(f"it is damaged or cut off ({damage[0].rpartition('> ')[2]})")
+        logger.removeFilter(collect_and_silence)
+
+    for message in messages:
+        is_about_one_tag = "TiffTag" in message  # That costs no pixels.
+        if _DAMAGE.search(message) and not is_about_one_tag:
+            # A message begins with what it is about, in angle brackets.
+            _, _, reason = message.rpartition("> ")
+            raise FileProblem(f"it is damaged or cut off ({reason})")
 
 
 def require_readable(series: Any) -> None:
-    page = series.keyframe
-    if page.dtype is None or page.dtype.kind not in "buif":
-        raise FileProblem(f"its samples are {page.dtype or 'of an unknown type'}, not real numbers")
+    """Refuse an image whose samples, colours, compression or axes cannot be matched."""
+    keyframe = series.keyframe
+    if keyframe.dtype is None or keyframe.dtype.kind not in "buif":
+        sample_type = keyframe.dtype or "of an unknown type"
+        raise FileProblem(f"its samples are {sample_type}, not real numbers")
     if len(series.shape) < 2:
         raise FileProblem("it holds a list of numbers, not an image")
-    known = page.photometric in (0, 1, 2, 3) or page.compression in (6, 7)
-    if not (known or (page.photometric == PHOTOMETRIC.SEPARATED and page.samplesperpixel >= 4)):
-        name = getattr(page.photometric, "name", page.photometric)
+    if not _has_known_colours(keyframe):
+        name = getattr(keyframe.photometric, "name", keyframe.photometric)
         raise FileProblem(f"its colours are {name}; save it as RGB or grey")
-    if page.compression != 1 and page.compression not in tifffile.TIFF.DECOMPRESSORS:
-        raise FileProblem(
-            f"its compression, {page.compression!r}, cannot be read; save it with deflate"
-        )
+    compression = keyframe.compression
+    if compression != COMPRESSION.NONE and compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise FileProblem(f"its compression, {compression!r}, cannot be read; save it with deflate")
     if "C" in series.axes and "S" in series.axes:
         raise FileProblem("it has several channels that are each RGB; split the channels")
 
 
+def _has_known_colours(keyframe: Any) -> bool:
+    if keyframe.photometric in _GREY_OR_RGB or keyframe.compression in _JPEG_COMPRESSIONS:
+        return True
+    return keyframe.photometric == PHOTOMETRIC.SEPARATED and keyframe.samplesperpixel >= _CMYK_INKS
+
+
 def require_alike(pages: Sequence[Page], is_lsm: bool) -> None:
-    """Refuse an image with a page that tifffile would wrongly decode like its file's first."""
-    # Older LSM files hold a place in the file here, which tifffile follows.
-    ignored = {codes.BITS_PER_SAMPLE} if is_lsm else set()
-    first_of_file: dict[Path, Page] = {}
+    """Refuse an image with a page that tifffile would wrongly decode like its file's first.
+
+    The files of a set may each pack their samples in their own way, if those are alike.
+    """
+    # Older LSM files hold an offset here, which tifffile follows.
+    ignored = {Tag.BITS_PER_SAMPLE} if is_lsm else set()
+    first_by_file: dict[Path, Page] = {}
     for number, page in enumerate(pages):
-        first = first_of_file.setdefault(page.file, page)
-        differing = _differences(page, first) | (_differences(page, pages[0]) & codes.SAMPLES)
-        if differing := differing - ignored:
+        first_of_file = first_by_file.setdefault(page.file, page)
+        differing = _differing_storage_tags(page, first_of_file)
+        differing |= _differing_storage_tags(page, pages[0]) & codes.DEFINING_SAMPLES
+        differing -= ignored
+        if differing:
             raise FileProblem(
-                f"its plane {number} differs from earlier ones in {codes.names_of(differing)}, "
+                f"its plane {number} differs from earlier ones in {codes.list_tags(differing)}, "
                 "though its metadata calls them one image; save it again with all planes alike"
             )
 
 
-def _differences(page: Page, other: Page) -> set[int]:
+def _differing_storage_tags(page: Page, other: Page) -> set[int]:
     if page.storage == other.storage:
         return set()
-    values = zip(codes.STORAGE, page.storage, other.storage, strict=True)
-    return {tag for tag, ours, theirs in values if ours != theirs}
+    rows = zip(codes.STORAGE_DEFAULTS, page.storage, other.storage, strict=True)
+    return {tag for tag, numbers, other_numbers in rows if numbers != other_numbers}
 
 
-def lies_within_its_file(page: Any) -> bool:
-    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
-    return bool(max(ends) <= page.parent.filehandle.size)
+def lies_within_its_file(tiff_page: Any) -> bool:
+    """Tell whether all of a page's strips or tiles end before its file does."""
+    segments = zip(tiff_page.dataoffsets, tiff_page.databytecounts, strict=True)
+    end = max(offset + length for offset, length in segments)
+    return bool(end <= tiff_page.parent.filehandle.size)
 
 
 def require_complete(series: Any) -> None:
+    """Refuse an image of which some pages or samples are not in its files."""
     if series.dataoffset is not None and not series.is_multifile:
-        complete = series.dataoffset + series.nbytes <= series.keyframe.parent.filehandle.size
-    elif any(page is None for page in series.pages):
+        file_size = series.keyframe.parent.filehandle.size
+        is_complete = series.dataoffset + series.nbytes <= file_size
+    elif any(tiff_page is None for tiff_page in series.pages):
         raise FileProblem("it is cut off: some of its pages are missing")
     else:
-        complete = all(map(lies_within_its_file, series.pages))
-    if not complete:
+        is_complete = all(lies_within_its_file(tiff_page) for tiff_page in series.pages)
+    if not is_complete:
         raise FileProblem("it is cut off: it is shorter than its header says")

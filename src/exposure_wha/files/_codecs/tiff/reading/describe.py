@@ -1,116 +1,72 @@
 """What a TIFF's tags say: a picture with all but its pixels."""
 
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from tifffile import DATATYPE, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
+from tifffile import DATATYPE, EXTRASAMPLE, PHOTOMETRIC
 
-from ...._layout import Layout, Step
+from ...._layout import Layout
 from ...._losses import Content, Outdated
-from ...._metadata.exif import exif_of_tiff, straighten
+from ...._metadata.exif.orientation import straighten
+from ...._metadata.exif.tiff_tags import exif_of_tiff
 from ...._metadata.geo.metadata import STATISTICS, has_statistics, without_statistics
-from ...._metadata.ifd import Value
-from ...._metadata.ome.document import UNITS, declared_by
+from ...._metadata.ome.calibration import declared_by
+from ...._metadata.ome.document import OmeImage
+from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
+from ..imagej import ImageJ as ImageJ
+from ..imagej import calibrated_steps, encoding_of, has_display_range
+from ..imagej import imagej_annotations as imagej_annotations
+from ..picture_keys import BEYOND_SCALES as BEYOND_SCALES
+from ..picture_keys import DESCRIPTION, DISPLAY_PALETTE, GEOTIFF, IPTC, JSON
+from ..picture_keys import IMAGEJ as IMAGEJ
+from ..picture_keys import OME as OME
 from ..tags import codes
-from ..tags.descriptions import array_record, is_imagej, is_plain, own_metadata
-from ..tags.inventory import PageTags, descriptions_in, name_left_out
-from ..tags.page_tags import differences, with_pages
-from .pages import file_of
-from .series import TiffImage
+from ..tags.descriptions import array_record, authors_metadata, is_imagej, is_plain
+from ..tags.extra_tags import ExtraTag, text_tag
+from ..tags.inventory import PageTags, descriptions_in
+from ..tags.page_tags import differing_tags, with_pages
+from ..tags.resolution import Resolution, dots_per_inch, resolution_in
+from .image import TiffImage
+from .pages import open_file_of
+from .samples import CONVERTED_COLOURS
 
-CONVERTED = PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED
-_PER_INCH = {2: 1, 3: 2.54}
-_IMAGEJ_UNITS = UNITS | {
-    **dict.fromkeys(("um", "micron", "microns", "μm"), "micrometer"),
-    **{"sec": "second", "msec": "millisecond", "hr": "hour", "inch": "inch"},
-}
-
-# The names of what only a TIFF can hold.
-GEOTIFF, OME, IMAGEJ = "GeoTIFF tags", "OME calibration", "ImageJ calibration"
-MICRO_MANAGER, DESCRIPTION, JSON = (
-    "Micro-Manager metadata",
-    "description",
-    "tifffile's JSON metadata",
-)
-# What is lost of them where only the layout's steps and channel names are kept.
-BEYOND_SCALES = {
-    OME: "OME metadata other than scales and channel names",
-    IMAGEJ: "ImageJ metadata other than scales",
-}
-IMAGEJ_BINARY = {"Info", "Labels", "LUTs", "Plot", "ROI", "Overlays", "Properties"}
+_PHOTOSHOP_LAYERS = Content(f"Photoshop's layers (tag {Tag.PHOTOSHOP_IMAGE_SOURCE_DATA})")
 # Every part of an image has these from its first page, so that all are matched alike.
-_SAME_FOR_ALL_PARTS = {*codes.GEO, codes.XMP, codes.IPTC, codes.ICC_PROFILE}
-_IMAGEJ_DISPLAY_RANGE = {"min", "max", "Ranges"}
+_SAME_FOR_ALL_PARTS = {*codes.GEO, Tag.XMP, Tag.IPTC, Tag.ICC_PROFILE}
 
 
-class ImageJ(NamedTuple):
-    metadata: dict[str, Any]
-    encoding: str = "utf-8"
-
-
-def imagej_annotations(native: dict[str, Any]) -> list[str]:
-    """Name what an ImageJ file holds besides its calibration, for a result that is none."""
-    metadata = native[IMAGEJ].metadata if IMAGEJ in native else {}
-    present = sorted(IMAGEJ_BINARY & metadata.keys())
-    return [f"ImageJ's annotations ({', '.join(present)})"] if present else []
-
-
-def _stored_bytes(page: Any, tag: Any) -> bytes:
-    """Return text as it lies in the file, whose encoding nothing declares."""
-    with file_of(page) as file:
-        file.seek(tag.valueoffset)
-        return bytes(file.read(tag.count)).rstrip(b"\0")
-
-
-def _copied(page: Any, tag: Any) -> tuple[Any, ...]:
-    if tag.dtype == DATATYPE.ASCII:
-        return tag.code, "s", 0, _stored_bytes(page, tag), True
-    return tag.code, tag.dtype, tag.count, tag.value, True
-
-
-def gdal_metadata(page: Any) -> bytes | None:
-    tag = page.tags.get(codes.GDAL_METADATA)
-    return None if tag is None else _stored_bytes(page, tag) or None
-
-
-def _native(image: TiffImage) -> dict[str, Any]:
-    page = image.series.keyframe
-    tags, kept = page.tags, dict[str, Any]()
-    changes_bands = page.photometric in CONVERTED
-    present = [code for code in codes.GEO if code in tags and code != codes.GDAL_METADATA]
-    geo = [_copied(page, tags[code]) for code in present]
-    if (xml := gdal_metadata(page)) and (xml := without_statistics(xml, changes_bands)):
-        geo.append((codes.GDAL_METADATA, "s", 0, xml, True))
-    if geo:
-        kept[GEOTIFF] = geo
-    if codes.IPTC in tags:
-        kept["IPTC"] = [tags[codes.IPTC].astuple()]
+def describe_image(image: TiffImage) -> Picture:
+    """Return a picture without pixels that holds all that is said of an image."""
+    keyframe = image.series.keyframe
+    first_page_tags = image.tags[0]
+    native = _native_metadata(image)
+    resolution = resolution_in(first_page_tags)
+    layout = _layout(keyframe, image.series.axes, resolution)
+    xmp = keyframe.tags.valueof(Tag.XMP)
+    picture = Picture(
+        np.empty(0),
+        icc=keyframe.iccprofile,
+        xmp=xmp.encode() if isinstance(xmp, str) else xmp,
+        dpi=dots_per_inch(resolution),
+        native=native,
+        layout=layout,
+        lost=_name_losses(image, native),
+        read_from=tuple(file.absolute() for file in image.files),
+    )
+    picture = _with_exif_and_descriptions(picture, first_page_tags)
+    picture = replace(picture, nodata=_declared_nodata(keyframe))
 
     if image.ome:
-        kept[OME] = image.ome
-    elif page.parent.is_imagej:
-        text = _stored_bytes(page, page.parent.pages.first.tags[codes.DESCRIPTION])
-        is_utf8 = text.decode(errors="ignore").encode() == text
-        kept[IMAGEJ] = ImageJ(page.parent.imagej_metadata, "utf-8" if is_utf8 else "cp1252")
-    return kept
-
-
-def _with_own_tags(picture: Picture, tags: PageTags) -> Picture:
-    """Give a picture the EXIF and the texts of its first page."""
-    native = dict(picture.native)
-    for text in reversed(descriptions_in(tags)):
-        record = array_record(text)
-        if record and own_metadata(record):
-            native[JSON] = own_metadata(record)
-        elif text and is_plain(text):
-            native[DESCRIPTION] = text
-    exif = exif_of_tiff({tag: values[0] for tag, values in tags.items()})
-    return replace(picture, native=native, exif=exif)
+        picture = _with_ome_calibration(picture, image.ome, keyframe.dtype)
+    elif IMAGEJ in native:
+        steps = calibrated_steps(native[IMAGEJ].metadata, resolution)
+        picture = replace(picture, layout=layout._replace(steps=steps))
+    if keyframe.photometric == PHOTOMETRIC.PALETTE and _is_from_microscopy(native):
+        picture = replace(picture, hints={DISPLAY_PALETTE: keyframe.colormap})
+    return with_pages(picture, image.tags)
 
 
 def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags]) -> Picture:
@@ -118,127 +74,180 @@ def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags])
 
     What their first page does not say, they take from the image's `first` page.
     """
-    if pages and pages[0] != first:
-        tags = first | pages[0]
-        template = _with_own_tags(template, tags)
-        resolution = _resolution(tags)
-        template = replace(
-            template,
-            exif=template.exif and straighten(template.exif)[0],
-            layout=template.layout._replace(resolution=resolution),
-            dpi=_dots_per_inch(resolution),
-        )
-        if unlike := differences(pages[0], first) & _SAME_FOR_ALL_PARTS:
-            lost = f"the tags in which frames differ from the first: {codes.names_of(unlike)}"
-            template = replace(template, lost=(*template.lost, lost))
+    if not pages or pages[0] == first:
+        return with_pages(template, pages)
+
+    first_of_part = pages[0]
+    tags = first | first_of_part
+    template = _with_exif_and_descriptions(template, tags)
+    resolution = resolution_in(tags)
+    template = replace(
+        template,
+        exif=template.exif and straighten(template.exif).exif,
+        layout=template.layout._replace(resolution=resolution),
+        dpi=dots_per_inch(resolution),
+    )
+    overruled = differing_tags(first_of_part, first) & _SAME_FOR_ALL_PARTS
+    if overruled:
+        loss = f"the tags in which frames differ from the first: {codes.list_tags(overruled)}"
+        template = replace(template, lost=(*template.lost, loss))
     return with_pages(template, pages)
 
 
-def _resolution(tags: PageTags) -> tuple[Any, Any, int] | None:
-    """Return a fraction for x, one for y, and the unit."""
-    numbers = {
-        tag: tuple(value.integers())
-        for tag in codes.RESOLUTION
-        for value in tags.get(tag, ())[:1]
-        if isinstance(value, Value)
-    }
-    ratios = [numbers.get(tag, ()) for tag in (codes.X_RESOLUTION, codes.Y_RESOLUTION)]
-    if not all(len(ratio) == 2 and min(ratio) > 0 for ratio in ratios):
+def _is_from_microscopy(native: dict[str, Any]) -> bool:
+    """Tell an image that holds intensities, even if it has a palette. That is only for show."""
+    return OME in native or IMAGEJ in native
+
+
+def _layout(keyframe: Any, axes: str, resolution: Resolution | None) -> Layout:
+    alpha_at = _index_of_alpha(keyframe) if "S" in axes else None
+    n_channels = keyframe.samplesperpixel
+    if alpha_at is not None:
+        n_channels -= 1
+    is_colour = keyframe.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    return Layout(
+        axes,
+        keyframe.compression,
+        (keyframe.tilelength, keyframe.tilewidth) if keyframe.is_tiled else None,
+        resolution,
+        begins_with_rgb=is_colour and n_channels >= 3,
+        alpha_at=alpha_at,
+    )
+
+
+def _index_of_alpha(keyframe: Any) -> int | None:
+    """Return which of a pixel's samples is alpha. Of several, that is the last."""
+    first_extra_sample = keyframe.samplesperpixel - len(keyframe.extrasamples)
+    alpha_at = None
+    for index, meaning in enumerate(keyframe.extrasamples, start=first_extra_sample):
+        if meaning != EXTRASAMPLE.UNSPECIFIED:
+            alpha_at = index
+    return alpha_at
+
+
+def _declared_nodata(keyframe: Any) -> float | None:
+    tag = keyframe.tags.get(Tag.GDAL_NODATA)
+    if tag is None:
         return None
-    unit = numbers.get(codes.RESOLUTION_UNIT, (RESUNIT.INCH,))
-    # Some programs write a unit that does not exist.
-    return ratios[0], ratios[1], int(unit[0]) if unit in ((2,), (3,), (4,), (5,)) else 1
+    return float(tag.value.replace(",", "."))  # It may have a decimal comma.
 
 
-def _dots_per_inch(resolution: tuple[Any, Any, int] | None) -> tuple[float, float] | None:
-    if not resolution or resolution[2] not in _PER_INCH:
-        return None
-    x, y, unit = resolution
-    return _PER_INCH[unit] * (x[0] / x[1]), _PER_INCH[unit] * (y[0] / y[1])
+def _with_ome_calibration(picture: Picture, ome: OmeImage, dtype: np.dtype) -> Picture:
+    """Give a picture the steps, the channel names and the bits that OME-XML declares."""
+    declared = declared_by(ome)
+    layout = picture.layout._replace(steps=declared.steps, channel_names=declared.channel_names)
+    picture = replace(picture, layout=layout)
+    if dtype.kind == "u" and declared.bits and declared.bits < 8 * dtype.itemsize:
+        picture = replace(picture, bits=declared.bits)
+    return picture
 
 
-def tags_left_out(image: TiffImage) -> list[str]:
-    """Name the tags and headers that only a copy of the file's own bytes keeps."""
-    tiff = image.series.keyframe.parent
-    left_out = {tag for page in image.pages for tag in page.left_out}
-    lost = []
-    has_imagej = any(map(is_imagej, descriptions_in(image.pages[0].tags)))
-    if has_imagej or tiff.is_imagej:
-        left_out -= {codes.IMAGEJ_COUNTS, codes.IMAGEJ_METADATA}
-        lost += ["ImageJ metadata"] if image.ome else []
-    if tiff.is_bigtiff and tiff.is_scanimage and tiff.scanimage_metadata:
-        lost.append("ScanImage's header")
-    return [*name_left_out(left_out), *lost]
+def _with_exif_and_descriptions(picture: Picture, tags: PageTags) -> Picture:
+    """Give a picture the EXIF and the texts of its first page."""
+    native = dict(picture.native)
+    for text in reversed(descriptions_in(tags)):  # So the first of each kind wins.
+        record = array_record(text)
+        if record and authors_metadata(record):
+            native[JSON] = authors_metadata(record)
+        elif text and is_plain(text):
+            native[DESCRIPTION] = text
+    first_values = {tag: values[0] for tag, values in tags.items()}
+    return replace(picture, native=native, exif=exif_of_tiff(first_values))
 
 
-def _lost(image: TiffImage, native: dict[str, Any]) -> tuple[str, ...]:
-    page = image.series.keyframe
-    lost = [*image.leftovers.lost, *tags_left_out(image)]
-    if page.is_ome and not image.ome:
+def _native_metadata(image: TiffImage) -> dict[str, Any]:
+    """Return the georeferencing, the IPTC, and OME's or ImageJ's metadata, by their keys."""
+    keyframe = image.series.keyframe
+    tiff = keyframe.parent
+    native: dict[str, Any] = {}
+    geo_tags = _geo_tags(keyframe)
+    if geo_tags:
+        native[GEOTIFF] = geo_tags
+    if Tag.IPTC in keyframe.tags:
+        native[IPTC] = [keyframe.tags[Tag.IPTC].astuple()]
+
+    if image.ome:
+        native[OME] = image.ome
+    elif tiff.is_imagej:
+        description = _stored_text(keyframe, tiff.pages.first.tags[Tag.IMAGE_DESCRIPTION])
+        native[IMAGEJ] = ImageJ(tiff.imagej_metadata, encoding_of(description))
+    return native
+
+
+def _geo_tags(keyframe: Any) -> list[ExtraTag]:
+    """Return copies of a page's GeoTIFF tags, and what stays true of GDAL's metadata."""
+    copies = []
+    for code in codes.GEO:
+        if code == Tag.GDAL_METADATA or code not in keyframe.tags:
+            continue
+        tag = keyframe.tags[code]
+        if tag.dtype == DATATYPE.ASCII:
+            copies.append(text_tag(tag.code, _stored_text(keyframe, tag)))
+        else:
+            copies.append(ExtraTag(tag.code, tag.dtype, tag.count, tag.value))
+
+    xml = gdal_metadata(keyframe)
+    if xml:
+        changes_bands = keyframe.photometric in CONVERTED_COLOURS
+        still_true = without_statistics(xml, changes_bands)
+        if still_true:
+            copies.append(text_tag(Tag.GDAL_METADATA, still_true))
+    return copies
+
+
+def gdal_metadata(keyframe: Any) -> bytes:
+    """Return the XML in a page's GDAL_METADATA tag, or no bytes."""
+    tag = keyframe.tags.get(Tag.GDAL_METADATA)
+    return b"" if tag is None else _stored_text(keyframe, tag)
+
+
+def _stored_text(tiff_page: Any, tag: Any) -> bytes:
+    """Return a tag's text as it lies in the file, whose encoding nothing declares."""
+    with open_file_of(tiff_page) as file:
+        file.seek(tag.valueoffset)
+        return bytes(file.read(tag.count)).rstrip(b"\0")
+
+
+def _name_losses(image: TiffImage, native: dict[str, Any]) -> tuple[str, ...]:
+    """Name all that reading an image gives up."""
+    keyframe = image.series.keyframe
+    lost = [*image.leftovers.lost, *name_uncopied_metadata(image)]
+    if keyframe.is_ome and not image.ome:
         lost.append(Content("OME metadata (it does not fit the pages)"))
-    if IMAGEJ in native and _IMAGEJ_DISPLAY_RANGE & native[IMAGEJ].metadata.keys():
+    if IMAGEJ in native and has_display_range(native[IMAGEJ].metadata):
         lost.append(Outdated("ImageJ's display range"))
-    if page.photometric == PHOTOMETRIC.PALETTE and not (image.ome or IMAGEJ in native):
+    if keyframe.photometric == PHOTOMETRIC.PALETTE and not _is_from_microscopy(native):
         lost.append(Outdated("the palette and its indices (now colours)"))
-    if (xml := gdal_metadata(page)) and has_statistics(xml):
+    xml = gdal_metadata(keyframe)
+    if xml and has_statistics(xml):
         lost.append(STATISTICS)
     return tuple(lost)
 
 
-def _imagej_steps(metadata: dict[str, Any], resolution: Any) -> tuple[Step, ...]:
-    def unit(key: str, default: Any) -> str | None:
-        text = str(metadata.get(key, default))
-        return _IMAGEJ_UNITS.get(re.sub(r"\\u([0-9A-F]{4})", lambda m: chr(int(m[1], 16)), text))
+def name_uncopied_metadata(image: TiffImage) -> list[str]:
+    """Name the tags and headers that only a copy of the file's own bytes keeps."""
+    tiff = image.series.keyframe.parent
+    left_out = {tag for page in image.pages for tag in page.left_out}
+    first_descriptions = descriptions_in(image.pages[0].tags)
+    has_imagej = any(is_imagej(text) for text in first_descriptions) or tiff.is_imagej
+    if has_imagej:  # Its metadata is kept or named as a whole.
+        left_out -= codes.IMAGEJ_BINARY
 
-    length = metadata.get("unit")
-    sizes: list[tuple[str, Any, Any]] = [("T", metadata.get("finterval"), unit("tunit", "s"))]
-    sizes.append(("Z", metadata.get("spacing"), unit("zunit", length)))
-    if resolution and length:
-        sizes.append(("Y", resolution[1][1] / resolution[1][0], unit("yunit", length)))
-        sizes.append(("X", resolution[0][1] / resolution[0][0], unit("unit", None)))
-    return tuple(Step(*step) for step in sizes if isinstance(step[1], int | float) and step[1] > 0)
-
-
-def _layout(page: Any, axes: str, resolution: tuple[Any, Any, int] | None) -> Layout:
-    extras = page.extrasamples if "S" in axes else ()
-    first_extra = page.samplesperpixel - len(extras)
-    alphas = [first_extra + i for i, kind in enumerate(extras) if kind != EXTRASAMPLE.UNSPECIFIED]
-    is_colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-    return Layout(
-        axes,
-        page.compression,
-        (page.tilelength, page.tilewidth) if page.is_tiled else None,
-        resolution,
-        begins_with_rgb=is_colour and page.samplesperpixel - bool(alphas) >= 3,
-        alpha_at=alphas[-1] if alphas else None,
-    )
+    lost = _name_left_out_tags(left_out)
+    if has_imagej and image.ome:
+        lost.append("ImageJ metadata")
+    if tiff.is_bigtiff and tiff.is_scanimage and tiff.scanimage_metadata:
+        lost.append("ScanImage's header")
+    return lost
 
 
-def describe(image: TiffImage) -> Picture:
-    page, ome = image.series.keyframe, image.ome
-    tags, native = page.tags, _native(image)
-    layout = _layout(page, image.series.axes, _resolution(image.tags[0]))
-    xmp = tags.valueof(codes.XMP)
-    picture = Picture(
-        np.empty(0),
-        icc=page.iccprofile,
-        xmp=xmp.encode() if isinstance(xmp, str) else xmp,
-        dpi=_dots_per_inch(layout.resolution),
-        native=native,
-        lost=_lost(image, native),
-        read_from=tuple(file.absolute() for file in image.files),
-    )
-    picture = _with_own_tags(picture, image.tags[0])
-    with suppress(KeyError):
-        picture = replace(picture, nodata=float(tags[codes.NODATA].value.replace(",", ".")))
-    if ome:
-        declared = declared_by(ome)
-        layout = layout._replace(steps=declared.steps, channel_names=declared.channel_names)
-        if page.dtype.kind == "u" and 0 < (declared.bits or 0) < 8 * page.dtype.itemsize:
-            picture = replace(picture, bits=declared.bits)
-    elif IMAGEJ in native:
-        layout = layout._replace(steps=_imagej_steps(native[IMAGEJ].metadata, layout.resolution))
-    # Microscopy stores intensities with a palette that is only for show.
-    is_for_show = page.photometric == PHOTOMETRIC.PALETTE and (ome or IMAGEJ in native)
-    hints = {"LUT": page.colormap} if is_for_show else {}
-    return with_pages(replace(picture, layout=layout, hints=hints), image.tags)
+def _name_left_out_tags(tags: set[int]) -> list[str]:
+    """Name the tags that cannot be copied, by what they hold where that is known."""
+    names: list[str] = []
+    if Tag.PHOTOSHOP_IMAGE_SOURCE_DATA in tags:
+        names.append(_PHOTOSHOP_LAYERS)
+    for tag in tags & codes.MAKERS.keys():
+        if codes.MAKERS[tag] not in names:
+            names.append(codes.MAKERS[tag])
+    others = tags - {Tag.PHOTOSHOP_IMAGE_SOURCE_DATA, *codes.MAKERS}
+    return names + codes.name_lost_tags(others)

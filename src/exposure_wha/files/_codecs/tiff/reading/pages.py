@@ -1,11 +1,15 @@
-"""Reads any region of a TIFF's image, and decodes only the strips or tiles that it touches."""
+"""Reads any region of a TIFF's image, and decodes only the strips or tiles that it touches.
+
+Regions and shapes here have all of a series' axes, in the file's order. Its outer axes run across
+pages, and the rest are a page's. A segment is a strip or a tile.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from math import prod
+from math import ceil, prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +19,22 @@ from ...._windows.regions import Region, Shape, cells, everything, shape_of
 from .damage import strictly
 
 
-def path_of(page: Any) -> Path:
-    return Path(page.parent.filehandle.path)  # With its links resolved.
+class RegionReader(NamedTuple):
+    """A function that reads a region, and the least shape that is worth reading."""
+
+    read: Callable[[Region], Array]
+    chunk: Shape
+
+
+def path_of(tiff_page: Any) -> Path:
+    """Return the path of a page's file, with its links resolved."""
+    return Path(tiff_page.parent.filehandle.path)
 
 
 @contextmanager
-def file_of(page: Any) -> Iterator[Any]:
+def open_file_of(tiff_page: Any) -> Iterator[Any]:
     """Yield a page's open file. tifffile keeps all but the first of a set closed."""
-    file = page.parent.filehandle
+    file = tiff_page.parent.filehandle
     was_closed = file.closed
     file.open()
     try:
@@ -32,78 +44,118 @@ def file_of(page: Any) -> Iterator[Any]:
             file.close()
 
 
-def raw_pages(series: Any) -> RawArray | None:
-    """Return the image's samples as they lie in its files, if they need no decoding."""
-    first = series.keyframe
-    dtype = np.dtype(first.parent.byteorder + series.dtype.char)
-    if series.dataoffset is not None and not series.is_multifile:
-        return RawArray(series.shape, dtype, [(path_of(first), series.dataoffset)])
-    outer = _count_outer_axes(series)
-    if outer is None or not all(
-        page.keyframe.is_final
-        and page.is_contiguous
-        and page.parent.byteorder == first.parent.byteorder
-        for page in series.pages
-    ):
-        return None
-    places = [(path_of(page), page.dataoffsets[0]) for page in series.pages]
-    return RawArray(series.shape, dtype, places, outer)
+def region_reader(series: Any) -> RegionReader:
+    """Choose how to read a series: straight from its files, by segments, or all at once."""
+    keyframe = series.keyframe
+    n_outer_axes = _count_outer_axes(series)
+
+    raw = _as_raw_array(series, n_outer_axes)
+    if raw is not None:
+        one_row = (1,) * (len(series.shape) - 1) + (series.shape[-1],)
+        return RegionReader(raw.read, one_row)
+
+    has_flat_pages = keyframe.imagedepth <= 1 and "Y" in keyframe.axes and "X" in keyframe.axes
+    if n_outer_axes is None or not has_flat_pages:
+        read_all_once = cache(strictly()(series.asarray))
+        return RegionReader(lambda region: read_all_once()[region], series.shape)
+
+    segment_height, segment_width = _segment_shape(keyframe)
+    segment_sides = {"Y": segment_height, "X": segment_width}
+    chunk = [1] * n_outer_axes
+    for letter, length in zip(keyframe.axes, keyframe.shape, strict=True):
+        chunk.append(min(segment_sides.get(letter, length), length))
+    return RegionReader(partial(_read_from_pages, series, n_outer_axes), tuple(chunk))
 
 
 def _count_outer_axes(series: Any) -> int | None:
-    """Return how many of the image's axes run across pages, if the rest are a page's."""
-    inner = series.keyframe.shape
-    outer = len(series.shape) - len(inner)
-    fits = series.shape[outer:] == inner and prod(series.shape[:outer]) == len(series.pages)
-    return outer if fits else None
+    """Return how many of the image's axes run across pages, or None if the rest are no page."""
+    page_shape = series.keyframe.shape
+    n_outer_axes = len(series.shape) - len(page_shape)
+    if series.shape[n_outer_axes:] != page_shape:
+        return None
+    if prod(series.shape[:n_outer_axes]) != len(series.pages):
+        return None
+    return n_outer_axes
 
 
-def region_reader(series: Any) -> tuple[Callable[[Region], Array], Shape]:
-    """Return a function that reads a region, and the least shape that is worth reading."""
-    page, outer = series.keyframe, _count_outer_axes(series)
-    if raw := raw_pages(series):
-        return raw.read, (*[1] * (len(series.shape) - 1), series.shape[-1])
-    if outer is None or page.imagedepth > 1 or "Y" not in page.axes or "X" not in page.axes:
-        whole = cache(strictly()(series.asarray))
-        return lambda region: whole()[region], series.shape
-    sides = dict(zip("YX", _segment_shape(page), strict=True))
-    inner = [min(sides.get(x, n), n) for x, n in zip(page.axes, page.shape, strict=True)]
-    return partial(_read_pages, series, outer), (*[1] * outer, *inner)
+def _as_raw_array(series: Any, n_outer_axes: int | None) -> RawArray | None:
+    """Return the image's samples as they lie in its files, if they need no decoding."""
+    byte_order = series.keyframe.parent.byteorder
+    dtype = np.dtype(byte_order + series.dtype.char)
+    if series.dataoffset is not None and not series.is_multifile:
+        return RawArray(series.shape, dtype, [(path_of(series.keyframe), series.dataoffset)])
+    if n_outer_axes is None:
+        return None
+    if not all(is_stored_raw(tiff_page, byte_order) for tiff_page in series.pages):
+        return None
+    starts = [(path_of(tiff_page), tiff_page.dataoffsets[0]) for tiff_page in series.pages]
+    return RawArray(series.shape, dtype, starts, n_outer_axes)
 
 
-def _segment_shape(page: Any) -> Shape:
-    if page.is_tiled:
-        return page.tilelength, page.tilewidth
-    return page.rowsperstrip or page.imagelength, page.imagewidth
+def is_stored_raw(tiff_page: Any, byte_order: str) -> bool:
+    """Tell whether a page's samples lie end to end in this byte order, and need no decoding."""
+    return (
+        tiff_page.keyframe.is_final
+        and tiff_page.is_contiguous
+        and tiff_page.parent.byteorder == byte_order
+    )
 
 
-def _read_pages(series: Any, outer: int, region: Region) -> Array:
-    numbers = np.arange(len(series.pages)).reshape(series.shape[:outer])[region[:outer]]
-    within, planes = region[outer:], []
-    for number in np.ravel(numbers).tolist():
-        page = series.pages[number]
-        with strictly(), file_of(page) as file:
-            is_all = within == everything(page.keyframe.shape)
-            planes.append(page.asarray() if is_all else _read_segments(page, file, within))
-    return (planes[0] if len(planes) == 1 else np.stack(planes)).reshape(shape_of(region))
+def _segment_shape(keyframe: Any) -> Shape:
+    """Return the height and the width of a page's tiles or strips."""
+    if keyframe.is_tiled:
+        return keyframe.tilelength, keyframe.tilewidth
+    return keyframe.rowsperstrip or keyframe.imagelength, keyframe.imagewidth
 
 
-def _read_segments(page: Any, file: Any, region: Region) -> Array:
-    first = page.keyframe
-    rows, columns = (region[first.axes.index(letter)] for letter in "YX")
-    bands, _, height, width, samples = first.shaped
-    segment = _segment_shape(first)
-    grid = bands, -(-height // segment[0]), -(-width // segment[1])
-    block = np.full((bands, *shape_of((rows, columns)), samples), first.nodata, first.dtype)
-    tables = {"jpegtables": page.jpegtables, "jpegheader": first.jpegheader}
-    for cell in cells((slice(0, bands), rows, columns), (1, *segment)):
-        index = int(np.ravel_multi_index(cell, grid))
-        if not (page.dataoffsets[index] and page.databytecounts[index]):
+def _read_from_pages(series: Any, n_outer_axes: int, region: Region) -> Array:
+    """Decode a region page by page. The result has the region's shape."""
+    across_pages = region[:n_outer_axes]
+    within_page = region[n_outer_axes:]
+    page_numbers = np.arange(len(series.pages)).reshape(series.shape[:n_outer_axes])
+
+    planes = []
+    for number in np.ravel(page_numbers[across_pages]).tolist():
+        tiff_page = series.pages[number]
+        with strictly(), open_file_of(tiff_page) as file:
+            if within_page == everything(tiff_page.keyframe.shape):
+                planes.append(tiff_page.asarray())
+            else:
+                planes.append(_read_from_segments(tiff_page, file, within_page))
+    samples = planes[0] if len(planes) == 1 else np.stack(planes)
+    return samples.reshape(shape_of(region))
+
+
+def _read_from_segments(tiff_page: Any, file: Any, region: Region) -> Array:
+    """Decode a region of one page, with all of its samples. The result has the region's shape."""
+    keyframe = tiff_page.keyframe
+    rows = region[keyframe.axes.index("Y")]
+    columns = region[keyframe.axes.index("X")]
+    # Samples are stored in separate bands or interleaved, so one of the two counts is 1.
+    n_bands, _, height, width, n_interleaved = keyframe.shaped
+    segment_height, segment_width = _segment_shape(keyframe)
+    segment_counts = (n_bands, ceil(height / segment_height), ceil(width / segment_width))
+
+    block_shape = (n_bands, *shape_of((rows, columns)), n_interleaved)
+    block = np.full(block_shape, keyframe.nodata, keyframe.dtype)
+    jpeg_options = {"jpegtables": tiff_page.jpegtables, "jpegheader": keyframe.jpegheader}
+    touched = cells((slice(0, n_bands), rows, columns), (1, segment_height, segment_width))
+    for band, segment_row, segment_column in touched:
+        index = int(np.ravel_multi_index((band, segment_row, segment_column), segment_counts))
+        if not (tiff_page.dataoffsets[index] and tiff_page.databytecounts[index]):
             continue  # A sparse file leaves out what holds only nodata.
-        file.seek(page.dataoffsets[index])
-        encoded = file.read(page.databytecounts[index])
-        decoded = first.decode(encoded, index, **tables)[0][0]
-        top, left = cell[1] * segment[0] - rows.start, cell[2] * segment[1] - columns.start
-        target = block[cell[0], max(top, 0) : top + segment[0], max(left, 0) : left + segment[1]]
-        target[...] = decoded[max(-top, 0) :, max(-left, 0) :][: len(target), : target.shape[1]]
+        file.seek(tiff_page.dataoffsets[index])
+        compressed = file.read(tiff_page.databytecounts[index])
+        decoded, _, _ = keyframe.decode(compressed, index, **jpeg_options)
+        segment = decoded[0]  # Its first axis is the depth, which is 1.
+
+        # Where the segment begins within the block. It may begin above it, or to its left.
+        top = segment_row * segment_height - rows.start
+        left = segment_column * segment_width - columns.start
+        target = block[
+            band, max(top, 0) : top + segment_height, max(left, 0) : left + segment_width
+        ]
+        target_height, target_width, _ = target.shape
+        from_corner_of_target = segment[max(-top, 0) :, max(-left, 0) :]
+        target[...] = from_corner_of_target[:target_height, :target_width]
     return block.reshape(shape_of(region))

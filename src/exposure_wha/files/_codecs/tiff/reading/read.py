@@ -1,180 +1,157 @@
-"""Opens the images of a TIFF file, or of a set of OME-TIFF files."""
+"""Opens the images of a TIFF file, or of a set of OME-TIFF files.
 
-from collections.abc import Callable, Sequence
+A template is a picture with all that the file says of an image, but without its pixels.
+"""
+
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from importlib.util import find_spec
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC
 
 from ....._types import Array
 from ...._colour.profiles import with_implied_profile
-from ...._extras import needing
-from ...._losses import Content
-from ...._metadata.exif import straighten, upright
+from ...._metadata.exif.orientation import NEEDS_TURNING, SWAPS_SIDES, TOP_LEFT, straighten, upright
 from ...._metadata.geo.metadata import with_declared
-from ...._metadata.geo.sidecars import MASK, OVERVIEWS, sidecars_of, with_sidecars
-from ...._metadata.ome.document import declared_by
-from ...._picture import FileProblem, Picture, check_size
-from ...._windows.regions import Region, Shape, everything
+from ...._metadata.geo.sidecars import sidecars_of, with_sidecars
+from ...._metadata.ome.calibration import declared_by
+from ...._picture import Picture, check_size
+from ...._windows.regions import Region, everything
 from ...._windows.source import Entry, Source
 from ...format import decoding
+from ..picture_keys import GEOTIFF
 from ..tags.inventory import PageTags
-from ..tags.page_tags import planes_in, turned
+from ..tags.page_tags import planes_in, with_upright_tags
+from ..tags.resolution import Resolution
 from .damage import require_alike, require_complete, require_readable, strictly
-from .describe import CONVERTED, GEOTIFF, describe, describe_part, gdal_metadata
-from .pages import region_reader
-from .samples import interpreted
-from .series import TiffImage, images_in
+from .decoders import choose_decoder
+from .describe import describe_image, describe_part, gdal_metadata
+from .image import TiffImage
+from .samples import CONVERTED_COLOURS, with_samples
+from .series import find_tiff_images
 
 
 def find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
     """Return the images that have planes in one file, or in some files of one OME set."""
     entries = []
-    for image in images_in(paths, opened):
+    for image in find_tiff_images(paths, opened):
         name = declared_by(image.ome).name if image.ome else ""
-        entries.append(Entry(name, partial(_open, image, name, opened), bool(image.ome)))
+        is_position = image.ome is not None
+        entries.append(Entry(name, partial(_open_image, image, name, opened), is_position))
     return entries
 
 
-def _open(
+def _open_image(
     image: TiffImage, name: str, opened: ExitStack, max_pixels: int, frames: str | None
 ) -> Source:
-    series, page = image.series, image.series.keyframe
-    with strictly():
-        require_readable(series)
-        require_alike(image.pages, page.parent.is_lsm)
-        template = describe(image)
-        layout = template.layout._replace(channels_are_frames=frames == "C")
-        shape = layout.without_channels(series.shape)
-        if frames is None:
-            check_size(shape, 0, max_pixels)
-        require_complete(series)
-    template, orientation = replace(template, layout=layout), 1
+    """Return an image as a source, upright where it should be.
+
+    `frames` is the letter of the axis of frames, if the image is to be a stack.
+    """
+    template = _checked_template(image, max_pixels, frames)
+    orientation = TOP_LEFT
     if template.exif:
         exif, orientation = straighten(template.exif)
         template = replace(template, exif=exif)
+    source = _source_as_stored(image, template, name, opened, max_pixels)
+
+    # GDAL and the microscopy programs show pixels as they are stored.
+    is_on_a_map = GEOTIFF in source.head.native or bool(source.head.sidecars)
+    is_stack = len(source.shape) > 2
+    if orientation not in NEEDS_TURNING or is_on_a_map or is_stack:
+        return source
+    return Source.holding(_turned_upright(source.whole(), orientation), name=name, origin=image)
+
+
+def _checked_template(image: TiffImage, max_pixels: int, frames: str | None) -> Picture:
+    """Describe an image, or refuse one that is damaged, too large or of an unknown kind."""
+    series = image.series
+    with strictly():
+        require_readable(series)
+        require_alike(image.pages, series.keyframe.parent.is_lsm)
+        template = describe_image(image)
+        layout = template.layout._replace(channels_are_frames=frames == "C")
+        shape = layout.without_channels(series.shape)
+        if frames is None:  # A stack is read frame by frame, so its whole size is no limit.
+            check_size(shape, 0, max_pixels)
+        require_complete(series)
+    return replace(template, layout=layout)
+
+
+def _source_as_stored(
+    image: TiffImage, template: Picture, name: str, opened: ExitStack, max_pixels: int
+) -> Source:
+    """Return a source that decodes each region when it is asked for, and turns nothing."""
+    keyframe = image.series.keyframe
+    layout = template.layout
+    shape = layout.without_channels(image.series.shape)
 
     sidecars = sidecars_of(image.path)
     with strictly():
-        template, read_samples, read_covered, chunk = _readers(image, template, sidecars, opened)
-    check_size(chunk, page.dtype.itemsize * page.samplesperpixel, max_pixels)
-    channels = series.size // prod(shape)
-    blank = np.zeros((*[1] * len(shape), channels), page.dtype)
-    template = _with_declarations(template, page, blank, sidecars)
+        decoder = choose_decoder(image, template, sidecars, opened)
+    bytes_per_pixel = keyframe.dtype.itemsize * keyframe.samplesperpixel
+    check_size(decoder.chunk, bytes_per_pixel, max_pixels)
+
+    n_samples = image.series.size // prod(shape)
+    one_pixel_shape = (1,) * len(shape)
+    blank_pixel = np.zeros((*one_pixel_shape, n_samples), keyframe.dtype)
+    template = _with_gdal_declarations(decoder.template, keyframe, blank_pixel, sidecars)
 
     def picture_of(described: Picture, samples: Array, region: Region) -> Picture:
-        picture = interpreted(described, page, samples)
-        return with_implied_profile(replace(picture, covered=read_covered(region)))
+        picture = with_samples(described, keyframe, samples)
+        picture = replace(picture, covered=decoder.read_covered(region))
+        return with_implied_profile(picture)
 
     def read(region: Region) -> Picture:
-        tags = _tags_in(image, layout.with_channels(region, slice(0, channels)))
+        stored_region = layout.with_channels(region, slice(0, n_samples))
+        tags_by_plane = _tags_of_planes_in(image, stored_region)
         with decoding("TIFF"):
-            described = describe_part(template, image.tags[0], tags)
-            return picture_of(described, read_samples(region), region)
+            described = describe_part(template, image.tags[0], tags_by_plane)
+            return picture_of(described, decoder.read_samples(region), region)
 
-    head = picture_of(template, blank, everything(blank.shape[:-1]))
-    source = Source(head, shape, chunk, read, name, image)
-    # GDAL and the microscopy programs show pixels as they are stored.
-    if (
-        orientation not in range(2, 9)
-        or len(shape) > 2
-        or GEOTIFF in template.native
-        or template.sidecars
-    ):
-        return source
-    return Source.holding(_upright(source.whole(), orientation), name=name, origin=image)
+    head = picture_of(template, blank_pixel, everything(one_pixel_shape))
+    return Source(head, shape, decoder.chunk, read, name, image)
 
 
-def _tags_in(image: TiffImage, stored: Region) -> list[PageTags]:
+def _tags_of_planes_in(image: TiffImage, stored_region: Region) -> list[PageTags]:
     """Return the tags of each plane that a region touches."""
-    series, tags = image.series, image.tags
-    numbers = planes_in(stored, series.shape, series.size // series.keyframe.size)
+    series = image.series
+    n_planes = series.size // series.keyframe.size
+    numbers = planes_in(stored_region, series.shape, n_planes)
     # Where only the first plane has a page, the others have no tags.
-    return [tags[number] if number < len(tags) else {} for number in numbers]
+    return [image.tags[number] if number < len(image.tags) else {} for number in numbers]
 
 
-def _with_declarations(
-    template: Picture, page: Any, samples: Array, sidecars: dict[str, Path]
+def _with_gdal_declarations(
+    template: Picture, keyframe: Any, blank_pixel: Array, sidecars: dict[str, Path]
 ) -> Picture:
-    """Add GDAL's scale, offset and nodata, which are for the stored bands."""
-    has_alpha = template.layout.alpha_at is not None
-    bands = replace(
-        template, pixels=samples[..., has_alpha:], alpha=samples[..., 0] if has_alpha else None
-    )
-    if xml := gdal_metadata(page):
-        bands = with_declared(bands, xml)
-    bands = with_sidecars(bands, sidecars)
-    if page.photometric in CONVERTED:
-        bands = replace(bands, scale=None, offset=None)
-    return replace(bands, alpha=None)
+    """Add the sidecars, and GDAL's scale, offset and nodata.
+
+    Those are for the stored bands, so the template takes a blank pixel by which to count them.
+    """
+    if template.layout.alpha_at is None:
+        template = replace(template, pixels=blank_pixel, alpha=None)
+    else:
+        template = replace(template, pixels=blank_pixel[..., 1:], alpha=blank_pixel[..., 0])
+
+    xml = gdal_metadata(keyframe)
+    if xml:
+        template = with_declared(template, xml)
+    template = with_sidecars(template, sidecars)
+    if keyframe.photometric in CONVERTED_COLOURS:
+        template = replace(template, scale=None, offset=None)
+    return replace(template, alpha=None)
 
 
-def _readers(
-    image: TiffImage, template: Picture, sidecars: dict[str, Path], opened: ExitStack
-) -> tuple[Picture, Callable[[Region], Array], Callable[[Region], Array | None], Shape]:
-    """Return how to read samples and mask, and the chunk: by GDAL if the file is for it."""
-    series, page, layout = image.series, image.series.keyframe, template.layout
-    has_mask = MASK in sidecars or image.leftovers.has_mask
-    has_overviews = OVERVIEWS in sidecars or image.leftovers.has_overviews
-    is_for_gdal = has_mask or sidecars or GEOTIFF in template.native
-    suits_gdal = (
-        series.shape == page.shape
-        and layout.axes in ("YX", "YXS", "SYX")
-        and page.index == 0
-        and page.photometric != PHOTOMETRIC.SEPARATED
-        and page.dtype != np.float16
-    )
-    if suits_gdal and (has_mask or (is_for_gdal and find_spec("rasterio"))):
-        with needing("geo", "its GDAL mask"):
-            from ...._metadata.geo.gdal import Raster
-
-        raster = Raster(image.path, opened)
-        lost = list(template.lost)
-        if has_mask and not raster.has_mask:
-            lost.append(Content("a mask that GDAL does not read"))
-        if has_overviews and not raster.extras.overviews:
-            lost.append("overviews")
-        hints = {**template.hints, "GDAL": raster.extras}
-        template = replace(template, hints=hints, lost=tuple(lost))
-        return (
-            template,
-            lambda region: raster.samples(region).astype(page.dtype, copy=False),
-            raster.covered,
-            tuple(map(min, raster.block, layout.without_channels(series.shape))),
-        )
-    if has_mask:
-        raise FileProblem("it has a GDAL mask, which is read only for a single grey or RGB page")
-
-    if image.ome and series.is_pyramidal:
-        levels = tuple((x.keyframe.imagelength, x.keyframe.imagewidth) for x in series.levels[1:])
-        template = replace(template, layout=layout._replace(levels=levels))
-    elif has_overviews:
-        advice = ' (pip install "exposure-wha[geo]" rebuilds them)' * bool(
-            is_for_gdal and suits_gdal
-        )
-        template = replace(template, lost=(*template.lost, f"overviews{advice}"))
-    if page.dtype.kind == "f" and template.nodata is not None:
-        page.nodata = template.nodata  # For absent tiles; tifffile misreads the least float.
-    read, chunk = region_reader(series)
-    channels = slice(0, series.shape[layout.axes.index(layout.channel_letter or layout.axes[0])])
-    return (
-        template,
-        lambda region: layout.channels_last(read(layout.with_channels(region, channels))),
-        lambda region: None,
-        layout.without_channels(chunk),
-    )
-
-
-def _upright(picture: Picture, orientation: int) -> Picture:
-    layout = picture.layout
-    if orientation in (5, 6, 7, 8) and layout.resolution:
-        x, y, unit = layout.resolution
-        layout = layout._replace(resolution=(y, x, unit))
-    picture = turned(replace(picture, layout=layout), swaps_sides=orientation > 4)
-    return upright(picture, orientation)
+def _turned_upright(picture: Picture, orientation: int) -> Picture:
+    """Turn a picture of one page upright, with its resolution and its tags."""
+    swaps_sides = orientation in SWAPS_SIDES
+    if swaps_sides and picture.layout.resolution:
+        x, y, unit = picture.layout.resolution
+        layout = picture.layout._replace(resolution=Resolution(x=y, y=x, unit=unit))
+        picture = replace(picture, layout=layout)
+    return upright(with_upright_tags(picture, swaps_sides), orientation)

@@ -1,46 +1,43 @@
 """Lists every page and every tag of a TIFF, so that none can be lost without a word."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from tifffile import FILETYPE, OFILETYPE, PHOTOMETRIC
+from tifffile import FILETYPE, OFILETYPE
 
-from ...._losses import Content
-from ...._metadata.geo.metadata import without_statistics
-from ...._metadata.ifd import (
-    ASCII,
-    EXIF_IFD,
-    GPS_IFD,
-    LONG,
-    UNREADABLE,
-    Directory,
-    Entry,
-    IfdFile,
-    Table,
-    Value,
-)
+from ...._metadata.ifd import UNREADABLE, Directory, FieldType, Ifd, IfdEntry, IfdFile, Value
+from ...._metadata.tag_codes import Tag
 from . import codes
-from .descriptions import is_imagej, is_ome
 
 # The values of each tag. A page may hold a tag twice, as tifffile's hold two descriptions.
 PageTags = dict[int, tuple[Value | Directory, ...]]
+# The numbers of each tag of `codes.STORAGE_DEFAULTS`, in that order.
 Storage = tuple[tuple[int, ...], ...]
+_ReadEntry = Callable[[IfdEntry], Value | Directory]
 
-PHOTOSHOP_LAYERS = Content("Photoshop's layers (tag 37724)")
-_BYTES, _IFD_TYPES = 7, (13, 18)
-# Pages mostly repeat the entries of the page before, and have a few dozen.
+_INDEX_IN_STORAGE = {tag: index for index, tag in enumerate(codes.STORAGE_DEFAULTS)}
+_POINTER_TYPES = (FieldType.IFD, FieldType.IFD8)
+_EXIF_POINTERS = (Tag.EXIF_IFD, Tag.GPS_IFD)
+# Bits of NewSubfileType, as plain integers, since an enum's operators are slow.
+_REDUCED_FLAG = int(FILETYPE.REDUCEDIMAGE)
+_MASK_FLAG = int(FILETYPE.MASK)
+
+# Pages mostly repeat the entries of the page before, and have a few dozen. With room for fewer
+# than a page's, every value is read again for each page. More only keeps old values in memory.
 _CACHED_ENTRIES = 256
+# Likewise for the ways in which pages are stored, of which a file has a few.
+_CACHED_STORAGES = 16
 
 
 class Page(NamedTuple):
-    """One directory of the file."""
+    """One IFD of a file, with its tags sorted by what can become of them."""
 
     file: Path
-    place: int
-    # The values of `codes.STORAGE`. Pages that agree in them can be decoded alike.
+    offset: int
+    # Pages that agree in this can be decoded alike.
     storage: Storage
     is_reduced: bool
     is_mask: bool
@@ -52,61 +49,69 @@ class Page(NamedTuple):
     children: tuple["Page", ...]
 
     def stored(self, tag: int) -> int:
-        """Return the first number of one of `codes.STORAGE`."""
-        return self.storage[list(codes.STORAGE).index(tag)][0]
+        """Return the first number of a tag of `codes.STORAGE_DEFAULTS`."""
+        return self.storage[_INDEX_IN_STORAGE[tag]][0]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The height and the width."""
+        return self.stored(Tag.IMAGE_LENGTH), self.stored(Tag.IMAGE_WIDTH)
 
 
 def descriptions_in(tags: PageTags) -> list[bytes]:
-    values = tags.get(codes.DESCRIPTION, ())
+    """Return the text of each of a page's ImageDescription tags."""
+    values = tags.get(Tag.IMAGE_DESCRIPTION, ())
     return [value.content.rstrip(b"\0") for value in values if isinstance(value, Value)]
 
 
 def read_pages(path: Path) -> list[Page]:
     """Return the pages in their order. Where the file is damaged, tifffile will say so."""
+    pages: list[Page] = []
     with open(path, "rb") as stream:
         file = IfdFile(stream)
-        read = lru_cache(_CACHED_ENTRIES)(partial(read_value, file))
-        pages: list[Page] = []
-        for table in file.tables():
-            page = _page(path, table, read, _children(path, file, table, read))
+        read_cached = lru_cache(_CACHED_ENTRIES)(partial(read_entry, file))
+        for ifd in file.chain_of_ifds():
+            children = _read_children(path, file, ifd, read_cached)
+            page = _read_page(path, ifd, read_cached, children)
             if pages and page.tags == pages[-1].tags:  # A long stack then holds them once.
                 page = page._replace(tags=pages[-1].tags)
             pages.append(page)
     return pages
 
 
-def read_value(file: IfdFile, entry: Entry) -> Value | Directory:
-    if entry.tag in (EXIF_IFD, GPS_IFD):
-        return file.linked_directory(entry)
-    if entry.tag == codes.IPTC and entry.type == LONG:  # Photoshop declares its bytes so.
-        entry = entry._replace(type=_BYTES, count_of_values=4 * entry.count_of_values)
-    return file.value(entry)
+def read_entry(file: IfdFile, entry: IfdEntry) -> Value | Directory:
+    """Return an entry's value, or the EXIF or GPS directory that it points to."""
+    if entry.tag in _EXIF_POINTERS:
+        return file.read_subdirectory(entry)
+    if entry.tag == Tag.IPTC and entry.type == FieldType.LONG:
+        # Photoshop declares its bytes so, four at a time. They must not be swapped as numbers.
+        entry = entry._replace(type=FieldType.UNDEFINED, count_of_values=4 * entry.count_of_values)
+    return file.read_value(entry)
 
 
-def _children(
-    path: Path, file: IfdFile, table: Table, read: Callable[[Entry], Value | Directory]
-) -> tuple[Page, ...]:
-    found: dict[int, Page] = {}
-    for entry in table.entries:
-        if entry.tag != codes.SUB_IFDS:
+def _read_children(path: Path, file: IfdFile, ifd: Ifd, read: _ReadEntry) -> tuple[Page, ...]:
+    """Return the pages in an IFD's SubIFDs, each once, as far as they can be read."""
+    by_offset: dict[int, Page] = {}
+    for entry in ifd.entries:
+        if entry.tag != Tag.SUB_IFDS:
             continue
         with suppress(*UNREADABLE):
-            for place in file.value(entry).integers():
-                for child in file.tables(place):
-                    if child.place in found:
+            for offset in file.read_value(entry).integers():
+                # A child may be listed in the tag, chained to another child, or both.
+                for child in file.chain_of_ifds(offset):
+                    if child.offset in by_offset:
                         break
-                    found[child.place] = _page(path, child, read, ())
-    return tuple(found.values())
+                    by_offset[child.offset] = _read_page(path, child, read, children=())
+    return tuple(by_offset.values())
 
 
-def _page(
-    path: Path, table: Table, read: Callable[[Entry], Value | Directory], children: tuple[Page, ...]
-) -> Page:
+def _read_page(path: Path, ifd: Ifd, read: _ReadEntry, children: tuple[Page, ...]) -> Page:
+    """Read an IFD's entries, and sort them into storage, tags to copy, and tags left out."""
+    storage_values: dict[int, Value] = {}
     tags: PageTags = {}
-    stored: dict[int, Value] = {}
     left_out = []
-    for entry in table.entries:
-        if entry.tag in codes.ENCODING or entry.tag == codes.SUB_IFDS:
+    for entry in ifd.entries:
+        if entry.tag in codes.ENCODING or entry.tag == Tag.SUB_IFDS:
             continue
         if not _can_copy(entry):
             left_out.append(entry.tag)
@@ -116,41 +121,28 @@ def _page(
         except UNREADABLE:
             left_out.append(entry.tag)
             continue
-        if entry.tag in codes.STORAGE and isinstance(value, Value):
-            stored.setdefault(entry.tag, value)
+        if entry.tag in codes.STORAGE_DEFAULTS and isinstance(value, Value):
+            storage_values.setdefault(entry.tag, value)
         elif value:
             tags[entry.tag] = (*tags.get(entry.tag, ()), value)
 
-    flags = _number(tags, codes.SUBFILE_TYPE)
+    flags = _first_number(tags, Tag.NEW_SUBFILE_TYPE)
     if not flags:
-        tags.pop(codes.SUBFILE_TYPE, None)
-        if _number(tags, codes.OLD_SUBFILE_TYPE) == OFILETYPE.REDUCEDIMAGE:
-            flags = FILETYPE.REDUCEDIMAGE
-    is_reduced = bool(flags & FILETYPE.REDUCEDIMAGE.value)
-    is_mask = bool(flags & FILETYPE.MASK.value)
-    storage = _storage(tuple(stored.items()))
-    return Page(path, table.place, storage, is_reduced, is_mask, tags, tuple(left_out), children)
+        tags.pop(Tag.NEW_SUBFILE_TYPE, None)  # Without a flag it says nothing.
+        if _first_number(tags, Tag.SUBFILE_TYPE) == OFILETYPE.REDUCEDIMAGE:
+            flags = _REDUCED_FLAG
+    storage = _normalised_storage(tuple(storage_values.items()))
+    is_reduced = bool(flags & _REDUCED_FLAG)
+    is_mask = bool(flags & _MASK_FLAG)
+    return Page(path, ifd.offset, storage, is_reduced, is_mask, tags, tuple(left_out), children)
 
 
-_NEVER_COPIED = {
-    *codes.MAKERS,
-    *codes.POINTERS,
-    *codes.NDPI,
-    *codes.SAMPLE_RANGE,
-    # ImageJ's are in the file's own byte order. The writer makes them anew.
-    codes.IMAGEJ_COUNTS,
-    codes.IMAGEJ_METADATA,
-    # Photoshop would show the old layers in place of the new pixels.
-    codes.PHOTOSHOP_LAYERS,
-}
+def _can_copy(entry: IfdEntry) -> bool:
+    is_unknown_pointer = entry.type in _POINTER_TYPES and entry.tag not in _EXIF_POINTERS
+    return not is_unknown_pointer and entry.tag not in codes.NEVER_COPIED
 
 
-def _can_copy(entry: Entry) -> bool:
-    is_pointer = entry.type in _IFD_TYPES and entry.tag not in (EXIF_IFD, GPS_IFD)
-    return not is_pointer and entry.tag not in _NEVER_COPIED
-
-
-def _number(tags: PageTags, tag: int) -> int:
+def _first_number(tags: PageTags, tag: int) -> int:
     """Return a tag's first number, or 0 if it is absent."""
     for value in tags.get(tag, ()):
         if isinstance(value, Value) and value.content:
@@ -158,52 +150,23 @@ def _number(tags: PageTags, tag: int) -> int:
     return 0
 
 
-@lru_cache(16)
-def _storage(stored: tuple[tuple[int, Value], ...]) -> Storage:
-    """Return the storage tags in one spelling, whether or not a page leaves defaults out."""
-    numbers = dict(codes.STORAGE)
-    numbers |= {tag: tuple(value.integers()) for tag, value in stored if value.content}
-    for tag in (codes.BITS_PER_SAMPLE, codes.SAMPLE_FORMAT):  # Once, or once for each sample.
+@lru_cache(_CACHED_STORAGES)
+def _normalised_storage(tags_and_values: tuple[tuple[int, Value], ...]) -> Storage:
+    """Return the storage tags in one spelling, so that pages that are stored alike are equal."""
+    numbers = dict(codes.STORAGE_DEFAULTS)
+    for tag, value in tags_and_values:
+        if value.content:
+            numbers[tag] = tuple(value.integers())
+
+    # These may be given once, or once for each sample.
+    for tag in (Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT):
         if len(set(numbers[tag])) == 1:
             numbers[tag] = numbers[tag][:1]
-    if numbers[codes.SAMPLES_PER_PIXEL] == (1,):
-        numbers[codes.PLANAR_CONFIGURATION] = (1,)
-    if numbers[codes.TILE_WIDTH] != (0,) or numbers[codes.ROWS_PER_STRIP] > numbers[codes.HEIGHT]:
-        numbers[codes.ROWS_PER_STRIP] = numbers[codes.HEIGHT]
+
+    if numbers[Tag.SAMPLES_PER_PIXEL] == (1,):  # One sample lies the same either way.
+        numbers[Tag.PLANAR_CONFIGURATION] = codes.STORAGE_DEFAULTS[Tag.PLANAR_CONFIGURATION]
+
+    is_tiled = numbers[Tag.TILE_WIDTH] != (0,)
+    if is_tiled or numbers[Tag.ROWS_PER_STRIP] > numbers[Tag.IMAGE_LENGTH]:
+        numbers[Tag.ROWS_PER_STRIP] = numbers[Tag.IMAGE_LENGTH]
     return tuple(numbers.values())
-
-
-def tags_for_results(pages: Sequence[Page], first_of_file: Page) -> list[PageTags]:
-    """Return each page's tags, less what would be untrue of new pixels on new pages."""
-    # These describe all pages, and the writer makes them anew. ImageJ repeats its own on each.
-    rewritten = [x for x in descriptions_in(first_of_file.tags) if is_imagej(x) or is_ome(x)]
-    results: list[PageTags] = []
-    for number, page in enumerate(pages):
-        if number and page.tags is pages[number - 1].tags:
-            results.append(results[-1])
-        else:
-            results.append(_still_true(page, rewritten))
-    return results
-
-
-def _still_true(page: Page, rewritten: list[bytes]) -> PageTags:
-    tags = dict(page.tags)
-    texts = [text for text in descriptions_in(tags) if text not in rewritten]
-    tags[codes.DESCRIPTION] = tuple(Value(ASCII, text + b"\0") for text in texts)
-    if page.stored(codes.PHOTOMETRIC) == PHOTOMETRIC.SEPARATED:  # It becomes sRGB, with a note.
-        for tag in (*codes.INKS, codes.ICC_PROFILE):
-            tags.pop(tag, None)
-    for value in tags.get(codes.GDAL_METADATA, ())[:1]:
-        with suppress(ValueError):  # On the first page, reading reports damaged XML.
-            xml = isinstance(value, Value) and without_statistics(value.content.rstrip(b"\0"))
-            tags[codes.GDAL_METADATA] = (Value(ASCII, xml + b"\0"),) if xml else ()
-    return {tag: values for tag, values in tags.items() if values}
-
-
-def name_left_out(tags: set[int]) -> list[str]:
-    """Name the tags that cannot be copied, by what they hold where that is known."""
-    names: list[str] = [PHOTOSHOP_LAYERS] if codes.PHOTOSHOP_LAYERS in tags else []
-    names += dict.fromkeys(f"{codes.MAKERS[tag]} metadata" for tag in tags & codes.MAKERS.keys())
-    if others := tags - {codes.PHOTOSHOP_LAYERS, *codes.MAKERS}:
-        names.append(f"TIFF tags {codes.names_of(others)}")
-    return names

@@ -1,180 +1,220 @@
 """The tags of a TIFF that is about to be written, as options for tifffile."""
 
-import re
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tifffile
 from tifffile import COMPRESSION
 
 from ...._layout import count_samples, layout_of
-from ...._metadata.exif import append_directories, parts_for_tiff, placeholder, windows_tags
-from ...._metadata.ifd import UNREADABLE, Directory
-from ...._metadata.ome.rewrite import Written, descriptions
+from ...._metadata.geo.metadata import nodata_text
+from ...._metadata.ifd import Directory
+from ...._metadata.ome.rewrite import PlaneLocation, WrittenImage, xml_for_files
+from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
 from ...._windows.regions import Shape
-from ..reading.damage import strictly
-from ..reading.describe import (
+from ..imagej import imagej_annotations, imagej_can_hold, metadata_to_write, unescape_description
+from ..picture_keys import (
     DESCRIPTION,
+    DISPLAY_PALETTE,
+    GDAL_STRUCTURE,
     GEOTIFF,
     IMAGEJ,
-    IMAGEJ_BINARY,
+    IPTC,
     JSON,
     OME,
-    imagej_annotations,
 )
-from ..tags import codes
+from ..reading.damage import strictly
+from ..tags.extra_tags import ExtraTag, text_tag
+from .declared_bits import is_packed
+from .exif_tags import ExifToWrite, append_directories, exif_to_write, placeholder_for
 
-_CLASSIC_LIMIT = 2**32 - 2**26
-_LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
-# tifffile writes these itself. The display ranges would no longer suit the pixels.
-_IMAGEJ_DERIVED = {"ImageJ", "images", "channels", "slices", "frames", "min", "max", "Ranges"}
+# A classic TIFF ends at 4 GiB, of which this leaves 64 MiB for its tags. With less room they may
+# not fit. With more, files become BigTIFFs without need, and lose their EXIF directories.
+_CLASSIC_TIFF_SAMPLE_BYTES = 2**32 - 2**26
+# How much larger a file is taken to be with overviews, which add a third, and a mask.
+_GROWTH_WITH_OVERVIEWS = 1.5
+
+# A result keeps these compressions. Any other, lossy ones among them, becomes deflate.
+_KEPT_COMPRESSIONS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
+_COMPRESSIONS_WITH_PREDICTOR = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE)
+_UNCOMPRESSED = {"compression": COMPRESSION.NONE, "predictor": False}
 
 
-class Tags(NamedTuple):
-    # For `TiffWriter`, and for its `write`.
+class WriteOptions(NamedTuple):
+    """All that it takes to write one image, but for its samples."""
+
+    # The keyword arguments of `tifffile.TiffWriter`.
     file: dict[str, Any]
+    # Those of its `write`.
     image: dict[str, Any]
-    directories: Directory
+    # The names of what the file cannot hold.
     lost: list[str]
-    imagej_encoding: str | None = None
+    # These two are for `finish`.
+    exif_directories: Directory
+    imagej_encoding: str | None
 
     @strictly()
     def finish(self, path: Path) -> None:
-        """Add what tifffile will not write."""
+        """Add to the written file what tifffile will not write."""
         if self.imagej_encoding:
-            with tifffile.TiffFile(path, mode="r+") as tiff:
-                tag = tiff.pages.first.tags["ImageDescription"]
-                text = re.sub(r"\\U([0-9a-f]{8})", lambda found: chr(int(found[1], 16)), tag.value)
-                tag.overwrite(text.encode(self.imagej_encoding, "backslashreplace"))
-        if self.directories:
-            append_directories(path, self.directories)
+            unescape_description(path, self.imagej_encoding)
+        if self.exif_directories:
+            append_directories(path, self.exif_directories)
 
 
-def is_huge(size: float) -> bool:
-    return size > _CLASSIC_LIMIT
+def exceeds_classic_tiff(n_bytes: float) -> bool:
+    return n_bytes > _CLASSIC_TIFF_SAMPLE_BYTES
 
 
-def is_packed(picture: Picture) -> bool:
-    return bool(picture.bits) and layout_of(picture).is_packed
+def written_as_ome(picture: Picture, locations: list[PlaneLocation] | None = None) -> WrittenImage:
+    """Return what OME-XML must say of a picture whose planes are written to these pages."""
+    samples_per_pixel = count_samples(picture) if "S" in layout_of(picture).axes else 1
+    dtype = picture.pixels.dtype
+    return WrittenImage(picture.native[OME], dtype, picture.bits, samples_per_pixel, locations)
 
 
-def written_as_ome(picture: Picture, pages: list[tuple[str, int]] | None = None) -> Written:
-    samples = count_samples(picture) if "S" in layout_of(picture).axes else 1
-    return Written(picture.native[OME], picture.pixels.dtype, picture.bits, samples, pages)
+def options_for(
+    picture: Picture, shape: Shape, *, with_ome_xml: bool = True, packs_bits: bool = True
+) -> WriteOptions:
+    """Return the options for an image of this stored shape, of which the picture may be a part.
 
+    The writer of an OME set adds the XML itself, and GDAL packs declared bits itself.
+    """
+    native = picture.native
+    dtype = picture.pixels.dtype
+    axes = layout_of(picture).axes
+    is_huge = exceeds_classic_tiff(_expected_bytes(picture, shape))
+    exif = exif_to_write(picture.exif, is_huge)
+    is_imagej = OME not in native and IMAGEJ in native and imagej_can_hold(dtype.char, axes)
 
-def _storage(picture: Picture) -> dict[str, Any]:
-    layout, dtype = layout_of(picture), picture.pixels.dtype
-    compression = (
-        layout.compression if layout.compression in _LOSSLESS else COMPRESSION.ADOBE_DEFLATE
+    file_options = {"byteorder": "<", "ome": False, "bigtiff": is_huge}
+    image_options = {
+        **_compression_options(picture),
+        **_colour_options(picture),
+        **_resolution_options(picture),
+        "dtype": dtype,
+        "metadata": None,
+        "description": native.get(DESCRIPTION, exif.texts.get(Tag.IMAGE_DESCRIPTION)),
+        "software": exif.texts.get(Tag.SOFTWARE) or False,  # None would name tifffile.
+        "iccprofile": picture.icc,
+        "extratags": _extra_tags(picture, exif),
+    }
+    if packs_bits and is_packed(picture):
+        image_options["bitspersample"] = picture.bits
+        image_options |= _UNCOMPRESSED  # tifffile packs only what it does not compress.
+
+    # OME-XML, ImageJ's metadata or tifffile's record says what the axes are.
+    if OME in native:
+        image_options["description"] = _ome_xml(picture) if with_ome_xml else None
+    elif is_imagej:
+        file_options["imagej"] = True
+        file_options["bigtiff"] = False
+        image_options["metadata"] = metadata_to_write(native[IMAGEJ].metadata, axes)
+        image_options["description"] = None
+        if is_huge:  # ImageJ reads beyond 4 GB only if the planes lie end to end.
+            image_options |= _UNCOMPRESSED
+            image_options["tile"] = None
+    elif JSON in native or len(axes.replace("S", "")) > 2:
+        image_options["metadata"] = {**native.get(JSON, {}), "axes": axes}
+
+    has_palette = "colormap" in image_options
+    return WriteOptions(
+        file_options,
+        image_options,
+        lost=exif.lost + _name_metadata_without_room(picture, is_imagej, has_palette),
+        exif_directories=exif.directories,
+        imagej_encoding=native[IMAGEJ].encoding if is_imagej else None,
     )
-    predicts = compression in (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE)
+
+
+def _expected_bytes(picture: Picture, shape: Shape) -> float:
+    """Return about how large the file is without compression."""
+    sample_bytes = prod(shape) * picture.pixels.dtype.itemsize
+    if GDAL_STRUCTURE in picture.hints or layout_of(picture).levels:
+        return sample_bytes * _GROWTH_WITH_OVERVIEWS
+    return sample_bytes
+
+
+def _ome_xml(picture: Picture) -> bytes:
+    (xml,) = xml_for_files([written_as_ome(picture)])
+    return xml
+
+
+def _compression_options(picture: Picture) -> dict[str, Any]:
+    layout = layout_of(picture)
+    compression = layout.compression
+    if compression not in _KEPT_COMPRESSIONS:
+        compression = COMPRESSION.ADOBE_DEFLATE
+    dtype = picture.pixels.dtype
+    is_short_integer = dtype.kind != "f" and dtype.itemsize <= 2
     return {
         "tile": layout.tile,
         "compression": compression,
-        "predictor": predicts and dtype.kind != "f" and dtype.itemsize <= 2,
+        "predictor": compression in _COMPRESSIONS_WITH_PREDICTOR and is_short_integer,
     }
 
 
-def _samples(picture: Picture) -> dict[str, Any]:
-    layout, count = layout_of(picture), count_samples(picture)
-    is_rgb = picture.is_rgb or (layout.begins_with_rgb and picture.pixels.shape[-1] > 3)
-    options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack"}
-    if "S" in layout.axes:
-        kinds = ["unspecified"] * count
-        if picture.alpha is not None:
-            kinds[-1 if layout.alpha_at is None else layout.alpha_at] = "unassalpha"
-        options["extrasamples"] = kinds[3 if is_rgb else 1 :]
-        options["planarconfig"] = "contig" if layout.axes.endswith("S") else "separate"
-    elif "LUT" in picture.hints and picture.pixels.dtype.char == "B":
-        options = {"colormap": picture.hints["LUT"]}
-    if layout.resolution:
-        options |= {"resolution": layout.resolution[:2], "resolutionunit": layout.resolution[2]}
-    elif picture.dpi:
-        options |= {"resolution": picture.dpi, "resolutionunit": "inch"}
-    return options
+def _colour_options(picture: Picture) -> dict[str, Any]:
+    """Return the options that say what each of a pixel's samples means, and how they lie."""
+    layout = layout_of(picture)
+    has_rgb_and_more = layout.begins_with_rgb and picture.pixels.shape[-1] > 3
+    is_rgb = picture.is_rgb or has_rgb_and_more
+    photometric = "rgb" if is_rgb else "minisblack"
+    if "S" not in layout.axes:
+        if DISPLAY_PALETTE in picture.hints and picture.pixels.dtype.char == "B":
+            return {"colormap": picture.hints[DISPLAY_PALETTE]}
+        return {"photometric": photometric}
 
-
-def _suits_imagej(type_code: str, axes: str) -> bool:
-    return set(axes) <= set("TZCYXSIQ") and type_code in ("B" if "S" in axes else "BHhf")
-
-
-def _for_imagej(metadata: dict[str, Any], axes: str) -> dict[str, Any]:
-    """tifffile wants ASCII in the description, so other letters go in escaped, for a while."""
-
-    def escaped(text: str) -> str:
-        return re.sub(r"[^\x00-\x7f]", lambda found: f"\\U{ord(found[0]):08x}", text)
-
-    kept = {
-        escaped(key): escaped(value)
-        if isinstance(value, str) and key not in IMAGEJ_BINARY
-        else value
-        for key, value in metadata.items()
-        if key not in _IMAGEJ_DERIVED
+    meanings = ["unspecified"] * count_samples(picture)
+    if picture.alpha is not None:
+        alpha_at = -1 if layout.alpha_at is None else layout.alpha_at
+        meanings[alpha_at] = "unassalpha"
+    n_colour_samples = 3 if is_rgb else 1
+    return {
+        "photometric": photometric,
+        "extrasamples": meanings[n_colour_samples:],
+        "planarconfig": "contig" if layout.axes.endswith("S") else "separate",
     }
-    return {**kept, "axes": axes.replace("I", "Z").replace("Q", "Z")}
 
 
-def tags_for(picture: Picture, shape: Shape, *, described: bool = True, packs: bool = True) -> Tags:
-    """`shape` is that of the whole image in the file, of which the picture may be a part.
+def _resolution_options(picture: Picture) -> dict[str, Any]:
+    """Return a TIFF's own fractions and unit if the picture has them, and else its dpi."""
+    resolution = layout_of(picture).resolution
+    if resolution:
+        x, y, unit = resolution
+        return {"resolution": (x, y), "resolutionunit": unit}
+    if picture.dpi:
+        return {"resolution": picture.dpi, "resolutionunit": "inch"}
+    return {}
 
-    The caller adds OME-XML itself if the image is not to be `described` on its own.
-    GDAL `packs` declared bits itself.
-    """
-    dtype, native, axes = picture.pixels.dtype, picture.native, layout_of(picture).axes
-    has_more = "GDAL" in picture.hints or layout_of(picture).levels  # A mask, or overviews.
-    huge = is_huge(prod(shape) * dtype.itemsize * (1.5 if has_more else 1))
-    texts: dict[int, bytes] = {}
-    directories: Directory = {}
-    extra, lost, encoding = list[Any](), [], None
-    if picture.exif:
-        try:
-            texts, directories = parts_for_tiff(picture.exif)
-            extra += windows_tags(picture.exif)
-        except UNREADABLE:
-            lost.append("EXIF (unreadable)")
-    if huge and directories:
-        lost, directories = ["EXIF"], {}
 
-    file = {"byteorder": "<", "ome": False, "bigtiff": huge}
-    image = _storage(picture) | _samples(picture)
-    image |= {
-        "dtype": dtype,
-        "metadata": None,
-        "description": native.get(DESCRIPTION, texts.pop(270, None)),
-        "software": texts.pop(305, b"") or False,
-        "iccprofile": picture.icc,
-    }
-    if packs and is_packed(picture):  # tifffile packs only what it does not compress.
-        image |= {
-            "bitspersample": picture.bits,
-            "compression": COMPRESSION.NONE,
-            "predictor": False,
-        }
-    if OME in native:
-        image["description"] = descriptions([written_as_ome(picture)])[0] if described else None
-    elif IMAGEJ in native and _suits_imagej(dtype.char, axes):
-        file |= {"imagej": True, "bigtiff": False}
-        image |= {"metadata": _for_imagej(native[IMAGEJ].metadata, axes), "description": None}
-        if huge:  # ImageJ reads beyond 4 GB only if the planes lie end to end.
-            image |= {"compression": COMPRESSION.NONE, "predictor": False, "tile": None}
-        encoding = native[IMAGEJ].encoding
-    else:
-        lost += [IMAGEJ] * (IMAGEJ in native) + imagej_annotations(native)
-        if JSON in native or len(axes.replace("S", "")) > 2:
-            image["metadata"] = {**native.get(JSON, {}), "axes": axes}
-    if JSON in native and (OME in native or "imagej" in file):
-        lost.append(JSON)
-    if "LUT" in picture.hints and "colormap" not in image:
-        lost.append("the palette")
-
-    extra += native.get(GEOTIFF, [])
-    extra += [*native.get("IPTC", []), *map(placeholder, directories)]
-    extra += [(code, "s", 0, text, True) for code, text in texts.items()]
+def _extra_tags(picture: Picture, exif: ExifToWrite) -> list[ExtraTag]:
+    """Return the first page's tags for which tifffile has no option of their own."""
+    tags = list(exif.windows_tags)
+    tags += picture.native.get(GEOTIFF, [])
+    tags += picture.native.get(IPTC, [])
+    tags += [placeholder_for(code) for code in exif.directories]
+    for code, text in exif.texts.items():
+        if code not in (Tag.IMAGE_DESCRIPTION, Tag.SOFTWARE):
+            tags.append(text_tag(code, text))
     if picture.nodata is not None:
-        extra.append((codes.NODATA, "s", 0, f"{picture.nodata:.17g}", True))
+        tags.append(text_tag(Tag.GDAL_NODATA, nodata_text(picture.nodata)))
     if picture.xmp:
-        extra.append((codes.XMP, "B", len(picture.xmp), picture.xmp, True))
-    return Tags(file, image | {"extratags": extra}, directories, lost, encoding)
+        tags.append(ExtraTag(Tag.XMP, "B", len(picture.xmp), picture.xmp))
+    return tags
+
+
+def _name_metadata_without_room(picture: Picture, is_imagej: bool, has_palette: bool) -> list[str]:
+    """Name what is lost if the file `is_imagej` or is not, and `has_palette` or has none."""
+    native = picture.native
+    is_ome = OME in native
+    lost = []
+    if IMAGEJ in native and not (is_ome or is_imagej):
+        lost.append(IMAGEJ)
+        lost += imagej_annotations(native)
+    if JSON in native and (is_ome or is_imagej):
+        lost.append(JSON)
+    if DISPLAY_PALETTE in picture.hints and not has_palette:
+        lost.append("the palette")
+    return lost

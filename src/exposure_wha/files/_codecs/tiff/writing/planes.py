@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
+from tifffile import FILETYPE
 
 from ....._types import Array
 from ...._windows.pyramid import level_windows, reducer
@@ -15,64 +16,113 @@ from ...._windows.raw import RawArray, spool
 from ...._windows.regions import Region, Shape, grid, region_of
 from ...._windows.source import LARGE_BYTES, Source
 
-_TILE = 512, 512
+# In pixels, for a page too large to hold. Smaller tiles are more to list and to read one by one,
+# and larger ones waste more at the image's edges.
+_TILE_FOR_LARGE_PAGES = (512, 512)
+# What tifffile gathers to compress at once. More takes memory, and less gives its threads less.
+_BUFFER_BYTES = LARGE_BYTES // 4
+
+# A smaller pyramid level is flagged as such, and repeats none of the image's metadata.
+_REDUCED_PAGE_OPTIONS = {
+    "subfiletype": int(FILETYPE.REDUCEDIMAGE),
+    "subifds": None,
+    "description": None,
+    "extratags": (),
+    "resolution": None,
+    "resolutionunit": None,
+    "iccprofile": None,
+}
 
 
-def page_axes(source: Source) -> int:
+def count_page_axes(source: Source) -> int:
     """Return how many of the last axes one page holds."""
     axes = source.layout.axes
     if "S" in axes:
         return 3
     # tifffile looks past a last axis of length 1.
-    return 2 + (source.stored_shape[-1] == 1 and axes[-3:-1] == "YX")
+    if source.stored_shape[-1] == 1 and axes[:-1].endswith("YX"):
+        return 3
+    return 2
 
 
-def pyramid_of(source: Source, full: RawArray, beside: Path, scratch: ExitStack) -> list[RawArray]:
-    """Return the finished image, and each smaller level that its file had."""
-    levels, axes = [full], source.layout.axes
+def build_pyramid(
+    source: Source, full_size: RawArray, beside: Path, scratch: ExitStack
+) -> list[RawArray]:
+    """Return the finished image, and each smaller pyramid level that its file had.
+
+    Those are scratch files in the folder of `beside`, which last until `scratch` closes.
+    """
+    pyramid = [full_size]
     for height, width in source.layout.levels:
-        large, sides = levels[-1], {"Y": height, "X": width}
-        shape = tuple(sides.get(x, length) for x, length in zip(axes, full.shape, strict=True))
-        small = scratch.enter_context(spool(beside, shape, full.dtype))
-        read = reducer(large.read, large.shape, shape, source.head.nodata)
-        for region in level_windows(large.shape, shape, [1] * len(shape)):
-            small.write(region, read(region))
-        levels.append(small)
-    return levels
+        sides = {"Y": height, "X": width}
+        lengths = zip(source.layout.axes, full_size.shape, strict=True)
+        shape = tuple(sides.get(letter, length) for letter, length in lengths)
 
-
-def _pieces(
-    array: RawArray, planes: list[Region], inner: int, tile: Shape | None, is_planar: bool
-) -> Iterator[Array]:
-    page = array.shape[-inner:]
-    cell = page if not tile else (1, *tile) if is_planar else (*tile, *page[2:])
-    for plane in planes:
-        for region in grid(page, cell):
-            piece = array.read((*plane, *region))
-            yield piece.reshape(piece.shape[-2 if tile and is_planar else -inner :])
+        larger = pyramid[-1]
+        smaller = scratch.enter_context(spool(beside, shape, full_size.dtype))
+        read_reduced = reducer(larger.read, larger.shape, shape, source.head.nodata)
+        for region in level_windows(larger.shape, shape, [1] * len(shape)):
+            smaller.write(region, read_reduced(region))
+        pyramid.append(smaller)
+    return pyramid
 
 
 def write_planes(
     writer: tifffile.TiffWriter,
     source: Source,
-    levels: list[RawArray],
-    options: dict[str, Any],
-    only: int | None = None,
+    pyramid: list[RawArray],
+    image_options: dict[str, Any],
+    only_plane: int | None = None,
 ) -> None:
-    """Write all of an image's planes, or `only` the one of this number."""
-    inner, full = page_axes(source), levels[0]
-    outer, ones = full.shape[:-inner], [1] * (len(full.shape) - inner)
-    if only is None:
-        planes = list(grid(outer, ones))
+    """Write all of an image's planes, or only the one of this number, with its pyramid."""
+    n_page_axes = count_page_axes(source)
+    full_size, *smaller = pyramid
+    planes = _regions_of_planes(full_size.shape[:-n_page_axes], only_plane)
+
+    tile = image_options["tile"] or None
+    page_bytes = prod(full_size.shape[-n_page_axes:]) * full_size.dtype.itemsize
+    if tile is None and page_bytes > LARGE_BYTES:  # tifffile takes strips a page at a time.
+        tile = _TILE_FOR_LARGE_PAGES
+    is_planar = image_options.get("planarconfig") == "separate"
+
+    options = dict(image_options)
+    options["tile"] = tile
+    options["buffersize"] = _BUFFER_BYTES
+    options["subifds"] = len(smaller) or None
+    for pyramid_level in pyramid:
+        shape = pyramid_level.shape
+        if only_plane is not None:
+            shape = shape[-n_page_axes:]
+        pieces = _read_pages_or_tiles(pyramid_level, planes, n_page_axes, tile, is_planar)
+        writer.write(pieces, shape=shape, **options)
+        options |= _REDUCED_PAGE_OPTIONS
+
+
+def _regions_of_planes(outer_shape: Shape, only_plane: int | None) -> list[Region]:
+    """Return where each plane, or only one, lies along the axes that run across pages."""
+    one_plane = [1] * len(outer_shape)
+    if only_plane is None:
+        return list(grid(outer_shape, one_plane))
+    index = tuple(int(i) for i in np.unravel_index(only_plane, outer_shape))
+    return [region_of(index, one_plane, outer_shape)]
+
+
+def _read_pages_or_tiles(
+    array: RawArray, planes: list[Region], n_page_axes: int, tile: Shape | None, is_planar: bool
+) -> Iterator[Array]:
+    """Yield the samples of some planes in the pieces, and the order, that tifffile expects."""
+    page_shape = array.shape[-n_page_axes:]
+    n_piece_axes = n_page_axes
+    if not tile:
+        piece_shape = page_shape
+    elif is_planar:  # The samples come first, and each has tiles of its own.
+        piece_shape = (1, *tile)
+        n_piece_axes = 2
     else:
-        planes = [region_of(tuple(map(int, np.unravel_index(only, outer))), ones, outer)]
-    # tifffile takes strips a page at a time, so a large page is tiled.
-    is_large = prod(full.shape[-inner:]) * full.dtype.itemsize > LARGE_BYTES
-    tile = options["tile"] or (_TILE if is_large else None)
-    options = options | {"tile": tile, "buffersize": LARGE_BYTES // 4}
-    options["subifds"] = len(levels) - 1 or None
-    for level in levels:
-        pieces = _pieces(level, planes, inner, tile, options.get("planarconfig") == "separate")
-        writer.write(pieces, shape=level.shape[0 if only is None else -inner :], **options)
-        options |= {"subifds": None, "subfiletype": 1, "description": None, "extratags": ()}
-        options |= {"resolution": None, "resolutionunit": None, "iccprofile": None}
+        _height, _width, *samples_axis = page_shape
+        piece_shape = (*tile, *samples_axis)
+
+    for plane in planes:
+        for region in grid(page_shape, piece_shape):
+            piece = array.read((*plane, *region))
+            yield piece.reshape(piece.shape[-n_piece_axes:])

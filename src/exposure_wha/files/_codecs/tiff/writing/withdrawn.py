@@ -1,67 +1,100 @@
-"""Leaves out the tags whose metadata a program has taken from a picture, as to anonymise it."""
+"""Leaves out the tags whose metadata a program has taken from a picture, as to anonymise it.
+
+A picture holds its metadata twice: in its fields, and as its pages' tags among its hints. A tag
+is withdrawn if the field for it was emptied or edited. Restoring it would undo that.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...._metadata.exif import ORIENTATION, TEXT_TAGS, WINDOWS_TAGS
-from ...._metadata.ifd import EXIF_IFD, GPS_IFD, UNREADABLE, Directory, Value, tags_in
+from ...._metadata.exif.tiff_tags import ADJUSTED_IN_EXIF, COPIED_TO_EXIF, IN_EXIF
+from ...._metadata.ifd import UNREADABLE, Directory, Value, tags_in
+from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
-from ..reading.describe import DESCRIPTION, GEOTIFF
+from ..picture_keys import DESCRIPTION, GEOTIFF, IPTC
 from ..tags import codes
 from ..tags.descriptions import is_plain
 from ..tags.inventory import PageTags, descriptions_in
 from ..tags.page_tags import (
-    differences,
-    names_first_page,
-    names_later_pages,
-    only_for_tiff,
+    differing_tags,
+    names_first_page_tags,
+    names_later_page_tags,
     page_without,
     pages_of,
+    tags_only_for_tiff,
 )
 
-_COPIED_TO_EXIF = {*TEXT_TAGS, *WINDOWS_TAGS} - {codes.DESCRIPTION}
-# Reading changes these in the EXIF, so only their absence tells.
-_ADJUSTED_IN_EXIF = {ORIENTATION, EXIF_IFD, GPS_IFD}
-_IN_EXIF = _COPIED_TO_EXIF | _ADJUSTED_IN_EXIF
 
-
-def less_withdrawn(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTags]:
+def without_withdrawn_tags(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTags]:
     """Return some pages of an image, with only the tags that its picture still stands for."""
-    if not (own_pages := pages_of(head)):
+    pages_as_read = pages_of(head)
+    if not pages_as_read:
         return pages
-    first = own_pages[0]
-    withdrawn = _withdrawn(first, head)
-    if not names_later_pages(head) and any(differences(page, first) for page in own_pages):
-        pages = [page_without(page, differences(page, first)) for page in pages]
+    first = pages_as_read[0]
+    withdrawn = _withdrawn_from_first_page(first, head)
+    if _are_later_pages_withdrawn(pages_as_read, head):
+        pages = [page_without(page, differing_tags(page, first)) for page in pages]
     if not withdrawn:
         return pages
-    # What was only edited leaves the values of a later page alone. What was removed does not.
-    removed = set()
-    if not head.exif and withdrawn & _IN_EXIF:
-        removed |= _IN_EXIF
-    had_xmp = any(isinstance(x, Value) and any(x.content) for x in first.get(codes.XMP, ()))
-    if had_xmp and not head.xmp:
-        removed.add(codes.XMP)
-    return [page_without(page, removed | (withdrawn - differences(page, first))) for page in pages]
+
+    # A later page's own value survives an edit of the first page's, but not a removal.
+    removed = _removed_from_all_pages(first, head, withdrawn)
+    remaining = []
+    for page in pages:
+        repeated_from_first = withdrawn - differing_tags(page, first)
+        remaining.append(page_without(page, removed | repeated_from_first))
+    return remaining
 
 
-def _withdrawn(first: PageTags, head: Picture) -> set[int]:
+def _are_later_pages_withdrawn(pages_as_read: Sequence[PageTags], head: Picture) -> bool:
+    """Tell whether later pages have tags of their own, which the picture no longer names."""
+    if names_later_page_tags(head):
+        return False
+    return any(differing_tags(page, pages_as_read[0]) for page in pages_as_read)
+
+
+def _withdrawn_from_first_page(first: PageTags, head: Picture) -> set[int]:
+    """Return the first page's tags for which the picture now holds something else, or nothing."""
+    withdrawn = _withdrawn_from_exif(first, head)
+    if not names_first_page_tags(head):
+        withdrawn |= tags_only_for_tiff(first)
+
+    plain_texts = [text for text in descriptions_in(first) if text and is_plain(text)]
+    if plain_texts and head.native.get(DESCRIPTION) not in plain_texts:
+        withdrawn.add(Tag.IMAGE_DESCRIPTION)
+
+    if not head.xmp:
+        withdrawn.add(Tag.XMP)
+    if not head.icc:
+        withdrawn.add(Tag.ICC_PROFILE)
+    if not head.native.get(IPTC):
+        withdrawn.add(Tag.IPTC)
+    if not head.native.get(GEOTIFF):
+        withdrawn.update(codes.GEO)
+    return withdrawn & first.keys()
+
+
+def _withdrawn_from_exif(first: PageTags, head: Picture) -> set[int]:
+    """Return the tags that the picture's EXIF lacks, or holds with another value."""
     exif: Directory = {}
     with suppress(*UNREADABLE):
         exif = tags_in(head.exif or b"", first.keys())
-    tags = {tag for tag in _COPIED_TO_EXIF & first.keys() if exif.get(tag) != first[tag][0]}
-    tags |= _ADJUSTED_IN_EXIF - exif.keys()
-    if not names_first_page(head):
-        tags |= only_for_tiff(first)
+    # Reading itself changes these, so only their absence tells.
+    withdrawn = ADJUSTED_IN_EXIF - exif.keys()
+    for tag in COPIED_TO_EXIF & first.keys():
+        value_as_read = first[tag][0]
+        if exif.get(tag) != value_as_read:
+            withdrawn.add(tag)
+    return withdrawn
 
-    texts = [text for text in descriptions_in(first) if text and is_plain(text)]
-    if texts and head.native.get(DESCRIPTION) not in texts:
-        tags.add(codes.DESCRIPTION)
-    fields = {
-        codes.XMP: head.xmp,
-        codes.ICC_PROFILE: head.icc,
-        codes.IPTC: head.native.get("IPTC"),
-        **dict.fromkeys(codes.GEO, head.native.get(GEOTIFF)),
-    }
-    tags |= {tag for tag, content in fields.items() if not content}
-    return tags & first.keys()
+
+def _removed_from_all_pages(first: PageTags, head: Picture, withdrawn: set[int]) -> set[int]:
+    """Return EXIF's tags if the picture had EXIF and has none, and likewise XMP's."""
+    removed: set[int] = set()
+    if not head.exif and withdrawn & IN_EXIF:
+        removed |= IN_EXIF
+    xmp_values = first.get(Tag.XMP, ())
+    had_xmp = any(isinstance(value, Value) and any(value.content) for value in xmp_values)
+    if had_xmp and not head.xmp:
+        removed.add(Tag.XMP)
+    return removed

@@ -2,182 +2,140 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from itertools import repeat
 from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 from tifffile import COMPRESSION
 
 from ....._types import Array
-from ...._extras import needing
 from ...._layout import layout_of, stored_order
-from ...._metadata.ifd import ASCII, Value
 from ...._picture import Picture
 from ...._windows.raw import RawArray, spool
 from ...._windows.regions import Region, Shape, everything
 from ...._windows.source import Source, Write
-from ..reading.damage import lies_within_its_file, strictly
-from ..reading.describe import OME
-from ..tags.codes import names_of
+from ..picture_keys import OME
+from ..reading.damage import strictly
+from ..tags.codes import name_lost_tags
 from ..tags.inventory import PageTags
-from ..tags.page_tags import differences, only_for_tiff, pages_of, planes_in
-from .options import Tags, is_packed, tags_for
-from .planes import page_axes, pyramid_of, write_planes
-from .restore import restore_tags, wanted_of
-
-_STRIP_BYTES = 1 << 16
-
-
-def within_bits(head: Picture, part: Picture) -> Picture:
-    """Return the head without its declared bits, if a part of the result goes beyond them."""
-    belied = head.bits and part.pixels.max() >= 2**head.bits
-    return replace(head, bits=None) if belied else head
-
-
-def _is_for_gdal(picture: Picture) -> bool:
-    suits = picture.pixels.ndim == 3 and picture.pixels.dtype != np.float16
-    return suits and ("GDAL" in picture.hints or picture.covered is not None)
-
-
-def _write(path: Path, tags: Tags, shape: Shape, data: Array | None) -> Any:
-    """Return where the samples begin, if they lie end to end."""
-    with tifffile.TiffWriter(path, **tags.file) as writer:
-        place = writer.write(data, shape=shape, returnoffset=True, **tags.image)
-    tags.finish(path)
-    return place and place[0]
+from ..tags.page_tags import differing_tags, pages_of, planes_in
+from .declared_bits import is_packed, without_exceeded_bits
+from .options import WriteOptions, options_for
+from .planes import build_pyramid, count_page_axes, write_planes
+from .restore import restore_tags, wanted_tags
+from .through_gdal import becomes_cloud_optimised, gdal_writer, is_for_gdal
 
 
 def write_tiff(picture: Picture, path: Path) -> list[str]:
     """Write a picture in memory, and return what the file could not hold."""
-    picture = within_bits(picture, picture)
-    if _is_for_gdal(picture) or layout_of(picture).levels:
-        lost, source = list[str](), Source.holding(picture)
+    picture = without_exceeded_bits(picture, picture)
+    if is_for_gdal(picture) or layout_of(picture).levels:
+        lost: list[str] = []
+        source = Source.holding(picture)
         with tiff_writer(source, path, lost) as write:
             write(everything(source.shape), picture)
         return lost
+
     samples = stored_order(picture)
-    tags = tags_for(picture, samples.shape)
-    _write(path, tags, samples.shape, samples)
-    lost = tags.lost + ["the mask"] * (picture.covered is not None)
-    return lost + restore_tags(path, wanted_of(picture, pages_of(picture)))
+    options = options_for(picture, samples.shape)
+    _write_at_once(path, options, samples.shape, samples)
+    lost = _name_lost_without_gdal(picture, options)
+    return lost + restore_tags(path, wanted_tags(picture, pages_of(picture)))
 
 
 @contextmanager
 def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
-    """Write an image like this source, whose parts may come in any order."""
+    """Write an image like this source, whose parts may come in any order.
+
+    The names of what the file cannot hold are added to `lost`.
+    """
     shape = source.stored_shape
-    n_planes = prod(shape[: -page_axes(source)])
+    n_planes = prod(shape[: -count_page_axes(source)])
     # They come with the parts, since frames from separate files each bring their own.
     tags_by_plane: list[PageTags] = [{}] * n_planes
-    misplaced: set[int] = set()
+    tags_without_a_page: set[int] = set()
 
-    def put(region: Region, part: Picture) -> None:
-        write(region, part)
-        numbers, pages = planes_in(source.stored_region(region), shape, n_planes), pages_of(part)
+    def collect_tags(region: Region, part: Picture) -> None:
+        numbers = planes_in(source.stored_region(region), shape, n_planes)
+        pages = pages_of(part)
         if len(pages) != len(numbers):
-            misplaced.update(*(differences(page, pages[0]) for page in pages))
+            # The planes are not those that were read, so only the first page's tags have a place.
+            for page in pages:
+                tags_without_a_page.update(differing_tags(page, pages[0]))
             pages = pages[:1]
         for number, tags in zip(numbers, pages, strict=False):
             tags_by_plane[number] = tags
 
-    writer = _through_gdal if _is_for_gdal(source.head) else _through_tifffile
-    with writer(source, path, lost) as write:
-        yield put
-    extras = source.head.hints.get("GDAL")
-    may_move = not (_is_for_gdal(source.head) and extras and extras.is_cloud_optimised)
-    lost += restore_tags(path, wanted_of(source.head, tags_by_plane), may_move=may_move)
-    lost += [f"TIFF tags {names_of(misplaced)}"] if misplaced else []
+    samples_writer = gdal_writer if is_for_gdal(source.head) else _tifffile_writer
+    with samples_writer(source, path, lost) as write_samples:
+
+        def write_part(region: Region, part: Picture) -> None:
+            write_samples(region, part)
+            collect_tags(region, part)
+
+        yield write_part
+
+    wanted = wanted_tags(source.head, tags_by_plane)
+    lost += restore_tags(path, wanted, may_move_ifds=not becomes_cloud_optimised(source.head))
+    lost += name_lost_tags(tags_without_a_page)
 
 
 @contextmanager
-def _through_tifffile(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
-    head, shape = source.head, source.stored_shape
-    tags, dtype = tags_for(head, shape), head.pixels.dtype.newbyteorder("<")
-    lost += tags.lost + ["the mask"] * (head.covered is not None)
-    is_plain = tags.image["compression"] == COMPRESSION.NONE and not tags.image["tile"]
-    is_direct = is_plain and not is_packed(head) and not source.layout.levels
+def _tifffile_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
+    """Write parts straight into the file where samples lie end to end there.
 
-    def put(region: Region, part: Picture) -> None:
-        nonlocal head
-        head = within_bits(head, part)
-        samples.write(source.stored_region(region), stored_order(part))
+    Otherwise they wait in a scratch file, until tifffile can take them in the file's order.
+    """
+    head = source.head
+    shape = source.stored_shape
+    options = options_for(head, shape)
+    dtype = head.pixels.dtype.newbyteorder("<")
+    lost += _name_lost_without_gdal(head, options)
+    is_raw = options.image["compression"] == COMPRESSION.NONE and not options.image["tile"]
+    writes_directly = is_raw and not is_packed(head) and not source.layout.levels
 
     with ExitStack() as scratch:
-        if is_direct:
-            samples = RawArray(shape, dtype, [(path, _write(path, tags, shape, None))])
+        if writes_directly:
+            samples_offset = _write_at_once(path, options, shape, samples=None)
+            samples = RawArray(shape, dtype, [(path, samples_offset)])
         else:
             samples = scratch.enter_context(spool(path, shape, dtype))
-        yield put
-        tags = tags_for(head, shape)
-        if not is_direct:
-            with tifffile.TiffWriter(path, **tags.file) as writer:
-                levels = pyramid_of(source, samples, path, scratch)
-                write_planes(writer, source, levels, tags.image)
-            tags.finish(path)
+
+        def write_part(region: Region, part: Picture) -> None:
+            nonlocal head
+            head = without_exceeded_bits(head, part)
+            samples.write(source.stored_region(region), stored_order(part))
+
+        yield write_part
+
+        options = options_for(head, shape)  # A part may have exceeded the declared bits.
+        if not writes_directly:
+            with tifffile.TiffWriter(path, **options.file) as writer:
+                pyramid = build_pyramid(source, samples, path, scratch)
+                write_planes(writer, source, pyramid, options.image)
+            options.finish(path)
         elif OME in head.native and head.bits != source.head.bits:
             with strictly():
-                tifffile.tiffcomment(path, tags.image["description"])
+                tifffile.tiffcomment(path, options.image["description"])
 
 
-@contextmanager
-def _through_gdal(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
-    """tifffile writes the tags, so that they stay as they are, and GDAL all else."""
-    with needing("geo", "writing its GDAL mask"):
-        from ...._metadata.geo.gdal import Extras, filling
+def _write_at_once(path: Path, options: WriteOptions, shape: Shape, samples: Array | None) -> Any:
+    """Write a whole file, with room for its samples if there are none yet.
 
-    head, shape = source.head, source.stored_shape
-    tags = tags_for(head, shape, packs=False)
-    lost += tags.lost
-    # tifffile leaves out strips and tiles only if they are compressed.
-    empty: dict[str, Any] = tags.image | {"compression": COMPRESSION.ADOBE_DEFLATE}
-    empty["predictor"] &= not is_packed(head)
-    extras = head.hints.get("GDAL", Extras())
-    if extras.is_cloud_optimised:  # No tag can be added afterwards, and GDAL copies some texts.
-        empty["extratags"] = [*empty["extratags"], *_other_texts(head)]
-    # libtiff never records the length of an uncompressed strip that is the only one.
-    height, row_bytes = source.shape[0], prod(shape) * head.pixels.itemsize // source.shape[0]
-    empty["rowsperstrip"] = max(min(_STRIP_BYTES // row_bytes, height // 2), 1)
-    compression = tags.image["compression"] if height > 1 else COMPRESSION.ADOBE_DEFLATE
-    with tifffile.TiffWriter(path, **tags.file) as writer:
-        writer.write(repeat(b""), shape=shape, **empty)
-    with strictly(), tifffile.TiffFile(path, mode="r+") as tiff:
-        stored = tiff.pages.first.tags
-        stored["Compression"].overwrite(int(compression))
-        if is_packed(head):
-            stored["BitsPerSample"].overwrite((head.bits,) * stored["BitsPerSample"].count)
-    tags.finish(path)
-
-    if extras.is_cloud_optimised and tags.directories:
-        lost.append("EXIF")
-    with filling(path, extras, _require_written) as fill:
-
-        def put(region: Region, part: Picture) -> None:
-            if is_packed(head) and not within_bits(head, part).bits:
-                raise ValueError(
-                    f"its {head.bits} bits cannot hold the result; pass --dtype float32"
-                )
-            fill(region, layout_of(part).channels_last(stored_order(part)), part.covered)
-
-        yield put
+    Return the offset at which they begin, or None unless they lie end to end.
+    """
+    with tifffile.TiffWriter(path, **options.file) as writer:
+        offset_and_length = writer.write(samples, shape=shape, returnoffset=True, **options.image)
+    options.finish(path)
+    if offset_and_length is None:
+        return None
+    offset, _ = offset_and_length
+    return offset
 
 
-def _other_texts(head: Picture) -> list[tuple[Any, ...]]:
-    """Return the text tags that only a TIFF holds, as tifffile's extra tags."""
-    texts = []
-    for page in wanted_of(head, pages_of(head)[:1]):
-        for tag in only_for_tiff(page.own):
-            for value in page.own[tag]:
-                if isinstance(value, Value) and value.type == ASCII:
-                    texts.append((tag, "s", 0, value.content.rstrip(b"\0"), True))
-    return texts
-
-
-def _require_written(path: Path) -> None:
-    with strictly(), tifffile.TiffFile(path) as tiff:
-        pages: list[Any] = list(tiff.pages)
-        if not (pages and all(min(x.databytecounts) and lies_within_its_file(x) for x in pages)):
-            raise OSError(None, "GDAL could not write all of it; the disk may be full", path)
+def _name_lost_without_gdal(picture: Picture, options: WriteOptions) -> list[str]:
+    lost = list(options.lost)
+    if picture.covered is not None:
+        lost.append("the mask")
+    return lost
