@@ -92,6 +92,7 @@ def with_declared(picture: Picture, xml: bytes) -> Picture:
 
 
 def _read_declarations(root: Element) -> _Declarations:
+    """Gather the scales, offsets and nodata values of either kind of document, by band."""
     declared = _Declarations(scales={}, offsets={}, nodata_values={})
     by_role = {
         "scale": declared.scales,

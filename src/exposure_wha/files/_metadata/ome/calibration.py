@@ -46,6 +46,7 @@ class Declared(NamedTuple):
 
 
 def declared_by(image: OmeImage) -> Declared:
+    """Return what the XML says of all of an image, even if only one step of it is meant."""
     element = image_elements(parse_read_only(image.xml))[image.number]
     pixels = pixels_element(element)
     stage_label = element.find("{*}StageLabel")

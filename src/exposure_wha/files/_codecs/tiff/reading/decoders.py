@@ -105,6 +105,7 @@ def _with_pyramid_sizes(template: Picture, image: TiffImage) -> Picture:
 
 
 def _tifffile_decoder(image: TiffImage, template: Picture) -> Decoder:
+    """Return a decoder that reads no mask, and moves each region's channels to the last axis."""
     series = image.series
     layout = template.layout
     if series.keyframe.dtype.kind == "f" and template.nodata is not None:

@@ -100,6 +100,7 @@ def _is_from_microscopy(native: dict[str, Any]) -> bool:
 
 
 def _layout(keyframe: Any, axes: str, resolution: Resolution | None) -> Layout:
+    """Return how an image is stored: its axes, compression, tiles, and the order of its samples."""
     alpha_at = _index_of_alpha(keyframe) if "S" in axes else None
     n_channels = keyframe.samplesperpixel
     if alpha_at is not None:

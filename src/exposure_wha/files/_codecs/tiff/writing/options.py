@@ -142,6 +142,7 @@ def _ome_xml(picture: Picture) -> bytes:
 
 
 def _compression_options(picture: Picture) -> dict[str, Any]:
+    """Return the picture's own tiles, and a lossless compression that is its own if it can be."""
     layout = layout_of(picture)
     compression = layout.compression
     if compression not in _KEPT_COMPRESSIONS:
