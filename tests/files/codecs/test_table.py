@@ -13,9 +13,14 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from exposure_wha import files
-from exposure_wha.files._codecs.photos.containers.boxes import box, boxes
-from exposure_wha.files._codecs.photos.containers.heif_items import Item, container, read_items
-from exposure_wha.files._codecs.photos.containers.jpegxl_header import in_space, read_header
+from exposure_wha.files._codecs.photos.containers.boxes import pack_box, read_boxes
+from exposure_wha.files._codecs.photos.containers.heif.items import HeifFile, Item
+from exposure_wha.files._codecs.photos.containers.heif.read import read_heif
+from exposure_wha.files._codecs.photos.containers.heif.write import pack_heif
+from exposure_wha.files._codecs.photos.containers.jpegxl.header import (
+    read_header,
+    relabel_colour_space,
+)
 from exposure_wha.files._colour.spaces import CURVES, PRIMARIES, Space
 from exposure_wha.files._metadata.exif import declares_adobe_rgb, parts_for_tiff
 from exposure_wha.files._metadata.xmp import for_the_still_alone
@@ -82,7 +87,7 @@ kinds = st.binary(min_size=4, max_size=4)
 
 @given(st.lists(st.tuples(kinds, st.binary(max_size=20)), max_size=5))
 def test_boxes_come_back(parts):
-    assert list(boxes(b"".join(box(*part) for part in parts))) == parts
+    assert list(read_boxes(b"".join(pack_box(*part) for part in parts))) == parts
 
 
 items = st.builds(
@@ -98,8 +103,8 @@ items = st.builds(
 @settings(max_examples=40)
 @given(st.dictionaries(st.integers(1, 65535), items, min_size=1, max_size=4))
 def test_heif_items_come_back(given_items):
-    main = min(given_items)
-    assert read_items(container(b"avif", given_items, main)) == (given_items, main)
+    file = HeifFile(given_items, primary_id=min(given_items))
+    assert read_heif(pack_heif(b"avif", file)) == file
 
 
 @settings(max_examples=40)
@@ -122,7 +127,7 @@ def test_a_jpeg_xl_header_gives_what_libjxl_was_told(height, width, lossless):
 def test_a_relabelled_jpeg_xl_keeps_its_pixels(primaries, curve):
     pixels = noise((5, 7, 3)).pixels
     encoded = imagecodecs.jpegxl_encode(pixels, lossless=True, effort=2, usecontainer=False)
-    relabelled = in_space(encoded, Space(primaries, curve), True)
+    relabelled = relabel_colour_space(encoded, Space(primaries, curve), True)
     assert read_header(relabelled).space == (primaries, curve)
     assert_array_equal(imagecodecs.jpegxl_decode(relabelled), pixels)
 

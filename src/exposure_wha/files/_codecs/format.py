@@ -1,4 +1,4 @@
-"""What a row of the table of formats is, and what all readers share."""
+"""What describes a file format, and the helpers that the readers and writers of all share."""
 
 import logging
 import warnings
@@ -10,19 +10,32 @@ from typing import NamedTuple
 from .._picture import FileProblem, Note, Picture
 from .._windows.source import Entry
 
-Find = Callable[[Sequence[Path], ExitStack], list[Entry]]
+# How many of a file's first bytes its format is recognised by.
+HEAD_BYTES = 64
+
+# Takes the path and the file's first bytes, of which a folder has none.
+Recognise = Callable[[Path, bytes], bool]
+# Takes the path and the most pixels allowed. The picture that it returns is upright.
+ReadPicture = Callable[[Path, int], Picture]
+# Returns the names of what the file could not hold.
+WritePicture = Callable[[Picture, Path], list[str]]
+# Lists the images of a file, or of the files of one set. They stay open until the stack closes.
+FindImages = Callable[[Sequence[Path], ExitStack], list[Entry]]
 
 
 class Room(NamedTuple):
-    """What a format of single images can hold. Its writer is handed nothing else."""
+    """What a format of single images can hold. A picture is fitted to this before it is written."""
 
     # Depths of unsigned samples. The last one takes any picture that is deeper than 8 bits
     # and finds no depth of its own here.
     bits: tuple[int, ...] = (8,)
+    # The names of the signed and floating-point dtypes that it holds.
     other_dtypes: tuple[str, ...] = ()
+    # Whether it holds other numbers of channels than those of grey and RGB.
     any_channels: bool = False
+    # In pixels.
     longest_side: int = 2**31 - 1
-    # Of "alpha", "EXIF", "XMP", "resolution", "ICC profile", "HDR" and "exact values".
+    # Any of "alpha", "EXIF", "XMP", "resolution", "ICC profile", "HDR" and "exact values".
     lacks: tuple[str, ...] = ()
 
 
@@ -31,74 +44,86 @@ class Format(NamedTuple):
 
     name: str
     suffixes: tuple[str, ...]
-    # From the path and its first 64 bytes, of which a folder has none.
-    recognises: Callable[[Path, bytes], bool]
-    # From the path and the most pixels allowed. The picture is upright.
-    read: Callable[[Path, int], Picture]
-    # Returns what the file could not hold.
-    write: Callable[[Picture, Path], list[str]]
+    recognises: Recognise
+    read: ReadPicture
+    write: WritePicture
     # None for a format that holds any picture as it is.
     room: Room | None = None
-    # For a format that is read in parts: the images of a file, or of the files of one set.
-    find: Find | None = None
+    # Only a format that can be read region by region has this.
+    find: FindImages | None = None
     is_folder: bool = False
 
 
-def reading_whole(find: Find) -> Callable[[Path, int], Picture]:
+def reading_whole(find: FindImages) -> ReadPicture:
+    """Return a reader of whole files, for a format that is otherwise read region by region."""
+
     def read(path: Path, max_pixels: int) -> Picture:
         with ExitStack() as opened:
-            if len(entries := find([path], opened)) != 1:
+            entries = find([path], opened)
+            if len(entries) != 1:
                 raise FileProblem(f"it holds {len(entries)} separate images; export one per file")
-            return entries[0].open(max_pixels, None).whole()
+            source = entries[0].open(max_pixels, None)
+            return source.whole()
 
     return read
 
 
-def starting_with(*signatures: bytes) -> Callable[[Path, bytes], bool]:
-    return lambda path, head: head.startswith(signatures)
+def starting_with(*signatures: bytes) -> Recognise:
+    """Return a function that recognises a file which begins with one of these signatures."""
+
+    def recognises(path: Path, head: bytes) -> bool:
+        return head.startswith(signatures)
+
+    return recognises
 
 
-def require_still(frames: int) -> None:
-    if frames > 1:
-        raise FileProblem(f"it is an animation of {frames} frames; export them as single images")
+def require_still(n_frames: int) -> None:
+    """Refuse an animation."""
+    if n_frames > 1:
+        raise FileProblem(f"it is an animation of {n_frames} frames; export them as single images")
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def decoding(format_name: str) -> Iterator[None]:
+    """Turn the many things that codecs raise for a bad file into one plain error."""
+    try:
+        with _silencing_codecs():
+            yield
+    except Exception as error:
+        is_from_the_system = isinstance(error, MemoryError) or getattr(error, "errno", None)
+        if isinstance(error, FileProblem) or is_from_the_system:
+            raise
+        detail = _on_one_line(error)
+        raise FileProblem(f"it is a damaged or cut-off {format_name} file ({detail})") from None
+
+
+@contextmanager
+def encoding(format_name: str) -> Iterator[None]:
+    """Turn a codec's refusal to write a picture into a plain error."""
+    try:
+        with _silencing_codecs():
+            yield
+    except RuntimeError as error:
+        problem = f"{format_name} cannot hold it ({_on_one_line(error)}); write another format"
+        raise FileProblem(problem) from None
+
+
+def _on_one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
+
+
+@contextmanager
+def _silencing_codecs() -> Iterator[None]:
     """Keep the remarks of codecs, such as libpng's on a profile, off the terminal."""
 
-    def refuse(record: logging.LogRecord) -> bool:
+    def drop_record(record: logging.LogRecord) -> bool:
         return False
 
     logger = logging.getLogger("imagecodecs")
-    logger.addFilter(refuse)
+    logger.addFilter(drop_record)
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.simplefilter("always", Note)
             yield
     finally:
-        logger.removeFilter(refuse)
-
-
-@contextmanager
-def decoding(name: str) -> Iterator[None]:
-    """Turn the many things that codecs raise for a bad file into one plain error."""
-    try:
-        with quietly():
-            yield
-    except Exception as error:
-        if isinstance(error, FileProblem | MemoryError) or getattr(error, "errno", None):
-            raise
-        detail = " ".join(str(error).split())
-        raise FileProblem(f"it is a damaged or cut-off {name} file ({detail})") from None
-
-
-@contextmanager
-def encoding(name: str) -> Iterator[None]:
-    """Turn a codec's refusal into a plain error."""
-    try:
-        with quietly():
-            yield
-    except RuntimeError as error:
-        detail = " ".join(str(error).split())
-        raise FileProblem(f"{name} cannot hold it ({detail}); write another format") from None
+        logger.removeFilter(drop_record)

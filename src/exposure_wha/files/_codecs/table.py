@@ -1,31 +1,32 @@
-"""The table of file formats."""
+"""The table of file formats. A new format gets a module with a `FORMAT`, and a line here."""
 
 from pathlib import Path
 
 from . import tiff, zarr
-from .format import Format
+from .format import HEAD_BYTES, Format
 from .photos import avif, bmp, exr, gif, heic, jpeg, jpeg2000, jpegxl, png, webp
 
 # The first that recognises a file reads it.
-TABLE: dict[str, Format] = {
-    row.name: row
-    for row in (
-        jpeg.FORMAT,
-        png.FORMAT,
-        tiff.FORMAT,
-        webp.FORMAT,
-        avif.FORMAT,
-        heic.FORMAT,
-        jpegxl.FORMAT,
-        jpeg2000.FORMAT,
-        bmp.FORMAT,
-        gif.FORMAT,
-        exr.FORMAT,
-        zarr.FORMAT,
-    )
-}
+_ALL_FORMATS = (
+    jpeg.FORMAT,
+    png.FORMAT,
+    tiff.FORMAT,
+    webp.FORMAT,
+    avif.FORMAT,
+    heic.FORMAT,
+    jpegxl.FORMAT,
+    jpeg2000.FORMAT,
+    bmp.FORMAT,
+    gif.FORMAT,
+    exr.FORMAT,
+    zarr.FORMAT,
+)
+# Each format by its name.
+TABLE: dict[str, Format] = {file_format.name: file_format for file_format in _ALL_FORMATS}
 # The name of the format for each suffix.
-FORMATS = {suffix: row.name for row in TABLE.values() for suffix in row.suffixes}
+FORMATS = {
+    suffix: file_format.name for file_format in _ALL_FORMATS for suffix in file_format.suffixes
+}
 
 
 def format_for(path: Path) -> str | None:
@@ -34,9 +35,12 @@ def format_for(path: Path) -> str | None:
 
 
 def sniff(path: Path) -> str | None:
-    """Return the format that a file or folder has, if it is one that can be read."""
+    """Return the name of the format that a file or folder has by its content, or None."""
     head = b""
     if not path.is_dir():
         with open(path, "rb") as file:
-            head = file.read(64)
-    return next((row.name for row in TABLE.values() if row.recognises(path, head)), None)
+            head = file.read(HEAD_BYTES)
+    for file_format in TABLE.values():
+        if file_format.recognises(path, head):
+            return file_format.name
+    return None

@@ -11,8 +11,10 @@ import pillow_heif
 import pytest
 from PIL import Image
 
-from exposure_wha.files._codecs.photos.containers.boxes import box, boxes
-from exposure_wha.files._codecs.photos.containers.heif_items import Item, container, read_items
+from exposure_wha.files._codecs.photos.containers.boxes import pack_box, read_boxes
+from exposure_wha.files._codecs.photos.containers.heif.items import Item
+from exposure_wha.files._codecs.photos.containers.heif.read import read_heif
+from exposure_wha.files._codecs.photos.containers.heif.write import pack_heif
 from tests.files.colour.test_spaces import save_png
 from tests.readers import all_files
 
@@ -34,24 +36,24 @@ def heic_with_second_image(pixels):
 
 def avif_with(pixels, make_item):
     encoded = imagecodecs.avif_encode(pixels, speed=10)
-    items, main = read_items(encoded)
-    items[9] = make_item(items[main], main)
-    Path("in.avif").write_bytes(container(next(boxes(encoded))[1], items, main))
+    file = read_heif(encoded)
+    file.items[9] = make_item(file.primary, file.primary_id)
+    Path("in.avif").write_bytes(pack_heif(next(read_boxes(encoded)).content, file))
 
 
 def copy_of(image, **references):
-    links = {role.encode(): [number] for role, number in references.items()}
-    return Item(image.kind, data=image.data, properties=image.properties, references=links)
+    by_type = {role.encode(): [number] for role, number in references.items()}
+    return Item(image.kind, data=image.data, properties=image.properties, references=by_type)
 
 
 def jp2_with(pixels, extra):
     encoded = imagecodecs.jpeg2k_encode(pixels, codecformat="jp2")
-    Path("in.jp2").write_bytes(encoded + extra(dict(boxes(encoded))))
+    Path("in.jp2").write_bytes(encoded + extra(dict(read_boxes(encoded))))
 
 
 def jxl_with(pixels, kind):
     encoded = imagecodecs.jpegxl_encode(pixels, usecontainer=True)
-    Path("in.jxl").write_bytes(encoded + box(kind, b"content"))
+    Path("in.jxl").write_bytes(encoded + pack_box(kind, b"content"))
 
 
 def webp_with(pixels, chunk=b"", trailer=b""):
@@ -78,7 +80,7 @@ CONTENT = {
     "such as a gain map": jpeg_with_second_image,
     "further image": heic_with_second_image,
     "embedded images": lambda x: avif_with(x, lambda image, main: copy_of(image)),
-    "1 further image(s)": lambda x: jp2_with(x, lambda parts: box(b"jp2c", parts[b"jp2c"])),
+    "1 further image(s)": lambda x: jp2_with(x, lambda parts: pack_box(b"jp2c", parts[b"jp2c"])),
     "the HDR gain map": lambda x: jxl_with(x, b"jhgm"),
     "Fireworks' layers": lambda x: save_png("in.png", x, mkBT=b"layer"),
     "transparent pixels": exr_that_glows,
@@ -90,7 +92,7 @@ METADATA = {
     "data after the image": lambda x: webp_with(x, trailer=b"PK zip"),
     "GIF extensions (XMP Data)": lambda x: gif_with(x, b"!\xff\x0bXMP DataXMP\2..\0"),
     "after the image": lambda x: gif_with(x, trailer=b"PK zip"),
-    "boxes (jumb)": lambda x: jp2_with(x, lambda parts: box(b"jumb", b"signed")),
+    "boxes (jumb)": lambda x: jp2_with(x, lambda parts: pack_box(b"jumb", b"signed")),
     "the comment": lambda x: saved("in.jp2", x, comment=b"my caption"),
     "after the": lambda x: Path("in.bmp").write_bytes(saved("in.bmp", x) + b"PK zip"),
     "XL boxes (jumb)": lambda x: jxl_with(x, b"jumb"),

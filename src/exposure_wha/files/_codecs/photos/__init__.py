@@ -1,1 +1,5 @@
-"""A reader and a writer for each format of single images, each as a row named FORMAT."""
+"""The formats of single images. Each module reads and writes one, and describes it in `FORMAT`.
+
+`containers` takes the formats' bytes apart and puts them together. `common` holds what several
+formats share.
+"""

@@ -1,92 +1,112 @@
-"""Still GIF."""
+"""Reads and writes still GIF, through Pillow."""
 
 import io
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from ...._types import Array
 from ..._losses import Content
 from ..._picture import Picture, check_size
 from ..format import Format, Room, require_still, starting_with
-from .leftovers import APPENDED, is_padding, other_parts
-from .samples import grey_if_it_is, picture_of, save_with_pillow
+from .common.leftovers import APPENDED, COMMENT, is_padding, name_unread_parts
+from .common.pillow import PILLOW_BYTES_PER_PIXEL, save_with_pillow
+from .common.samples import collapse_if_grey, picture_from_samples
+from .containers.gif_blocks import find_unread_blocks
 
-_EXTENSION, _IMAGE, _END = b"!", b",", b";"
-_TIMING, _COMMENT, _APPLICATION = b"\xf9", b"\xfe", b"\xff"
-_LOOPS = (b"NETSCAPE", b"ANIMEXTS")
-
-
-def _palette_bytes(flags: bytes) -> int:
-    return 6 << (flags[0] & 7) if flags and flags[0] & 128 else 0
-
-
-def _after_blocks(data: bytes, place: int) -> int:
-    while place < len(data) and data[place]:
-        place += data[place] + 1
-    return place + 1
+_MAX_PALETTE_ENTRIES = 256
+# A GIF's pixel is either opaque or fully transparent, so alpha is rounded to the nearer.
+_OPAQUE = 255
+_LEAST_OPAQUE_ALPHA = 128
 
 
-def _passed_over(data: bytes) -> list[str]:
-    """Name the extensions that Pillow does not read, and any data after the end mark."""
-    kinds, place = [], 13 + _palette_bytes(data[10:11])
-    while (mark := data[place : place + 1]) in (_EXTENSION, _IMAGE):
-        if mark == _IMAGE:
-            place = _after_blocks(data, place + 11 + _palette_bytes(data[place + 9 : place + 10]))
-            continue
-        label, program = data[place + 1 : place + 2], data[place + 3 : place + 11]
-        if label == _APPLICATION and program not in _LOOPS:
-            kinds.append(program)
-        elif label not in (_TIMING, _COMMENT, _APPLICATION):
-            kinds.append(label.hex().encode())
-        place = _after_blocks(data, place + 2)
-    lost = other_parts("GIF extensions", kinds)
-    return lost if is_padding(data[place:].removeprefix(_END)) else [*lost, APPENDED]
+class _IndexedImage(NamedTuple):
+    # Red, green and blue of each entry in turn.
+    palette: bytes
+    # The entry of each pixel, as uint8 of shape (height, width).
+    indices: Array
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
     image = GifImagePlugin.GifImageFile(io.BytesIO(data))
-    check_size(image.size[::-1], 8, max_pixels)
+    check_size((image.height, image.width), PILLOW_BYTES_PER_PIXEL, max_pixels)
     require_still(image.n_frames)
-    native = {"comment": image.info["comment"]} if image.info.get("comment") else {}
-    samples = np.asarray(image.convert("RGBA" if "transparency" in image.info else "RGB"))
-    return picture_of(grey_if_it_is(samples), "GIF", native=native, lost=tuple(_passed_over(data)))
+    comment = image.info.get("comment")
+    native = {COMMENT: comment} if comment else {}
+    mode = "RGBA" if "transparency" in image.info else "RGB"
+    samples = collapse_if_grey(np.asarray(image.convert(mode)))
+
+    unread = find_unread_blocks(data)
+    lost = name_unread_parts("GIF extensions", unread.extensions)
+    if not is_padding(unread.appended):
+        lost.append(APPENDED)
+    return picture_from_samples(samples, "GIF", native=native, lost=tuple(lost))
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
-    lost, alpha = list[str](), picture.alpha
-    clear = np.zeros(picture.pixels.shape[:2], bool) if alpha is None else alpha < 128
-    if alpha is not None and ((alpha > 0) & (alpha < 255)).any():
-        lost.append(Content("partial transparency"))
-    most = 256 - int(clear.any())
-    rgb = np.ascontiguousarray(np.broadcast_to(picture.pixels, (*clear.shape, 3)))
-
-    # A GIF that was matched has no more colours than before, so they are all kept.
-    codes = rgb @ np.array([1, 1 << 8, 1 << 16], "<u4")
-    present = np.unique(codes[~clear]).astype("<u4")
-    if present.size <= most:
-        palette = present.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
-        indices = present.searchsorted(codes).astype(np.uint8)
+    lost: list[str] = []
+    alpha = picture.alpha
+    if alpha is None:
+        transparent = np.zeros(picture.pixels.shape[:2], bool)
     else:
-        lost.append(f"colours beyond {most}")
-        reduced = Image.fromarray(rgb).quantize(most)
-        palette, indices = bytes((reduced.getpalette() or [])[: 3 * most]), np.array(reduced)
-    options = {"comment": picture.native.get("comment", b""), "optimize": False}
-    if clear.any():
-        indices[clear] = options["transparency"] = len(palette) // 3
+        transparent = alpha < _LEAST_OPAQUE_ALPHA
+        if ((alpha > 0) & (alpha < _OPAQUE)).any():
+            lost.append(Content("partial transparency"))
+
+    has_transparency = transparent.any()
+    max_colours = _MAX_PALETTE_ENTRIES - 1 if has_transparency else _MAX_PALETTE_ENTRIES
+    rgb = np.ascontiguousarray(np.broadcast_to(picture.pixels, (*transparent.shape, 3)))
+    # A GIF that was matched has no more colours than before, so they are all kept.
+    indexed = _index_exactly(rgb, transparent, max_colours)
+    if indexed is None:
+        lost.append(f"colours beyond {max_colours}")
+        indexed = _quantize(rgb, max_colours)
+
+    palette, indices = indexed
+    options = {"comment": picture.native.get(COMMENT, b""), "optimize": False}
+    if has_transparency:
+        transparent_index = len(palette) // 3
         palette += b"\0\0\0"
+        indices[transparent] = transparent_index
+        options["transparency"] = transparent_index
     image = Image.fromarray(indices)
     image.putpalette(palette)
     save_with_pillow(image, path, "GIF", **options)
     return lost
 
 
+def _index_exactly(rgb: Array, transparent: Array, max_colours: int) -> _IndexedImage | None:
+    """Return the image with a palette of all its opaque colours, or None if they are too many.
+
+    `rgb` has the shape (height, width, 3), and `transparent` (height, width).
+    """
+    # One number for each pixel, whose bytes in memory are red, green, blue and zero.
+    packed = rgb @ np.array([1, 1 << 8, 1 << 16], "<u4")
+    colours = np.unique(packed[~transparent]).astype("<u4")
+    if colours.size > max_colours:
+        return None
+    colour_bytes = colours.view(np.uint8).reshape(-1, 4)
+    return _IndexedImage(
+        palette=colour_bytes[:, :3].tobytes(),
+        indices=colours.searchsorted(packed).astype(np.uint8),
+    )
+
+
+def _quantize(rgb: Array, max_colours: int) -> _IndexedImage:
+    """Return an image of shape (height, width, 3) with its colours reduced to a palette."""
+    quantized = Image.fromarray(rgb).quantize(max_colours)
+    palette = quantized.getpalette() or []
+    return _IndexedImage(palette=bytes(palette[: 3 * max_colours]), indices=np.array(quantized))
+
+
 FORMAT = Format(
-    "GIF",
-    (".gif",),
-    starting_with(b"GIF87a", b"GIF89a"),
-    _read,
-    _write,
-    Room(longest_side=65535, lacks=("EXIF", "XMP", "resolution", "ICC profile", "HDR")),
+    name="GIF",
+    suffixes=(".gif",),
+    recognises=starting_with(b"GIF87a", b"GIF89a"),
+    read=_read,
+    write=_write,
+    room=Room(longest_side=65535, lacks=("EXIF", "XMP", "resolution", "ICC profile", "HDR")),
 )

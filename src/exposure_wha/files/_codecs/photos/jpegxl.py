@@ -1,4 +1,4 @@
-"""JPEG XL."""
+"""Reads and writes JPEG XL through imagecodecs. pyjpegxl reads a file with an ICC profile."""
 
 import os
 from dataclasses import replace
@@ -14,110 +14,189 @@ from ..._losses import Outdated
 from ..._metadata.exif import already_upright
 from ..._picture import FileProblem, Picture, check_size, unmultiplied
 from ..format import Format, Room, starting_with
-from .containers.boxes import box, boxes, exif_in
-from .containers.jpegxl_header import Header, in_space, read_header
-from .leftovers import GAIN_MAP, other_parts
-from .samples import is_lossy, picture_of, samples_of
+from .common.leftovers import GAIN_MAP, name_unread_parts
+from .common.samples import allows_lossy_compression, picture_from_samples, samples_to_encode
+from .containers.boxes import pack_box, pack_exif, read_boxes, unpack_exif
+from .containers.jpegxl.header import Header, read_header, relabel_colour_space
 
-_CODESTREAM, _CONTAINER = b"\xff\x0a", b"\0\0\0\x0cJXL \r\n\x87\n"
-_DISTANCE, _EFFORT = 0.5, 4
-_WIDE = Space(PRIMARIES[9])
-_UNDERSTOOD = {b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"Exif", b"xml ", b"free"}
-_NAMED = {b"jhgm": GAIN_MAP, b"jbrd": Outdated("the data to restore the original JPEG")}
+_NAME = "JPEG XL"
 
+# The Butteraugli distance of lossy files. Higher shows more artefacts, and lower makes them larger.
+_LOSSY_DISTANCE = 0.5
+# From 1 up. Higher takes longer, and lower compresses less well.
+_ENCODER_EFFORT = 4
+# The memory that a decoded pixel may take: RGB of float32.
+_BYTES_PER_PIXEL = 12
 
-def _parts(data: bytes) -> dict[bytes, bytes]:
-    """Return each kind of box, uncompressed, with the whole codestream as b"jxlc"."""
-    if data.startswith(_CODESTREAM):
-        return {b"jxlc": data}
-    found, pieces = {}, []
-    for kind, content in boxes(data):
-        if kind == b"jxlp":
-            pieces.append(content[4:])
-        elif kind == b"brob":
-            found[content[:4]] = bytes(imagecodecs.brotli_decode(content[4:]))
-        else:
-            found[kind] = content
-    return {b"jxlc": b"".join(pieces)} | found
+_CODESTREAM_SIGNATURE = b"\xff\x0a"
+_CONTAINER_SIGNATURE = b"\0\0\0\x0cJXL \r\n\x87\n"
+# The major brand, the minor version and the one compatible brand.
+_FILE_TYPE = b"jxl \0\0\0\0jxl "
 
+# Types of box, from ISO/IEC 18181-2.
+_CODESTREAM = b"jxlc"
+_PARTIAL_CODESTREAM = b"jxlp"  # It begins with its index.
+_BROTLI_COMPRESSED = b"brob"  # It begins with the type of the box that it holds.
+_CONFORMANCE_LEVEL = b"jxll"
+_FRAME_INDEX = b"jxli"
+_EXIF = b"Exif"
+_XMP = b"xml "
+_JPEG_RECONSTRUCTION = b"jbrd"
+_GAIN_MAP = b"jhgm"
+_INDEX_BYTES = 4
+_TYPE_BYTES = 4
 
-def _with_its_profile(data: bytes, header: Header) -> Picture:
-    with needing("photo", "its ICC profile", "pyjpegxl"):
-        import pyjpegxl
+_UNDERSTOOD_BOXES = {
+    b"JXL ",
+    b"ftyp",
+    b"free",
+    _CONFORMANCE_LEVEL,
+    _FRAME_INDEX,
+    _CODESTREAM,
+    _EXIF,
+    _XMP,
+}
+_NAMES_OF_LOST_BOXES = {
+    _GAIN_MAP: GAIN_MAP,
+    _JPEG_RECONSTRUCTION: Outdated("the data to restore the original JPEG"),
+}
 
-    about, samples = pyjpegxl.decode_to_numpy(data, dtype="float32" if header.lossy else None)
-    picture = picture_of(samples, "JPEG XL", icc=about.icc)
-    if not header.lossy or header.bits > 16:
-        return picture
-    # With loss, libjxl gives linear light in place of the profile's colours.
-    icc = implied_profile(_WIDE, picture.is_rgb)
-    lost = (f"the ICC profile (converted to {'Rec. 2020' if icc else 'sRGB'})",)
-    picture = in_profile(picture, icc).at_depth(np.dtype(np.uint16))
-    return replace(picture, icc=icc, lost=lost)
+# Their code point in ITU-T H.273.
+_REC_2020_PRIMARIES = 9
+_WIDE_GAMUT = Space(PRIMARIES[_REC_2020_PRIMARIES])
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
-    parts = _parts(data)
-    header = read_header(parts[b"jxlc"])
-    check_size(header.shape, 12, max_pixels)
-    if header.other_channels:
+    boxes = _unpack_container(data)
+    header = read_header(boxes[_CODESTREAM])
+    check_size(header.shape, _BYTES_PER_PIXEL, max_pixels)
+    if header.n_other_channels:
         raise FileProblem("it has channels besides colour and alpha; save it as RGB or a TIFF")
+
     if header.space is None:
-        picture = _with_its_profile(data, header)
+        picture = _decode_with_icc_profile(data, header)
     else:
-        samples = imagecodecs.jpegxl_decode(data, numthreads=os.cpu_count())
-        picture = picture_of(samples, "JPEG XL", header.bits)
-        # Floats without a profile might be taken for linear light.
-        profile = profile_of if samples.dtype.kind == "f" else implied_profile
-        picture = replace(picture, icc=profile(header.space, picture.is_rgb))
-    lost = [name for kind, name in _NAMED.items() if kind in parts]
-    lost += other_parts("other JPEG XL boxes", sorted(parts.keys() - _UNDERSTOOD - _NAMED.keys()))
+        picture = _decode_in_named_space(data, header.space, header.bits)
+    if header.premultiplied:
+        picture = unmultiplied(picture)
     picture = replace(
-        unmultiplied(picture) if header.premultiplied else picture,
-        lossy=header.lossy or b"jbrd" in parts,
-        exif=exif_in(parts.get(b"Exif")),
-        xmp=parts.get(b"xml "),
-        lost=(*picture.lost, *lost),
+        picture,
+        lossy=header.lossy or _JPEG_RECONSTRUCTION in boxes,
+        exif=unpack_exif(boxes.get(_EXIF)),
+        xmp=boxes.get(_XMP),
+        lost=(*picture.lost, *_name_lost_boxes(boxes)),
     )
     return already_upright(picture)
 
 
+def _unpack_container(data: bytes) -> dict[bytes, bytes]:
+    """Return the uncompressed content of each type of box, with the codestream in one piece."""
+    if data.startswith(_CODESTREAM_SIGNATURE):
+        return {_CODESTREAM: data}
+    boxes = {}
+    codestream_pieces = []
+    for kind, content in read_boxes(data):
+        if kind == _PARTIAL_CODESTREAM:
+            codestream_pieces.append(content[_INDEX_BYTES:])
+        elif kind == _BROTLI_COMPRESSED:
+            inner_kind = content[:_TYPE_BYTES]
+            boxes[inner_kind] = bytes(imagecodecs.brotli_decode(content[_TYPE_BYTES:]))
+        else:
+            boxes[kind] = content
+    boxes.setdefault(_CODESTREAM, b"".join(codestream_pieces))
+    return boxes
+
+
+def _decode_in_named_space(data: bytes, space: Space, bits: int) -> Picture:
+    """Return the pixels of a file whose header gives its colour space by numbers."""
+    samples = imagecodecs.jpegxl_decode(data, numthreads=os.cpu_count())
+    picture = picture_from_samples(samples, _NAME, bits)
+    if samples.dtype.kind == "f":
+        # Even sRGB gets a profile, as floats without one might be taken for linear light.
+        return replace(picture, icc=profile_of(space, picture.is_rgb))
+    return replace(picture, icc=implied_profile(space, picture.is_rgb))
+
+
+def _decode_with_icc_profile(data: bytes, header: Header) -> Picture:
+    """Return the pixels of a file that holds an ICC profile, which imagecodecs cannot give."""
+    with needing("photo", "its ICC profile", "pyjpegxl"):
+        import pyjpegxl
+
+    metadata, samples = pyjpegxl.decode_to_numpy(data, dtype="float32" if header.lossy else None)
+    picture = picture_from_samples(samples, _NAME, icc=metadata.icc)
+    holds_floats = header.bits > 16
+    if not header.lossy or holds_floats:
+        return picture
+
+    # From a lossy file, libjxl gives linear light in place of the profile's colours.
+    icc = implied_profile(_WIDE_GAMUT, picture.is_rgb)
+    new_space_name = "Rec. 2020" if icc else "sRGB"
+    picture = in_profile(picture, icc).at_depth(np.dtype(np.uint16))
+    return replace(picture, icc=icc, lost=(f"the ICC profile (converted to {new_space_name})",))
+
+
+def _name_lost_boxes(boxes: dict[bytes, bytes]) -> list[str]:
+    known = [name for kind, name in _NAMES_OF_LOST_BOXES.items() if kind in boxes]
+    unknown_kinds = boxes.keys() - _UNDERSTOOD_BOXES - _NAMES_OF_LOST_BOXES.keys()
+    return [*known, *name_unread_parts("other JPEG XL boxes", sorted(unknown_kinds))]
+
+
 def _write(picture: Picture, path: Path) -> list[str]:
-    lost, space = [], space_of(picture)
-    if space is None or (not isinstance(space.curve, str) and space.curve < 1):
+    lost = []
+    space = space_of(picture)
+    if space is None or not _header_can_name(space):
         lost.append("the colour space (converted to sRGB)")
-        picture, space = in_profile(picture, None), SRGB
-    # The encoder can be told no colour space, and takes only 8 bits to be sRGB.
-    lossy = is_lossy(picture) and space == SRGB and picture.depth == 8
-    options = {"distance": _DISTANCE} if lossy else {}
+        picture = in_profile(picture, None)
+        space = SRGB
+
+    # The encoder can be told no colour space, and takes only 8 bits to be sRGB. Any other picture
+    # is encoded without loss, so that its header can be given the right space afterwards.
+    lossy = allows_lossy_compression(picture) and space == SRGB and picture.depth == 8
+    encoded_boxes = _unpack_container(_encode(picture, lossy))
+    codestream = encoded_boxes[_CODESTREAM]
+    if not lossy:
+        codestream = relabel_colour_space(codestream, space, picture.is_rgb)
+
+    boxes = [_CONTAINER_SIGNATURE, pack_box(b"ftyp", _FILE_TYPE)]
+    conformance_level = encoded_boxes.get(_CONFORMANCE_LEVEL)
+    if conformance_level:
+        boxes.append(pack_box(_CONFORMANCE_LEVEL, conformance_level))
+    if picture.exif:
+        boxes.append(pack_box(_EXIF, pack_exif(picture.exif)))
+    if picture.xmp:
+        boxes.append(pack_box(_XMP, picture.xmp))
+    boxes.append(pack_box(_CODESTREAM, codestream))
+    path.write_bytes(b"".join(boxes))
+    return lost
+
+
+def _header_can_name(space: Space) -> bool:
+    """Tell whether the curve has a name, or is a power that the header can hold."""
+    return isinstance(space.curve, str) or space.curve >= 1
+
+
+def _encode(picture: Picture, lossy: bool) -> bytes:
+    options = {"distance": _LOSSY_DISTANCE} if lossy else {}
+    # With an axis of frames, or grey with alpha would be taken for an animation.
+    one_frame = np.atleast_3d(samples_to_encode(picture))[np.newaxis]
     encoded = imagecodecs.jpegxl_encode(
-        # As one frame, or grey with alpha would be taken for an animation.
-        np.atleast_3d(samples_of(picture))[None],
+        one_frame,
         lossless=not lossy,
-        effort=_EFFORT,
+        effort=_ENCODER_EFFORT,
         bitspersample=picture.bits,
         photometric="rgb" if picture.is_rgb else "gray",
         numthreads=os.cpu_count(),
         **options,
     )
-    parts = _parts(bytes(encoded))
-    contents = {
-        b"ftyp": b"jxl \0\0\0\0jxl ",
-        b"jxll": parts.get(b"jxll"),
-        b"Exif": picture.exif and b"\0\0\0\0" + picture.exif,
-        b"xml ": picture.xmp,
-        b"jxlc": parts[b"jxlc"] if lossy else in_space(parts[b"jxlc"], space, picture.is_rgb),
-    }
-    path.write_bytes(_CONTAINER + b"".join(box(k, v) for k, v in contents.items() if v))
-    return lost
+    return bytes(encoded)
 
 
 FORMAT = Format(
-    "JPEG XL",
-    (".jxl",),
-    starting_with(_CODESTREAM, _CONTAINER),
-    _read,
-    _write,
-    Room(bits=tuple(range(8, 17)), other_dtypes=("float16", "float32"), lacks=("resolution",)),
+    name=_NAME,
+    suffixes=(".jxl",),
+    recognises=starting_with(_CODESTREAM_SIGNATURE, _CONTAINER_SIGNATURE),
+    read=_read,
+    write=_write,
+    room=Room(bits=tuple(range(8, 17)), other_dtypes=("float16", "float32"), lacks=("resolution",)),
 )

@@ -1,163 +1,227 @@
-"""PNG. libpng codes the pixels, as Pillow would cut 16-bit colour to 8 bits."""
+"""Reads and writes PNG. libpng codes the pixels, as Pillow would cut 16-bit colour to 8 bits."""
 
 import struct
-import zlib
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import imagecodecs
-import numpy as np
 
 from ..._colour.profiles import with_implied_profile
-from ..._colour.spaces import SRGB, Space, SpaceProfile, implied_profile, is_hdr
 from ..._losses import Content, Outdated
 from ..._metadata.exif import turned_by_exif
-from ..._picture import FileProblem, Picture, check_size
+from ..._picture import Picture, check_size
 from ..format import Format, Room, require_still, starting_with
-from .leftovers import APPENDED, is_padding, other_parts
-from .samples import grey_if_it_is, picture_of, samples_of
+from .common.leftovers import APPENDED, is_padding, name_unread_parts
+from .common.metadata import METRES_PER_INCH, bare_exif, pixels_per_metre
+from .common.samples import collapse_if_grey, picture_from_samples, samples_to_encode
+from .containers.png_chunks import (
+    END_OF_IHDR,
+    SIGNATURE,
+    Chunk,
+    inflate,
+    read_chunks,
+    read_image_header,
+    write_chunk,
+)
+from .containers.png_colour import COLOUR_CHUNKS, chunks_from_profile, profile_from_chunks
 
-Chunk = tuple[bytes, bytes]
+# zlib's, from 0 to 9. Higher takes longer, and lower makes larger files.
+_COMPRESSION_EFFORT = 4
 
-_SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_HEADER = 33  # The signature and IHDR, after which other chunks may follow.
-_XMP = b"XML:com.adobe.xmp\0"
-_COLOUR = (b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM")
-_PALETTE, _METRES_IN_AN_INCH, _MOST_INFLATED = 3, 0.0254, 1 << 26
 # These become the picture itself.
-_UNDERSTOOD = {b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", b"eXIf", b"pHYs", *_COLOUR}
+_UNDERSTOOD_CHUNKS = {b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", b"eXIf", b"pHYs", *COLOUR_CHUNKS}
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 # These tell of the old pixels: their date, statistics, depth, layout and signature.
-_OUTDATED = {b"tIME", b"hIST", b"sPLT", b"sBIT", b"cLLI", b"iDOT", b"dSIG"}
-_CONTENT = {
+_OUTDATED_CHUNKS = {b"tIME", b"hIST", b"sPLT", b"sBIT", b"cLLI", b"iDOT", b"dSIG"}
+# These hold pixels of their own.
+_FIREWORKS_LAYERS = Content("Fireworks' layers")
+_NAMES_OF_CONTENT_CHUNKS = {
     b"fdAT": Content("the frame of its animation"),
-    **dict.fromkeys((b"mkBF", b"mkBS", b"mkBT", b"mkTS"), Content("Fireworks' layers")),
+    b"mkBF": _FIREWORKS_LAYERS,
+    b"mkBS": _FIREWORKS_LAYERS,
+    b"mkBT": _FIREWORKS_LAYERS,
+    b"mkTS": _FIREWORKS_LAYERS,
 }
 
+# iTXt holds a keyword, a compression flag and method, a language, a translated keyword and a text.
+_XMP_KEYWORD = b"XML:com.adobe.xmp\0"
+_FLAG_AND_METHOD_BYTES = 2
+_UNCOMPRESSED_WITHOUT_LANGUAGE = b"\0\0\0\0"
+# The fields of pHYs.
+_X_PIXELS_PER_UNIT = slice(0, 4)
+_Y_PIXELS_PER_UNIT = slice(4, 8)
+_UNIT = slice(8, None)
+_UNIT_IS_METRE = b"\1"
+# The first field of acTL.
+_NUM_FRAMES = slice(0, 4)
 
-def _chunks(data: bytes) -> Iterator[Chunk]:
-    """Yield all chunks but the pixels', having checked every sum.
-
-    The last is IEND, with all that follows it as its content.
-    """
-    place, view = len(_SIGNATURE), memoryview(data)
-    while (header := struct.unpack_from(">I4s", data, place))[1] != b"IEND":
-        length, kind = header
-        end = place + 8 + length
-        if zlib.crc32(view[place + 4 : end]) != struct.unpack_from(">I", data, end)[0]:
-            raise FileProblem(f"it is damaged: its {kind.decode('latin-1')} chunk fails its check")
-        if kind != b"IDAT":
-            yield kind, data[place + 8 : end]
-        place = end + 4
-    yield b"IEND", data[place + 12 :]
-
-
-def _inflated(content: bytes) -> bytes:
-    return zlib.decompressobj().decompress(content, _MOST_INFLATED)
+# The key in `Picture.hints` of an `_OriginalColour`.
+_COLOUR_HINT = "colour chunks"
+# How those keys in `Picture.native` begin that hold lists of chunks.
+_CHUNKS_KEY_PREFIX = "PNG"
 
 
-def _profile(chunks: dict[bytes, bytes], is_rgb: bool) -> bytes | None:
-    """Return the colour space, from the chunk that the standard ranks highest."""
-    if b"cICP" in chunks:
-        return implied_profile(Space.from_codes(*chunks[b"cICP"][:2]), is_rgb)
-    if b"iCCP" in chunks:
-        try:
-            return _inflated(chunks[b"iCCP"].partition(b"\0")[2][1:])
-        except zlib.error:
-            return None
-    if b"sRGB" in chunks:
-        return None
-    space = SRGB
-    if len(chunks.get(b"cHRM", b"")) == 32:
-        primaries = tuple(value / 1e5 for value in struct.unpack(">8I", chunks[b"cHRM"]))
-        if min(primaries[1::2]) > 0 and not np.allclose(primaries, SRGB.primaries, atol=0.002):
-            space = Space(primaries)
-    gamma = int.from_bytes(chunks.get(b"gAMA", b""), "big") / 1e5
-    # With sRGB's primaries, 1 / 2.2 is how the standard says to spell sRGB.
-    if 0.1 <= gamma <= 10 and (space != SRGB or abs(gamma - 1 / 2.2) > 0.01):
-        space = space._replace(curve=round(1 / gamma, 4))
-    return implied_profile(space, is_rgb)
+class _OriginalColour(NamedTuple):
+    """A file's colour chunks, to write again while the picture has the profile that they gave."""
+
+    icc: bytes | None
+    chunks: list[Chunk]
 
 
-def _name_chunks(kinds: list[bytes]) -> tuple[str, ...]:
-    content = dict.fromkeys(_CONTENT[kind] for kind in kinds if kind in _CONTENT)
-    outdated = [kind for kind in kinds if kind in _OUTDATED]
-    others = [kind for kind in kinds if kind not in _CONTENT and kind not in _OUTDATED]
-    names: list[str] = list(content)
-    names += [Outdated(name) for name in other_parts("PNG chunks on the old pixels", outdated)]
-    names += other_parts("other PNG chunks", others)
-    return tuple(names)
+@dataclass
+class _Metadata:
+    """What the ancillary chunks of a file hold, apart from its colour space and EXIF."""
+
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    # The chunks that are copied as they are, by the name that a user knows them by.
+    copied: dict[str, list[Chunk]] = field(default_factory=dict)
+    # The types of the chunks that a result will lack.
+    unread: list[bytes] = field(default_factory=list)
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
     data = path.read_bytes()
-    *chunks, (_, trailer) = _chunks(data)
-    last = dict(chunks)
-    width, height, depth, colour_type = struct.unpack_from(">IIBB", last[b"IHDR"])
-    check_size((height, width), (3 if colour_type & 2 else 1) * max(depth // 8, 1), max_pixels)
-    require_still(int.from_bytes(last.get(b"acTL", b"")[:4], "big"))
+    file = read_chunks(data)
+    content_by_type = dict(file.chunks)
+    header = read_image_header(content_by_type[b"IHDR"])
+    check_size((header.height, header.width), header.bytes_per_pixel, max_pixels)
+    animation_control = content_by_type.get(b"acTL", b"")
+    require_still(int.from_bytes(animation_control[_NUM_FRAMES], "big"))
+
     samples = imagecodecs.png_decode(data)
-    if colour_type == _PALETTE and b"iCCP" not in last:
-        samples = grey_if_it_is(samples)
+    # A palette's profile is for RGB, and would not fit grey.
+    if header.has_palette and b"iCCP" not in content_by_type:
+        samples = collapse_if_grey(samples)
 
-    native: dict[str, Any] = {} if is_padding(trailer) else {APPENDED: trailer}
-    passed_over = []
-    xmp, dpi = None, None
-    for kind, content in chunks:
-        if kind == b"iTXt" and content.startswith(_XMP):
-            text = content[len(_XMP) + 2 :].split(b"\0", 2)[-1]
-            xmp = _inflated(text) if content[len(_XMP)] else text
-        elif kind in (b"tEXt", b"zTXt", b"iTXt"):
-            native.setdefault("PNG text", []).append((kind, content))
-        elif kind == b"pHYs" and content[8:] == b"\1":
-            x, y = (dots * _METRES_IN_AN_INCH for dots in struct.unpack_from(">II", content))
-            dpi = (x, y) if x and y else None
-        elif kind == b"sCAL" or (kind[3:].islower() and kind not in (b"eXIf", b"pHYs")):
-            # A small last letter says that the chunk still holds when the pixels change.
-            native.setdefault(f"PNG's {kind.decode('latin-1')} chunk", []).append((kind, content))
-        elif kind not in _UNDERSTOOD or (kind == b"pHYs" and content[:4] != content[4:8]):
-            passed_over.append(kind)
-    exif = last.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None
-    picture = picture_of(samples, "PNG", exif=exif, xmp=xmp, dpi=dpi, native=native)
-    picture = replace(picture, lost=_name_chunks(passed_over))
-    if colours := [chunk for chunk in chunks if chunk[0] in _COLOUR]:
-        icc = _profile(last, picture.is_rgb)
-        return turned_by_exif(replace(picture, icc=icc, hints={"colour chunks": (icc, colours)}))
-    return turned_by_exif(with_implied_profile(picture))
+    metadata = _read_metadata(file.chunks)
+    native: dict[str, Any] = {}
+    if not is_padding(file.trailer):
+        native[APPENDED] = file.trailer
+    native.update(metadata.copied)
+    picture = picture_from_samples(
+        samples,
+        "PNG",
+        exif=bare_exif(content_by_type.get(b"eXIf", b"")),
+        xmp=metadata.xmp,
+        dpi=metadata.dpi,
+        native=native,
+        lost=tuple(_name_unread_chunks(metadata.unread)),
+    )
+    return turned_by_exif(_with_colour_space(picture, file.chunks))
 
 
-def _colour_chunks(picture: Picture) -> list[Chunk]:
-    icc, chunks = picture.hints.get("colour chunks", (None, []))
-    if icc == picture.icc:
-        return list(chunks)
-    icc = picture.icc
-    chunks = [(b"iCCP", b"ICC profile\0\0" + zlib.compress(icc))] if icc else []
-    if isinstance(icc, SpaceProfile) and is_hdr(icc) and (codes := icc.space.codes()):
-        chunks.insert(0, (b"cICP", bytes([*codes, 0, 1])))
-    return list(chunks)
+def _read_metadata(chunks: list[Chunk]) -> _Metadata:
+    """Sort the chunks into those that are read, those that are copied and those that are lost."""
+    metadata = _Metadata()
+    for chunk in chunks:
+        kind, content = chunk
+        if kind == b"iTXt" and content.startswith(_XMP_KEYWORD):
+            metadata.xmp = _read_xmp(content)
+        elif kind in _TEXT_CHUNKS:
+            metadata.copied.setdefault(f"{_CHUNKS_KEY_PREFIX} text", []).append(chunk)
+        elif kind == b"pHYs" and content[_UNIT] == _UNIT_IS_METRE:
+            metadata.dpi = _read_dpi(content)
+        elif kind == b"pHYs":
+            # Without a unit it gives only the pixels' aspect ratio, and square ones are no loss.
+            if content[_X_PIXELS_PER_UNIT] != content[_Y_PIXELS_PER_UNIT]:
+                metadata.unread.append(kind)
+        elif kind in _UNDERSTOOD_CHUNKS:
+            continue
+        elif chunk.is_safe_to_copy or kind == b"sCAL":  # A pixel's physical size stays true too.
+            name = f"{_CHUNKS_KEY_PREFIX}'s {kind.decode('latin-1')} chunk"
+            metadata.copied.setdefault(name, []).append(chunk)
+        else:
+            metadata.unread.append(kind)
+    return metadata
+
+
+def _read_xmp(itxt: bytes) -> bytes:
+    """Return the text of the iTXt chunk that holds XMP."""
+    after_keyword = itxt.removeprefix(_XMP_KEYWORD)
+    is_compressed = after_keyword[0]
+    *_language_and_translation, text = after_keyword[_FLAG_AND_METHOD_BYTES:].split(b"\0", 2)
+    return inflate(text) if is_compressed else text
+
+
+def _read_dpi(phys: bytes) -> tuple[float, float] | None:
+    """Return the dots per inch in x and y, from a pHYs chunk whose unit is the metre."""
+    x_per_metre, y_per_metre = struct.unpack_from(">II", phys)
+    if not x_per_metre or not y_per_metre:
+        return None
+    return x_per_metre * METRES_PER_INCH, y_per_metre * METRES_PER_INCH
+
+
+def _name_unread_chunks(kinds: list[bytes]) -> list[str]:
+    """Return names for the chunks that a result will lack, grouped by how much they matter."""
+    names: list[str] = []
+    outdated = []
+    others = []
+    for kind in kinds:
+        if kind in _OUTDATED_CHUNKS:
+            outdated.append(kind)
+        elif kind not in _NAMES_OF_CONTENT_CHUNKS:
+            others.append(kind)
+        elif _NAMES_OF_CONTENT_CHUNKS[kind] not in names:
+            names.append(_NAMES_OF_CONTENT_CHUNKS[kind])
+    for name in name_unread_parts("PNG chunks on the old pixels", outdated):
+        names.append(Outdated(name))
+    return names + name_unread_parts("other PNG chunks", others)
+
+
+def _with_colour_space(picture: Picture, chunks: list[Chunk]) -> Picture:
+    """Return the picture with the profile that its chunks give, or else that its EXIF implies."""
+    colour_chunks = [chunk for chunk in chunks if chunk.kind in COLOUR_CHUNKS]
+    if not colour_chunks:
+        return with_implied_profile(picture)
+    icc = profile_from_chunks(dict(colour_chunks), picture.is_rgb)
+    return replace(picture, icc=icc, hints={_COLOUR_HINT: _OriginalColour(icc, colour_chunks)})
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
-    chunks = _colour_chunks(picture) + [
-        chunk for name, kept in picture.native.items() if name.startswith("PNG") for chunk in kept
-    ]
-    if picture.dpi:
-        per_metre = [min(round(dots / _METRES_IN_AN_INCH), 2**31 - 1) for dots in picture.dpi]
-        chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
-    if picture.exif:
-        chunks.append((b"eXIf", picture.exif))
-    if picture.xmp:
-        chunks.append((b"iTXt", _XMP + b"\0\0\0\0" + picture.xmp))
-    encoded = memoryview(imagecodecs.png_encode(samples_of(picture), level=4))
+    """Encode the pixels, and write the result with the picture's other chunks after IHDR."""
+    chunks = _colour_chunks(picture) + _metadata_chunks(picture)
+    encoded = imagecodecs.png_encode(samples_to_encode(picture), level=_COMPRESSION_EFFORT)
+    view = memoryview(encoded)
     with open(path, "wb") as file:
-        file.write(encoded[:_HEADER])
-        for kind, content in chunks:
-            file.write(struct.pack(">I4s", len(content), kind) + content)
-            file.write(struct.pack(">I", zlib.crc32(kind + content)))
-        file.write(encoded[_HEADER:])
+        file.write(view[:END_OF_IHDR])
+        for chunk in chunks:
+            write_chunk(file, chunk)
+        file.write(view[END_OF_IHDR:])
         file.write(picture.native.get(APPENDED, b""))
     return []
 
 
-FORMAT = Format("PNG", (".png",), starting_with(_SIGNATURE), _read, _write, Room(bits=(8, 16)))
+def _colour_chunks(picture: Picture) -> list[Chunk]:
+    """Return the colour chunks of the picture's own file if they still hold, or else new ones."""
+    original: _OriginalColour | None = picture.hints.get(_COLOUR_HINT)
+    if original is not None and original.icc == picture.icc:
+        return original.chunks
+    return chunks_from_profile(picture.icc)
+
+
+def _metadata_chunks(picture: Picture) -> list[Chunk]:
+    """Return the chunks that are copied, and those for the resolution, EXIF and XMP."""
+    chunks = []
+    for name, copied in picture.native.items():
+        if name.startswith(_CHUNKS_KEY_PREFIX):
+            chunks += [Chunk(kind, content) for kind, content in copied]
+    if picture.dpi:
+        resolution = [pixels_per_metre(dots) for dots in picture.dpi]
+        chunks.append(Chunk(b"pHYs", struct.pack(">II", *resolution) + _UNIT_IS_METRE))
+    if picture.exif:
+        chunks.append(Chunk(b"eXIf", picture.exif))
+    if picture.xmp:
+        chunks.append(Chunk(b"iTXt", _XMP_KEYWORD + _UNCOMPRESSED_WITHOUT_LANGUAGE + picture.xmp))
+    return chunks
+
+
+FORMAT = Format(
+    name="PNG",
+    suffixes=(".png",),
+    recognises=starting_with(SIGNATURE),
+    read=_read,
+    write=_write,
+    room=Room(bits=(8, 16)),
+)

@@ -1,4 +1,8 @@
-"""OME-Zarr's row in the table of formats. Its libraries are imported when a store is met."""
+"""Reads and writes OME-Zarr. Its libraries are optional, and imported only when a store is met.
+
+`read` opens a store's images. `write` fills in the pixels of a store that `copied_store` or
+`new_store` has laid out.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,39 +14,44 @@ from ..._windows.regions import everything
 from ..._windows.source import Entry, Source, Write
 from ..format import Format, reading_whole
 from .folder import is_store
+from .image import FORMAT_NAME
 
-NAME = "OME-Zarr"
+
+@contextmanager
+def store_writer(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[list[Write]]:
+    """Yield a function for each source that writes its regions, and add any losses to `lost`."""
+    with needing("zarr", FORMAT_NAME):
+        from .write import writing_store
+
+    with writing_store(sources, path, lost) as write_functions:
+        yield write_functions
 
 
-def _find(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
-    with needing("zarr", NAME):
+def _recognises(path: Path, head: bytes) -> bool:
+    return is_store(path)
+
+
+def _find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
+    with needing("zarr", FORMAT_NAME):
         from .read import find_images
 
     return find_images(paths[0])
 
 
-@contextmanager
-def store_writer(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[list[Write]]:
-    with needing("zarr", NAME):
-        from .write import writer
-
-    with writer(sources, path, lost) as writes:
-        yield writes
-
-
-def _write(picture: Picture, path: Path) -> list[str]:
-    lost, source = list[str](), Source.holding(picture)
-    with store_writer([source], path, lost) as (write,):
-        write(everything(source.shape), picture)
+def _write_whole(picture: Picture, path: Path) -> list[str]:
+    lost: list[str] = []
+    source = Source.holding(picture)
+    with store_writer([source], path, lost) as (write_region,):
+        write_region(everything(source.shape), picture)
     return lost
 
 
 FORMAT = Format(
-    NAME,
-    (".zarr",),
-    lambda path, head: is_store(path),
-    reading_whole(_find),
-    _write,
-    find=_find,
+    name=FORMAT_NAME,
+    suffixes=(".zarr",),
+    recognises=_recognises,
+    read=reading_whole(_find_images),
+    write=_write_whole,
+    find=_find_images,
     is_folder=True,
 )

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import ngff_zarr
 import numpy as np
@@ -18,116 +19,149 @@ from ..._windows.regions import Region, shape_of
 from ..._windows.source import Entry, Source
 from ..format import decoding
 from .folder import METADATA_FILES
+from .image import FORMAT_NAME, PYRAMID, ZarrImage, ome_attributes
 
-_NAME, PYRAMID = "OME-Zarr", "the pyramid"
 # These become a picture's layout, or tell only who wrote the store.
-_UNDERSTOOD = {"multiscales", "omero", "version", "ome", "_creator"}
-
-
-class ZarrImage(NamedTuple):
-    store: Path
-    group: str
-    # The arrays of the pyramid within the group, from the largest down.
-    levels: list[str]
-    # Which of the arrays' axes a picture has: it leaves out those of length 1.
-    shown: tuple[bool, ...]
-    is_alone: bool = True
-
-    def in_array(self, region: Region) -> Region:
-        spans = iter(region)
-        return tuple(next(spans) if is_shown else slice(0, 1) for is_shown in self.shown)
-
-
-def ome_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Up to version 0.4, OME's keys lie among all the others."""
-    return attributes.get("ome", attributes)
-
-
-def _image_groups(group: Any, path: str = "") -> Iterator[str]:
-    """Yield a store's one image, or all of a plate's or a collection's, without labels."""
-    if "multiscales" in ome_attributes(group.attrs.asdict()):
-        yield path
-        return
-    for name, child in sorted(group.groups(), key=lambda pair: natural_key(Path(pair[0]))):
-        if name != "labels":
-            yield from _image_groups(child, f"{path}/{name}".lstrip("/"))
+_UNDERSTOOD_ATTRIBUTES = {"multiscales", "omero", "version", "ome", "_creator"}
+# The group that holds an image's segmentations.
+_LABELS_GROUP = "labels"
+# Axes get tifffile's letters.
+_LETTER_BY_AXIS_TYPE = {"channel": "C", "time": "T"}
+_UNKNOWN_AXIS_LETTER = "Q"
 
 
 def find_images(store: Path) -> list[Entry]:
+    """Return a store's one image, or all those of a plate or a collection, not yet opened."""
     root = zarr.open(store, mode="r")
-    if isinstance(root, zarr.Array) or not (groups := list(_image_groups(root))):
+    groups = [] if isinstance(root, zarr.Array) else list(_find_image_groups(root))
+    if not groups:
         raise FileProblem("it is a Zarr store without an OME-Zarr image; name the image's folder")
-    return [Entry(group, partial(_open, store, group, len(groups) == 1)) for group in groups]
+    is_only_image = len(groups) == 1
+    return [Entry(group, partial(_open_image, store, group, is_only_image)) for group in groups]
 
 
-def _letters(axes: list[Any]) -> str:
-    by_type = {"channel": "C", "time": "T"}
-    names = [by_type.get(axis.type, axis.name.upper()) for axis in axes[:-2]]
-    known = [x if x in ("T", "C", "Z") and names.count(x) == 1 else "Q" for x in names]
-    return "".join(known) + "YX"
+def _find_image_groups(group: Any, path: str = "") -> Iterator[str]:
+    """Yield the path of each image in or below a group, in natural order and without labels."""
+    if "multiscales" in ome_attributes(group.attrs.asdict()):
+        yield path
+        return
+    children = dict(group.groups())
+    for name in sorted(children, key=lambda name: natural_key(Path(name))):
+        if name != _LABELS_GROUP:
+            child_path = f"{path}/{name}".lstrip("/")
+            yield from _find_image_groups(children[name], child_path)
 
 
-def _besides_pixels(folder: Path, levels: list[str], attributes: dict[str, Any]) -> list[str]:
-    """Name all that an image's group holds, which only a copy of the store keeps."""
-    arrays = {level.split("/")[0] for level in levels}
-    entries = {entry.name for entry in folder.iterdir() if not entry.name.startswith(".")}
-    names: list[str] = [Content("OME-Zarr labels")] if "labels" in entries else []
-    if len(levels) > 1:
-        names.append(PYRAMID)
-    if others := entries - {"labels", *arrays, *METADATA_FILES}:
-        names.append(f"the store's other content ({some(sorted(others))})")
-    if keys := {*attributes, *ome_attributes(attributes)} - _UNDERSTOOD:
-        names.append(f"the store's other attributes ({some(sorted(keys))})")
-    return names
+def _open_image(
+    store: Path, group: str, is_only_image: bool, max_pixels: int, frame_letter: str | None
+) -> Source:
+    """Return the largest pyramid level of an image, to be read region by region.
 
-
-def _open(store: Path, group: str, is_alone: bool, max_pixels: int, frames: str | None) -> Source:
-    attributes = zarr.open_group(store / group, mode="r").attrs.asdict()
-    about = ome_attributes(attributes)
-    if "image-label" in about:
-        raise FileProblem("it holds labels, not intensities")
-    if len(about["multiscales"]) > 1:
-        raise FileProblem("one of its images has several pyramids; export it with one")
-    pyramid: Any = ngff_zarr.from_ngff_zarr(store / group)
-    metadata, image = pyramid.metadata, pyramid.images[0]
-    levels = [dataset.path for dataset in metadata.datasets]
-    array = zarr.open_array(store / group, path=levels[0], mode="r")
-    axes = metadata.coordinateSystems[0].axes
-    if array.dtype.kind not in "uif" or not 2 <= array.ndim == len(axes):
+    `frame_letter` names the axis of frames if the image is to be a stack, and is otherwise None.
+    """
+    folder = store / group
+    attributes = zarr.open_group(folder, mode="r").attrs.asdict()
+    _require_one_pyramid_of_intensities(ome_attributes(attributes))
+    pyramid: Any = ngff_zarr.from_ngff_zarr(folder)
+    pyramid_levels = [dataset.path for dataset in pyramid.metadata.datasets]
+    array = zarr.open_array(folder, path=pyramid_levels[0], mode="r")
+    axes = pyramid.metadata.coordinateSystems[0].axes
+    if array.dtype.kind not in "uif" or array.ndim < 2 or array.ndim != len(axes):
         raise FileProblem(f"its array is {array.dtype} {array.shape}, not an image with its axes")
 
-    letters = _letters(axes)
-    shown = tuple(n > 1 or x in "YX" for x, n in zip(letters, array.shape, strict=True))
-    # A scale for the whole pyramid, which is where the interval of time often is.
-    shared = [x.scale for x in metadata.coordinateTransformations or () if x.type == "scale"]
-    sizes = np.prod([[image.scale.get(axis.name, 1) for axis in axes], *shared], axis=0).tolist()
-    steps = (Step(x, size, axis.unit) for x, size, axis in zip(letters, sizes, axes, strict=True))
-    names = [channel.label or "" for channel in metadata.omero.channels] if metadata.omero else []
-
-    def visible(items: Any) -> tuple[Any, ...]:
-        return tuple(item for item, is_shown in zip(items, shown, strict=True) if is_shown)
-
-    layout = Layout(
-        "".join(visible(letters)),
-        steps=tuple(step for step in steps if step.letter in "TZYX"),
-        channel_names=tuple(names) if all(names) else (),
-        channels_are_frames=frames == "C",
+    letters = _axis_letters(axes)
+    kept_axes = tuple(
+        length > 1 or letter in "YX" for letter, length in zip(letters, array.shape, strict=True)
     )
-    shape, chunk = (layout.without_channels(visible(x)) for x in (array.shape, array.chunks))
-    channels = array.shape[letters.index("C")] if layout.channel_letter else 1
-    check_size(chunk, array.dtype.itemsize * channels, max_pixels)
-    if frames is None:
+    layout = Layout(
+        "".join(compress(letters, kept_axes)),
+        steps=_axis_steps(pyramid, axes, letters),
+        channel_names=_channel_names(pyramid.metadata),
+        channels_are_frames=frame_letter == "C",
+    )
+    shape = layout.without_channels(tuple(compress(array.shape, kept_axes)))
+    chunk = layout.without_channels(tuple(compress(array.chunks, kept_axes)))
+    n_channels = array.shape[letters.index("C")] if layout.channel_letter else 1
+    # Only a chunk has to fit in memory, and a stack may hold any number of frames.
+    check_size(chunk, array.dtype.itemsize * n_channels, max_pixels)
+    if frame_letter is None:
         check_size(shape, 0, max_pixels)
-    origin = ZarrImage(store, group, levels, shown, is_alone)
-    others = dict.fromkeys(_besides_pixels(store / group, levels, attributes))
-    blank = np.zeros((*[1] * len(shape), channels), native(array.dtype))
-    head = Picture(blank, format=_NAME, layout=layout, native=others)
 
-    def read(region: Region) -> Picture:
-        stored = layout.with_channels(region, slice(0, channels))
-        with decoding(_NAME):
-            samples = np.asarray(array[origin.in_array(stored)], blank.dtype)
-        pixels = layout.channels_last(samples.reshape(shape_of(stored)))
-        return Picture(pixels, format=_NAME, layout=layout, native=others)
+    image = ZarrImage(store, group, pyramid_levels, kept_axes, is_only_image)
+    # Only their names are needed, since a result in this format starts as a copy of the store.
+    other_content = dict.fromkeys(_name_other_content(image, attributes))
+    dtype = native(array.dtype)
 
-    return Source(head, shape, tuple(map(min, chunk, shape)), read, group, origin)
+    def read_region(region: Region) -> Picture:
+        stored_region = layout.with_channels(region, slice(0, n_channels))
+        with decoding(FORMAT_NAME):
+            samples = np.asarray(array[image.region_in_array(stored_region)], dtype)
+        pixels = layout.channels_last(samples.reshape(shape_of(stored_region)))
+        return Picture(pixels, format=FORMAT_NAME, layout=layout, native=other_content)
+
+    one_pixel = np.zeros((1,) * len(shape) + (n_channels,), dtype)
+    head = Picture(one_pixel, format=FORMAT_NAME, layout=layout, native=other_content)
+    chunk_within_image = tuple(map(min, chunk, shape))
+    return Source(head, shape, chunk_within_image, read_region, name=group, origin=image)
+
+
+def _require_one_pyramid_of_intensities(ome: dict[str, Any]) -> None:
+    if "image-label" in ome:
+        raise FileProblem("it holds labels, not intensities")
+    if len(ome["multiscales"]) > 1:
+        raise FileProblem("one of its images has several pyramids; export it with one")
+
+
+def _axis_letters(axes: list[Any]) -> str:
+    """Return a letter for each axis: T, C or Z where that is clear, and YX for the last two."""
+    leading_axes = axes[:-2]
+    names = [_LETTER_BY_AXIS_TYPE.get(axis.type, axis.name.upper()) for axis in leading_axes]
+    letters = ""
+    for name in names:
+        is_clear = name in ("T", "C", "Z") and names.count(name) == 1
+        letters += name if is_clear else _UNKNOWN_AXIS_LETTER
+    return letters + "YX"
+
+
+def _axis_steps(pyramid: Any, axes: list[Any], letters: str) -> tuple[Step, ...]:
+    """Return the distance between samples of the largest pyramid level, in time and in space."""
+    largest = pyramid.images[0]
+    scales = [[largest.scale.get(axis.name, 1) for axis in axes]]
+    # The whole pyramid can have a scale too, which is where the interval of time often is.
+    for transformation in pyramid.metadata.coordinateTransformations or ():
+        if transformation.type == "scale":
+            scales.append(transformation.scale)
+    sizes = np.prod(scales, axis=0).tolist()
+
+    steps = []
+    for letter, size, axis in zip(letters, sizes, axes, strict=True):
+        if letter in "TZYX":
+            steps.append(Step(letter, size, axis.unit))
+    return tuple(steps)
+
+
+def _channel_names(metadata: Any) -> tuple[str, ...]:
+    """Return the channels' labels, or none unless every channel has one."""
+    if not metadata.omero:
+        return ()
+    labels = tuple(channel.label for channel in metadata.omero.channels)
+    return labels if all(labels) else ()
+
+
+def _name_other_content(image: ZarrImage, attributes: dict[str, Any]) -> list[str]:
+    """Return names for all that an image's group holds besides its largest array."""
+    entries = {entry.name for entry in image.folder.iterdir() if not entry.name.startswith(".")}
+    array_folders = {array_path.split("/")[0] for array_path in image.pyramid_levels}
+    other_entries = entries - {_LABELS_GROUP, *array_folders, *METADATA_FILES}
+    other_attributes = {*attributes, *ome_attributes(attributes)} - _UNDERSTOOD_ATTRIBUTES
+
+    names: list[str] = []
+    if _LABELS_GROUP in entries:
+        names.append(Content("OME-Zarr labels"))
+    if len(image.pyramid_levels) > 1:
+        names.append(PYRAMID)
+    if other_entries:
+        names.append(f"the store's other content ({some(sorted(other_entries))})")
+    if other_attributes:
+        names.append(f"the store's other attributes ({some(sorted(other_attributes))})")
+    return names

@@ -1,1 +1,1 @@
-"""Parsers of the containers and headers that several formats share."""
+"""The boxes, chunks, segments and headers of photo files, for what their codecs do not tell."""

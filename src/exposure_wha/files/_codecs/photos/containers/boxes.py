@@ -1,49 +1,91 @@
-"""The boxes that HEIC, AVIF, JPEG XL and JPEG 2000 files are made of."""
+"""The boxes that HEIC, AVIF, JPEG XL and JPEG 2000 files are made of (ISO/IEC 14496-12)."""
 
 import re
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ...._picture import FileProblem
+from ..common.metadata import bare_exif
+from ..common.problems import SHORTER_THAN_HEADER
 
-Box = tuple[bytes, bytes]
+# A box begins with its size, which includes this header, and its type.
+_HEADER = struct.Struct(">I4s")
+# The same, followed by a `largesize` of 64 bits.
+_LARGE_HEADER = struct.Struct(">I4sQ")
+# Two sizes have a meaning of their own.
+_SIZE_TO_END_OF_FILE = 0
+_SIZE_IS_LARGESIZE = 1
+# The size field and the type field of the header, and so of a file's first box.
+_SIZE_FIELD = slice(0, 4)
+_TYPE_FIELD = slice(4, 8)
 
-
-def boxes(data: bytes, place: int = 0) -> Iterator[Box]:
-    """Yield the kind and content of each box from this place on."""
-    while place + 8 <= len(data):
-        length, kind = struct.unpack_from(">I4s", data, place)
-        header = 16 if length == 1 else 8
-        if length == 1:
-            length = int.from_bytes(data[place + 8 : place + 16], "big")
-        elif length == 0:
-            length = len(data) - place
-        if not header <= length <= len(data) - place:
-            raise FileProblem("it is cut off: it is shorter than its header says")
-        yield kind, data[place + header : place + length]
-        place += length
-
-
-def box(kind: bytes, *contents: bytes) -> bytes:
-    length = 8 + sum(map(len, contents))
-    if length >= 2**32:
-        return b"".join([struct.pack(">I4sQ", 1, kind, length + 8), *contents])
-    return b"".join([struct.pack(">I4s", length, kind), *contents])
+BOX_HEADER_BYTES = _HEADER.size
+_BRAND_BYTES = 4
+# HEIF and JPEG XL begin their EXIF with `exif_tiff_header_offset`.
+_EXIF_OFFSET_BYTES = 4
+# Android's or Samsung's mark, and soon after it the first box of an MP4 file.
+_MOTION_PHOTO_VIDEO = rb"(?:mpvd|MotionPhoto_Data).{4,12}ftyp"
 
 
-def brands(head: bytes) -> set[bytes]:
-    """Return the standards that a file's first box says it follows."""
-    end = min(int.from_bytes(head[:4], "big"), len(head)) if head[4:8] == b"ftyp" else 0
-    return {head[place : place + 4] for place in range(8, end, 4)}
+class Box(NamedTuple):
+    """A box's type of four letters, and all that follows its header."""
+
+    kind: bytes
+    content: bytes
 
 
-def has_video(data: bytes) -> bool:
-    """Tell whether a HEIC or AVIF file is a motion photo, as Android's or Samsung's."""
-    return re.search(rb"(?:mpvd|MotionPhoto_Data).{4,12}ftyp", data, re.S) is not None
+def read_boxes(data: bytes, offset: int = 0) -> Iterator[Box]:
+    """Yield each box from this offset on. Boxes within boxes are left as content."""
+    while offset + _HEADER.size <= len(data):
+        size, kind = _HEADER.unpack_from(data, offset)
+        header_size = _HEADER.size
+        bytes_left = len(data) - offset
+        if size == _SIZE_IS_LARGESIZE:
+            header_size = _LARGE_HEADER.size
+            size = int.from_bytes(data[offset + _HEADER.size : offset + header_size], "big")
+        elif size == _SIZE_TO_END_OF_FILE:
+            size = bytes_left
+        if not header_size <= size <= bytes_left:
+            raise FileProblem(SHORTER_THAN_HEADER)
+        yield Box(kind, data[offset + header_size : offset + size])
+        offset += size
 
 
-def exif_in(content: bytes | None) -> bytes | None:
-    """Return EXIF from behind the number that says how far in it starts."""
+def pack_box(kind: bytes, *contents: bytes) -> bytes:
+    """Return the bytes of a box that holds these contents, one after the other."""
+    content_size = sum(len(content) for content in contents)
+    size = _HEADER.size + content_size
+    if size < 2**32:
+        header = _HEADER.pack(size, kind)
+    else:
+        header = _LARGE_HEADER.pack(_SIZE_IS_LARGESIZE, kind, _LARGE_HEADER.size + content_size)
+    return b"".join([header, *contents])
+
+
+def read_brands(head: bytes) -> set[bytes]:
+    """Return the brands in a file's first bytes: the standards that it says it follows."""
+    if head[_TYPE_FIELD] != b"ftyp":
+        return set()
+    end = min(int.from_bytes(head[_SIZE_FIELD], "big"), len(head))
+    starts = range(_HEADER.size, end, _BRAND_BYTES)
+    return {head[start : start + _BRAND_BYTES] for start in starts}
+
+
+def has_motion_video(data: bytes) -> bool:
+    """Tell whether a HEIC or AVIF file is a motion photo, with a video after the still."""
+    return re.search(_MOTION_PHOTO_VIDEO, data, re.DOTALL) is not None
+
+
+def unpack_exif(content: bytes | None) -> bytes | None:
+    """Return the EXIF in the content of a HEIF item or a JPEG XL box, from its TIFF header on."""
     if not content:
         return None
-    return content[4 + int.from_bytes(content[:4], "big") :].removeprefix(b"Exif\0\0") or None
+    tiff_header_offset = int.from_bytes(content[:_EXIF_OFFSET_BYTES], "big")
+    return bare_exif(content[_EXIF_OFFSET_BYTES + tiff_header_offset :])
+
+
+def pack_exif(exif: bytes) -> bytes:
+    """Return the content of a HEIF item or a JPEG XL box that holds this EXIF."""
+    zero_offset = bytes(_EXIF_OFFSET_BYTES)
+    return zero_offset + exif

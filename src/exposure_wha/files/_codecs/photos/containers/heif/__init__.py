@@ -1,0 +1,1 @@
+"""The HEIF container (ISO/IEC 23008-12) of HEIC and AVIF files."""
