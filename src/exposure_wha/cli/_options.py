@@ -1,28 +1,39 @@
-"""Options that several commands share."""
+"""The options that several commands share, each as a decorator."""
 
+from math import isnan
 from pathlib import Path
 
 import click
 
+# The default of --max-pixels. Lower would refuse more whole slides and mosaics. Higher would
+# let a damaged header start more work.
 MAX_PIXELS = 20_000_000_000
 
-FORMATS = ("jpg", "png", "tif", "webp", "avif", "heic", "jxl", "jp2", "bmp", "gif", "exr", "zarr")
+# One suffix for each of `files.FORMATS`, which is not imported here because it loads the codecs.
+SUFFIXES = ("jpg", "png", "tif", "webp", "avif", "heic", "jxl", "jp2", "bmp", "gif", "exr", "zarr")
 
+# The commands report an unreadable file themselves, with its name.
 IMAGE = click.Path(readable=False, path_type=Path)  # An OME-Zarr image is a folder.
 FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
-def _a_number(context: click.Context, option: click.Parameter, value: float) -> float:
-    if value != value:  # A range lets NaN through.
+def _refuse_nan(
+    context: click.Context, option: click.Parameter, value: float | None
+) -> float | None:
+    """Return an option's value unless it is NaN, which click's ranges let through."""
+    if value is not None and isnan(value):
         raise click.BadParameter("nan is not a number.")
     return value
 
 
-files = click.argument("names", metavar="FILES...", nargs=-1, required=True)
+input_names = click.argument("names", metavar="FILES...", nargs=-1, required=True)
+output = click.option(
+    "--output", "-o", required=True, metavar="PATH", help="A file, or a folder for several."
+)
 file_format = click.option(
     "--format",
     "suffix",
-    type=click.Choice(FORMATS, case_sensitive=False),
+    type=click.Choice(SUFFIXES, case_sensitive=False),
     help="The format of files written into a folder.  [default: each input's]",
 )
 mask = click.option("--mask", type=IMAGE, help="An image that is not black where to estimate from.")
@@ -36,14 +47,14 @@ strength = click.option(
     "--strength",
     type=click.FloatRange(0, 1),
     default=1.0,
-    callback=_a_number,
+    callback=_refuse_nan,
     help="0 keeps the image and 1, the default, is the full match.",
 )
 max_gain = click.option(
     "--max-gain",
     type=click.FloatRange(0, min_open=True),
     metavar="SLOPE",
-    callback=_a_number,
+    callback=_refuse_nan,
     help="The steepest that the curve may be, such as 3. Tames banding and noise.",
 )
 extrapolate = click.option(

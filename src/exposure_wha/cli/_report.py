@@ -1,100 +1,149 @@
-"""What the commands tell the user: progress, notes, and errors without tracebacks."""
+"""What the commands tell the user: progress, notes, and errors without tracebacks.
+
+Every start of the program imports this, so it imports tqdm and `files` only when it needs them.
+"""
 
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
+EXIT_FAILED = 1
+EXIT_PARTLY_FAILED = 3
+EXIT_INTERRUPTED = 130
 
-Job = TypeVar("Job")
+# A bar shows once the work has taken this many seconds. Sooner, it would flash by on every quick
+# command. Later, a slow one would seem to hang.
+_PROGRESS_DELAY_SECONDS = 0.5
 
-# The library's advice, in the words of the command line.
-_ADVICE = {
-    r"\b(max_gain|luminance_only|cross_channel|reference_mask)\b(?![./\\]|=True)": lambda found: (
-        "--" + found[0].replace("_", "-")
-    ),
-    r"pass a float dtype( or out)?": lambda found: "pass --dtype float32",
-    r", for example with rescale_reference": lambda found: " (see --scale)",
-    r" \(shape .*?channel_axis=-1\)|, and its channel_axis": lambda found: "",
+_CONTROL_CHARACTER = r"[\x00-\x1f\x7f-\x9f]"
+# An argument of the library that is also an option, unless it is part of a path or of a call.
+_ARGUMENT_NAME = r"\b(max_gain|luminance_only|cross_channel|reference_mask)\b(?![./\\]|=True)"
+# Patterns of the library's other advice, and what the command line says instead.
+_REWORDED_ADVICE = {
+    r"pass a float dtype( or out)?": "pass --dtype float32",
+    r", for example with rescale_reference": " (see --scale)",
+    r" \(shape .*?channel_axis=-1\)|, and its channel_axis": "",
 }
 
 
-def _in_options(message: object) -> str:
-    text = str(message)
-    for pattern, replacement in _ADVICE.items():
+def option_name(argument_name: str) -> str:
+    """Return such as "--max-gain" for "max_gain"."""
+    return "--" + argument_name.replace("_", "-")
+
+
+def escape_controls(text: object) -> str:
+    """Return a text with its control characters spelled out, since a terminal would obey them."""
+
+    def spelled_out(found: re.Match[str]) -> str:
+        return ascii(found.group()).strip("'")
+
+    return re.sub(_CONTROL_CHARACTER, spelled_out, str(text))
+
+
+def usage_error(message: str) -> click.UsageError:
+    """Return the error to raise for a command line that cannot be carried out as it is."""
+    return click.UsageError(escape_controls(message))
+
+
+def require_at_most_one(**options: object) -> None:
+    """Refuse a command line that has more than one of these options."""
+    given = [option_name(name) for name, value in options.items() if value]
+    if len(given) > 1:
+        raise usage_error(f"pass {given[0]} or {given[1]}, not both")
+
+
+def print_message(text: str) -> None:
+    """Print a line on standard error, above any progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(escape_controls(text), file=sys.stderr)
+
+
+def note_losses(path: Path, lost: Iterable[str]) -> None:
+    """Tell the user what a written file lacks of its input, if anything."""
+    names = list(lost)
+    if names:
+        print_message(f"Note: {path} does not keep: {', '.join(names)}")
+
+
+@contextmanager
+def reporting_on(subject: object) -> Iterator[None]:
+    """Report an error or a warning as one line that begins with its subject, such as a file.
+
+    It also serves as a decorator, for a function that is called later.
+    """
+    try:
+        with _printing_warnings(subject):
+            yield
+    except OSError as error:
+        name = error.filename if isinstance(error.filename, str | Path) else subject
+        raise _failure(f"{name}: {error.strerror or error}") from None
+    except MemoryError:
+        raise _failure(f"{subject}: there is not enough memory") from None
+    except (ValueError, ImportError) as error:
+        names_the_subject = str(error).startswith(f"{subject} ")
+        if names_the_subject:
+            raise _failure(str(error)) from None
+        raise _failure(f"{subject}: {_in_terms_of_options(error)}") from None
+
+
+def _failure(message: str) -> click.ClickException:
+    return click.ClickException(escape_controls(message))
+
+
+def _in_terms_of_options(message: object) -> str:
+    """Return a message of the library, with the command line's options for its arguments."""
+    text = re.sub(_ARGUMENT_NAME, lambda found: option_name(found.group()), str(message))
+    for pattern, replacement in _REWORDED_ADVICE.items():
         text = re.sub(pattern, replacement, text)
     return text
 
 
-def plain(text: object) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], str(text))
-
-
-def say(text: str) -> None:
-    from tqdm import tqdm
-
-    tqdm.write(plain(text), file=sys.stderr)
-
-
-def say_lost(path: Path, lost: Iterable[str]) -> None:
-    if lost := list(lost):
-        say(f"Note: {path} does not keep: {', '.join(lost)}")
-
-
-def _say_once(text: str) -> None:
-    context = click.get_current_context(silent=True)
-    said = context.meta.setdefault("said", set()) if context else set()
-    if text not in said:
-        said.add(text)
-        say(text)
-
-
 @contextmanager
-def _relaying_warnings(subject: object) -> Iterator[None]:
-    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+def _printing_warnings(subject: object) -> Iterator[None]:
+    """Print each different warning once, on one line, without its place in the code."""
+
+    def show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
         from ..files import Note
 
-        text = " ".join(_in_options(message).split())
-        _say_once(f"Note: {text}" if isinstance(message, Note) else f"Warning: {subject}: {text}")
+        text = " ".join(_in_terms_of_options(message).split())
+        if isinstance(message, Note):
+            _print_once(f"Note: {text}")
+        else:
+            _print_once(f"Warning: {subject}: {text}")
 
     with warnings.catch_warnings(action="always", category=UserWarning):
-        warnings.showwarning = show
+        warnings.showwarning = show_warning
         yield
 
 
-@contextmanager
-def about(subject: object) -> Iterator[None]:
-    """Report a problem with a file, or a warning, as one line that begins with its name."""
-    try:
-        with _relaying_warnings(subject):
-            yield
-    except OSError as error:
-        name = error.filename if isinstance(error.filename, str | Path) else subject
-        raise click.ClickException(plain(f"{name}: {error.strerror or error}")) from None
-    except MemoryError:
-        raise click.ClickException(plain(f"{subject}: there is not enough memory")) from None
-    except (ValueError, ImportError) as error:
-        is_named = str(error).startswith(f"{subject} ")
-        text = error if is_named else f"{subject}: {_in_options(error)}"
-        raise click.ClickException(plain(text)) from None
+def _print_once(text: str) -> None:
+    """Print a message unless the running command has already printed it."""
+    context = click.get_current_context(silent=True)
+    if context is not None:
+        printed = context.meta.setdefault("printed_messages", set())
+        if text in printed:
+            return
+        printed.add(text)
+    print_message(text)
 
 
 def progress_bar(unit: str, total: int | None = None) -> Any:
     """Return a bar that shows only on a terminal, and only once the work has taken a while."""
     from tqdm import tqdm
 
-    return tqdm(total=total, unit=unit, disable=None, delay=0.5, leave=False)
+    return tqdm(total=total, unit=unit, disable=None, delay=_PROGRESS_DELAY_SECONDS, leave=False)
 
 
 @contextmanager
 def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that moves a bar, to pass to the library as `progress`."""
     with progress_bar(unit) as bar:
 
         def progress(done: int, total: int) -> None:
@@ -102,45 +151,3 @@ def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(done - bar.n)
 
         yield progress
-
-
-def _file_number(path: Path) -> int | None:
-    """Return the number that the disk knows a file by, which replacing it changes."""
-    with suppress(OSError):
-        return path.stat().st_ino
-    return None
-
-
-def _say_where_it_stopped(paths: list[Path], n_done: int) -> None:
-    """In place, nothing else tells which files are done."""
-    with suppress(OSError):  # The terminal may be gone.
-        if n_done == len(paths):
-            say("Note: stopped when every file had been replaced")
-        elif n_done:
-            say(f"Note: stopped at {paths[n_done]}, after {n_done} of {len(paths)} files")
-
-
-def run_batch(work: Callable[[Job], None], jobs: Mapping[Job, Path]) -> None:
-    """Do every job, though some may fail, and exit with a code that says if any did.
-
-    `jobs` has the file that each one works on.
-    """
-    failures = 0
-    with progress_bar("file", len(jobs)) as bar:
-        for number, (job, path) in enumerate(jobs.items()):
-            before = _file_number(path)
-            try:
-                work(job)
-            except click.ClickException as error:
-                say(f"Error: {error.message}")
-                failures += 1
-            except BaseException:
-                # A file is done once it is replaced, though its plot may still be unwritten.
-                is_replaced = _file_number(path) != before
-                _say_where_it_stopped(list(jobs.values()), n_done=number + is_replaced)
-                raise
-            bar.update()
-    if failures and len(jobs) > 1:
-        say(f"{failures} of {len(jobs)} files failed.")
-    if failures:
-        raise click.exceptions.Exit(FAILED if failures == len(jobs) else PARTLY_FAILED)

@@ -66,7 +66,7 @@ class ImageHeader(NamedTuple):
 def read_chunks(data: bytes) -> PngFile:
     """Take a file apart, and check the CRC of every chunk before IEND."""
     view = memoryview(data)
-    chunks = []
+    chunks: list[Chunk] = []
     offset = len(SIGNATURE)
     while True:
         length, kind = _CHUNK_HEADER.unpack_from(data, offset)

@@ -1,0 +1,63 @@
+"""The options and the help of the `stack` command. `run` does its work."""
+
+from typing import Any
+
+import click
+
+from ... import _options
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  exposure-wha stack cells.ome.tif --output corrected.ome.tif --reference trend
+  exposure-wha stack frames/ --output steady/ --reference rolling --window 9
+  exposure-wha stack plate.ome.zarr --series B/3/0 --output well.ome.zarr
+  exposure-wha stack depth.tif -o planes/ --axis Z --reference mean --dtype float32"""
+)
+@_options.input_names
+@click.option(
+    "--reference",
+    "-r",
+    default="0",
+    show_default=True,
+    metavar="REF",
+    help="A frame's index from 0, an image file, a saved histogram, 'mean', 'rolling' or 'trend'.",
+)
+@click.option(
+    "--output",
+    "-o",
+    required=True,
+    metavar="PATH",
+    help="A TIFF file, an OME-Zarr store, or a folder of frames.",
+)
+@_options.file_format
+@click.option("--axis", metavar="LETTER", help="The file's axis of frames.  [default: T, else Z]")
+@click.option(
+    "--window",
+    type=int,
+    help="For 'rolling' and 'trend': an odd number of frames.  [default: 5 and 31]",
+)
+@_options.series
+@_options.mask
+@_options.reference_mask
+@_options.nodata
+@_options.strength
+@_options.max_gain
+@_options.luminance_only
+@_options.scale
+@_options.dtype
+@_options.overwrite
+@_options.max_pixels
+def stack(**options: Any) -> None:
+    """Correct bleaching or flicker in a time-lapse, one frame at a time.
+
+    FILES is one multi-page, ImageJ or OME TIFF, one OME-Zarr store, or frames in natural
+    order: a folder, a wildcard or a list. Each position is corrected on its own.
+
+    'trend' removes slow fading and keeps brief events. Every other reference removes real
+    changes in intensity too, so do not measure on those results.
+    """
+    from .run import StackOptions, run_stack
+
+    run_stack(StackOptions(**options))
