@@ -50,6 +50,7 @@ def _tiles_from_config(config: Path) -> list[files.PlacedTile]:
 def _tiles_from_names(
     names: Sequence[str], offsets: Sequence[tuple[float, ...]]
 ) -> list[files.PlacedTile]:
+    """Return a tile for each image that the names stand for, with its --offset if given."""
     paths = find_image_paths(names)
     # Unless each file has an offset of its own, an OME image in several files is one tile.
     if len(offsets) != len(paths):

@@ -193,6 +193,7 @@ class _Matcher:
         return _Match(mapping, changed_lazily(source, apply_mapping, title))
 
     def _estimate(self, source: files.Source, title: str) -> IntensityMapping:
+        """Return an image's mapping: from aligned pixels with --same-scene, else by WHA."""
         options = self._options
         if options.same_scene:
             aligned = files.estimate_aligned(source, self._reference, self._mask, self._dtype)

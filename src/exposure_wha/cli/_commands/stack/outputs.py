@@ -19,8 +19,8 @@ _DEFAULT_FRAME_SUFFIX = "tif"
 class StackOutputs(NamedTuple):
     """The planned outputs of all the stacks in one input."""
 
-    # The first file to be written. Any others lie in the same folder.
-    first_path: Path
+    # Where all the files lie.
+    folder: Path
     # Takes the results' dtype and a list to add losses to, and gives an `out` for each stack.
     open_writers: Callable[[np.dtype | None, list[str]], AbstractContextManager[Sequence[Any]]]
 
@@ -54,8 +54,7 @@ def plan_outputs(
     else:
         frame_suffix = suffix or _DEFAULT_FRAME_SUFFIX
         targets_by_stack = _plan_numbered_frames(plan, stacks, first_input, output, frame_suffix)
-    first_target = targets_by_stack[0][0]
-    return StackOutputs(first_target.path, partial(files.frame_writers, stacks, targets_by_stack))
+    return StackOutputs(Path(output), partial(files.frame_writers, stacks, targets_by_stack))
 
 
 def _plan_whole_stacks(
@@ -67,7 +66,7 @@ def _plan_whole_stacks(
         plan.writes_image(target.path, "the whole stack", sidecars_from=first_set.named[0])
     else:
         plan.writes_result(first_set, target.path, target.format_name)
-    return StackOutputs(target.path, partial(files.stack_writers, stacks, target))
+    return StackOutputs(target.path.parent, partial(files.stack_writers, stacks, target))
 
 
 def _plan_frames_like_inputs(

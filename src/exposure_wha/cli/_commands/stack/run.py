@@ -11,7 +11,6 @@ import numpy as np
 
 from .... import files, match_stack
 from ..._inputs import find_image_paths, note_unnamed_members
-from ..._outputs import with_parent_created
 from ..._pictures import load_mask, load_reference
 from ..._plan import plan_masks, plan_reading, planning
 from ..._report import note_losses, progress_callback, reporting_on, usage_error
@@ -80,7 +79,7 @@ def run_stack(options: StackOptions) -> None:
         mask = load_mask(options.mask, options.max_pixels)
         reference = _load_reference_file(options, reference_paths)
 
-        with_parent_created(outputs.first_path)
+        outputs.folder.mkdir(parents=True, exist_ok=True)
         with outputs.open_writers(options.result_dtype, lost) as writers:
             for series, (frames, writer) in enumerate(zip(stacks, writers, strict=True)):
                 title = f"{input_name}, series {series}" if len(stacks) > 1 else input_name

@@ -68,6 +68,7 @@ def _recognises(path: Path, head: bytes) -> bool:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return the primary image as a viewer shows it, with the metadata of its items."""
     data = path.read_bytes()
     if _SEQUENCE_BRAND in read_brands(data[:HEAD_BYTES]):
         raise FileProblem(IS_ANIMATION)

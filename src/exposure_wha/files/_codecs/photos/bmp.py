@@ -43,6 +43,7 @@ def _recognises(path: Path, head: bytes) -> bool:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a file's picture, which is grey if its palette gives only greys."""
     data = path.read_bytes()
     image = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
     check_size((image.height, image.width), PILLOW_BYTES_PER_PIXEL, max_pixels)
@@ -77,6 +78,7 @@ def _has_trailer(data: bytes) -> bool:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture with its resolution. With alpha, even grey is stored as RGBA."""
     dpi = picture.dpi or _NO_RESOLUTION
     if picture.alpha is None:
         save_with_pillow(Image.fromarray(samples_to_encode(picture)), path, "BMP", dpi=dpi)

@@ -61,6 +61,7 @@ _LAYOUT_HINT = "layout"
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a file's colour channels with straight alpha. Its other channels are kept aside."""
     with needing("photo", "reading OpenEXR", "OpenEXR"):
         import OpenEXR
 
@@ -186,6 +187,7 @@ def _name_losses(
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture as linear light with premultiplied alpha, compressed without loss."""
     with needing("photo", "writing OpenEXR", "OpenEXR"):
         import OpenEXR
 

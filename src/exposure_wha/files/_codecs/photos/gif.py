@@ -30,6 +30,7 @@ class _IndexedImage(NamedTuple):
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a still file's picture as RGB or grey, with alpha if a colour is transparent."""
     data = path.read_bytes()
     image = GifImagePlugin.GifImageFile(io.BytesIO(data))
     check_size((image.height, image.width), PILLOW_BYTES_PER_PIXEL, max_pixels)
@@ -47,6 +48,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture with a palette, and return names for what that could not hold."""
     lost: list[str] = []
     alpha = picture.alpha
     if alpha is None:

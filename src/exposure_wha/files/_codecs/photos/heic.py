@@ -45,6 +45,7 @@ def _recognises(path: Path, head: bytes) -> bool:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return the primary image at its own bit depth, with names for the file's other items."""
     with needing("photo", "reading HEIC", "pillow_heif"):
         import pillow_heif
 
@@ -105,6 +106,7 @@ def _name_losses(data: bytes, info: dict[str, Any], n_images: int) -> list[str]:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture with its metadata, always with lossy compression."""
     with needing("photo", "writing HEIC", "pillow_heif"):
         import pillow_heif
 

@@ -79,6 +79,7 @@ _COPIED_SEGMENTS = (
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a file's first image, upright, with the segments and the trailer to copy."""
     data = path.read_bytes()
     image = JpegImageFile(io.BytesIO(data))
     check_size((image.height, image.width), _BYTES_PER_SAMPLE * len(image.mode), max_pixels)
@@ -176,6 +177,7 @@ def _name_outdated_segments(image: JpegImageFile) -> list[str]:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture with its segments, and return names for the metadata that was too long."""
     lost: list[str] = []
     segments = _app1_segment("EXIF", EXIF_IDENTIFIER, picture.exif, lost)
     segments += _app1_segment("XMP", _XMP_IDENTIFIER, picture.xmp, lost)

@@ -63,6 +63,7 @@ _IS_BARE_HINT = "bare"
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return the picture in a file's first codestream, with the metadata of any boxes."""
     data = path.read_bytes()
     if data.startswith(headers.CODESTREAM_SIGNATURE):
         boxes = [Box(_CODESTREAM, data)]
@@ -145,6 +146,7 @@ def _name_losses(boxes: list[Box], codestream: bytes, n_further_images: int) -> 
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a JP2 file or a bare codestream, and return names for what it could not hold."""
     encoded = imagecodecs.jpeg2k_encode(
         samples_to_encode(picture),
         codecformat="jp2",

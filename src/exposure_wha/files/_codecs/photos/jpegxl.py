@@ -67,6 +67,7 @@ _WIDE_GAMUT = Space(PRIMARIES[_REC_2020_PRIMARIES])
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return the picture in a container or a bare codestream, with straight alpha."""
     data = path.read_bytes()
     boxes = _unpack_container(data)
     header = read_header(boxes[_CODESTREAM])
@@ -143,6 +144,7 @@ def _name_lost_boxes(boxes: dict[bytes, bytes]) -> list[str]:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a container. A colour space that its header cannot name is converted to sRGB."""
     lost = []
     space = space_of(picture)
     if space is None or not _header_can_name(space):
@@ -177,6 +179,7 @@ def _header_can_name(space: Space) -> bool:
 
 
 def _encode(picture: Picture, lossy: bool) -> bytes:
+    """Return the file that imagecodecs makes of the pixels alone."""
     options = {"distance": _LOSSY_DISTANCE} if lossy else {}
     # With an axis of frames, or grey with alpha would be taken for an animation.
     one_frame = np.atleast_3d(samples_to_encode(picture))[np.newaxis]

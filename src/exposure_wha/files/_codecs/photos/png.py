@@ -82,6 +82,7 @@ class _Metadata:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a still file's picture, upright, with each other chunk read, kept or named."""
     data = path.read_bytes()
     file = read_chunks(data)
     content_by_type = dict(file.chunks)

@@ -46,6 +46,7 @@ def _recognises(path: Path, head: bytes) -> bool:
 
 
 def _read(path: Path, max_pixels: int) -> Picture:
+    """Return a still file's picture, upright, with names for the chunks that are not read."""
     data = path.read_bytes()
     _riff, riff_size = _CHUNK_HEADER.unpack_from(data)
     end = _CHUNK_HEADER.size + riff_size
@@ -83,6 +84,7 @@ def _list_chunk_kinds(data: bytes, end: int) -> list[bytes]:
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
+    """Write a picture, with lossy compression only if it had that before."""
     lost = []
     if not picture.is_rgb:  # WebP stores grey as RGB, which a grey profile does not fit.
         if differ(picture, None):

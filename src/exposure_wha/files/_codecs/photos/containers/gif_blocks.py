@@ -42,6 +42,7 @@ class UnreadBlocks(NamedTuple):
 
 
 def find_unread_blocks(data: bytes) -> UnreadBlocks:
+    """Return the extensions that a result will lack, and whatever follows the last block."""
     extensions = []
     offset = _SCREEN_BYTES + _colour_table_bytes(data, _SCREEN_FIELDS_OFFSET)
     while True:

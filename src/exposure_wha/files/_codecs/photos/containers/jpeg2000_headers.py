@@ -112,6 +112,7 @@ def read_header_boxes(jp2h: bytes) -> dict[bytes, bytes]:
 
 
 def read_colour_specification(header: dict[bytes, bytes]) -> ColourSpecification:
+    """Return what the header's `colr` box says, which is nothing for an unknown method."""
     if b"colr" not in header:
         return ColourSpecification()
     colr = header[b"colr"]

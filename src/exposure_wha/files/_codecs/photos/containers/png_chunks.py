@@ -87,6 +87,7 @@ def read_image_header(ihdr: bytes) -> ImageHeader:
 
 
 def write_chunk(file: BinaryIO, chunk: Chunk) -> None:
+    """Write a chunk with its length and its CRC."""
     file.write(_CHUNK_HEADER.pack(len(chunk.content), chunk.kind) + chunk.content)
     file.write(_CRC.pack(zlib.crc32(chunk.kind + chunk.content)))
 
