@@ -33,9 +33,9 @@ def all_files(folder="."):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
-def mean_error(ours, theirs):
-    assert np.shape(ours) == np.shape(theirs)
-    return np.abs(np.asarray(ours, float) - np.asarray(theirs, float)).mean()
+def mean_error(actual, expected):
+    assert np.shape(actual) == np.shape(expected)
+    return np.abs(np.asarray(actual, float) - np.asarray(expected, float)).mean()
 
 
 def light_of(srgb):

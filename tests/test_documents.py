@@ -13,8 +13,13 @@ def samples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if samples(p, "python")], ids=lambda p: p.name)
+# The README is always among them, so that a pattern which finds nothing fails and is not skipped.
+PAGES_WITH_PYTHON = [page for page in PAGES if page.name == "README.md" or samples(page, "python")]
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_PYTHON, ids=lambda p: p.name)
 def test_python_samples_run(page, tmp_path):
+    assert samples(page, "python")
     (tmp_path / "sample.py").write_text("\n".join(samples(page, "python")))
     done = subprocess.run(
         [sys.executable, "sample.py"], cwd=tmp_path, capture_output=True, text=True

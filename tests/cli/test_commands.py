@@ -24,8 +24,10 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs signals, li
 
 
 def test_demo(run):
-    theirs, ours = map(float, re.findall(r"PSNR ([\d.]+)", (result := run("demo")).out))
-    assert ours > theirs + 3
+    scikit_image_psnr, wha_psnr = map(
+        float, re.findall(r"PSNR ([\d.]+)", (result := run("demo")).out)
+    )
+    assert wha_psnr > scikit_image_psnr + 3
     assert "simulated" in result.out
     assert Image.open("exposure-wha-demo.png").width > 1000
     assert "exposure-wha-demo-2.png" in run("demo").out
@@ -51,14 +53,19 @@ def test_help_has_examples_and_loads_no_codec():
 
 
 def test_options_reach_the_library(run, rng, dark, bright):
-    ours, theirs = rng.random((2, *dark.shape[:2])) < 0.3
-    Image.fromarray(ours).save("ours.png")
-    Image.fromarray(theirs).save("theirs.tif")
+    mask, reference_mask = rng.random((2, *dark.shape[:2])) < 0.3
+    Image.fromarray(mask).save("ours.png")
+    Image.fromarray(reference_mask).save("theirs.tif")
     run(
         "match dark.png -r ref.png -o o.png --mask ours.png --reference-mask theirs.tif "
         "--strength 0.6 --luminance-only --plot p.png --save-mapping m.json"
     )
-    options = {"mask": ours, "reference_mask": theirs, "luminance_only": True, "channel_axis": -1}
+    options = {
+        "mask": mask,
+        "reference_mask": reference_mask,
+        "luminance_only": True,
+        "channel_axis": -1,
+    }
     assert_array_equal(
         Image.open("o.png"), match_exposure_wha(dark, bright, strength=0.6, **options)
     )

@@ -115,13 +115,13 @@ def test_16_bit_rgb_png_keeps_every_bit(run, rng, dark, interlaced):
 
 @pytest.mark.parametrize("suffix", ["png", "tif", "webp"])
 def test_alpha_is_kept_and_transparent_pixels_are_not_counted(run, rng, dark, bright, suffix):
-    ours, theirs = rng.choice(np.uint8([0, 90, 255]), (2, *dark.shape[:2]))
-    Image.fromarray(np.dstack([dark, ours])).save(f"in.{suffix}", lossless=True, exact=True)
-    Image.fromarray(np.dstack([bright, theirs])).save("rgba.png")
-    for reference, mask in (("ref.png", None), ("rgba.png", theirs > 0)):
+    alpha, reference_alpha = rng.choice(np.uint8([0, 90, 255]), (2, *dark.shape[:2]))
+    Image.fromarray(np.dstack([dark, alpha])).save(f"in.{suffix}", lossless=True, exact=True)
+    Image.fromarray(np.dstack([bright, reference_alpha])).save("rgba.png")
+    for reference, mask in (("ref.png", None), ("rgba.png", reference_alpha > 0)):
         run(f"match in.{suffix} -r {reference} -o out.{suffix} --overwrite")
-        colours = matched(dark, bright, mask=ours > 0, reference_mask=mask)
-        assert_array_equal(Image.open(f"out.{suffix}"), np.dstack([colours, ours]))
+        colours = matched(dark, bright, mask=alpha > 0, reference_mask=mask)
+        assert_array_equal(Image.open(f"out.{suffix}"), np.dstack([colours, alpha]))
 
 
 @pytest.mark.parametrize(("mode", "clear"), [("P", 0), ("L", 40)])
@@ -211,18 +211,21 @@ def test_a_cut_off_file_is_an_error(run, dark, kind, share):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_damage_gives_a_picture_or_a_plain_error(tmp_path, rng, dark, kind):
+    (tmp_path / "file").write_bytes(encoded(dark[:24, :24], kind))
+    assert files.read_picture(tmp_path / "file", 10**6).pixels.shape[-3:] == (24, 24, 3)
     for _ in range(50):
         content = np.frombuffer(encoded(dark[:24, :24], kind), "u1").copy()
         content[rng.integers(0, min(content.size, 400), 2)] = rng.choice([0, 1, 77, 255], 2)
         (tmp_path / "file").write_bytes(content)
         try:
             picture = files.read_picture(tmp_path / "file", 10**6)
-            files.write_picture(picture, tmp_path / "copy", picture.format)
-            copy = files.read_picture(tmp_path / "copy", 10**6)
-            outcome = copy.pixels.shape == picture.pixels.shape
         except ValueError as error:
-            outcome = str(error).startswith(("it ", "its "))
-        assert outcome
+            picture, problem = None, str(error)
+        if picture is None:
+            assert problem.startswith(("it ", "its "))
+            continue
+        files.write_picture(picture, tmp_path / "copy", picture.format)
+        assert files.read_picture(tmp_path / "copy", 10**6).pixels.shape == picture.pixels.shape
 
 
 def test_a_resolution_unit_that_does_not_exist(run, dark, expected):

@@ -2,11 +2,12 @@
 
 import contextlib
 import io
+import json
 
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -33,11 +34,16 @@ def test_a_directory_reads_back_as_it_was_written(first, exif):
 
 
 @given(
-    st.one_of(st.binary(), st.text('[]{}(),:1-.e"shape=').map(lambda x: f'{{"shape":{x}'.encode()))
+    st.one_of(st.binary(), st.text('[]{}(),:1-.e"shape=').map(lambda x: f'{{"shape":{x}'.encode())),
+    st.lists(st.integers(-1, 4), max_size=3),
 )
-def test_any_description_is_a_sound_record_or_none(text):
+def test_any_description_is_a_sound_record_or_none(text, shape):
     record = array_record(text)
     assert record is None or all(side > 0 for side in record["shape"])
+    # Random text is hardly ever a record, so one is also made on purpose.
+    is_sound = all(side > 0 for side in shape)
+    stated = {"shape": shape}
+    assert array_record(json.dumps(stated).encode()) == (stated if is_sound else None)
 
 
 def sound_file(suffix):
@@ -56,6 +62,7 @@ def sound_file(suffix):
 
 @pytest.mark.parametrize("suffix", ["tif", "jpg", "gif", "webp"])
 @settings(max_examples=60)
+@example(changes=[])
 @given(st.lists(st.tuples(st.floats(0, 0.999), st.integers(0, 255)), max_size=3))
 def test_a_damaged_file_is_copied_whole_or_refused(tmp_path, suffix, changes):
     content = bytearray(sound_file(suffix))

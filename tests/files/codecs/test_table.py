@@ -59,6 +59,7 @@ def test_no_shape_is_mistaken_for_another(path, name, height, width, channels, h
 def test_damage_gives_a_picture_or_one_plain_error(path, rng, capfd, name):
     files.write_picture(replace(noise((24, 32, 3)), xmp=b"<x/>"), path, name)
     whole = path.read_bytes()
+    assert files.read_picture(path, 10**5).pixels.shape == (24, 32, 3)
     for share in (0.01, 0.5, 0.9):
         path.write_bytes(whole[: int(len(whole) * share)])
         with pytest.raises(ValueError, match=r"^it is (a damaged|cut off|damaged|not an image)"):
@@ -141,9 +142,13 @@ def test_exif_text_is_copied_in_any_encoding(text, endian):
 
 @given(st.integers(0, 60), st.binary(max_size=6))
 def test_damaged_exif_declares_a_space_or_none(place, junk):
-    exif = Image.Exif()
-    exif[34665] = {40961: 1}
-    content = exif.tobytes()[6:]
+    def with_colour_space(value):
+        exif = Image.Exif()
+        exif[34665] = {40961: value}
+        return exif.tobytes()[6:]
+
+    assert declares_adobe_rgb(with_colour_space(2))
+    content = with_colour_space(1)
     damaged = content[:place] + junk + content[place + len(junk) :]
     assert not declares_adobe_rgb(damaged) or b"\2" in junk
 

@@ -40,11 +40,16 @@ def store(path, pixels, version=3, **storage):
         storage["dimension_names"] = list("tczyx")
     else:
         storage["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-    for level in (0, 1):
-        data = pixels[..., :: 2**level, :: 2**level]
-        group.create_array(str(level), shape=data.shape, dtype=data.dtype, **storage)[...] = data
-        scale = {"type": "scale", "scale": [30, 1, 2, 0.5 * 2**level, 0.5 * 2**level]}
-        datasets.append({"path": str(level), "coordinateTransformations": [scale]})
+    for pyramid_level in (0, 1):
+        data = pixels[..., :: 2**pyramid_level, :: 2**pyramid_level]
+        group.create_array(str(pyramid_level), shape=data.shape, dtype=data.dtype, **storage)[
+            ...
+        ] = data
+        scale = {
+            "type": "scale",
+            "scale": [30, 1, 2, 0.5 * 2**pyramid_level, 0.5 * 2**pyramid_level],
+        }
+        datasets.append({"path": str(pyramid_level), "coordinateTransformations": [scale]})
     window = {"min": 0, "max": 65535, "start": 3, "end": 4}
     channels = [{"label": name, "color": "00FF00", "window": window} for name in ("GFP", "RFP")]
     pyramid = {"axes": AXES, "datasets": datasets} | ({"version": "0.4"} if version == 2 else {})
@@ -132,8 +137,8 @@ def test_a_wide_photograph_gets_a_pyramid(run, dark, expected):
     tifffile.imwrite("in.tif", np.tile(dark, (1, 10, 1)))
     run("match in.tif -r ref.png -o out.zarr")
     yaozarrs.validate_zarr_store("out.zarr")
-    levels = [x["path"] for x in about("out.zarr")["multiscales"][0]["datasets"]]
-    arrays = [zarr.open_array(f"out.zarr/{level}") for level in levels]
+    pyramid_levels = [x["path"] for x in about("out.zarr")["multiscales"][0]["datasets"]]
+    arrays = [zarr.open_array(f"out.zarr/{pyramid_level}") for pyramid_level in pyramid_levels]
     assert [x.shape for x in arrays] == [(3, 80, 1200), (3, 40, 600), (3, 20, 300)]
     assert_array_equal(np.moveaxis(arrays[0][..., :120], 0, 2), expected)
 
