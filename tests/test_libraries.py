@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from exposure_wha import Histogram, match_exposure_wha, match_stack
 from exposure_wha._libraries import LIBRARIES, require
 from exposure_wha.cli import cli
-from exposure_wha.files._codecs.format import needing
+from exposure_wha.files._extras import needing
 from exposure_wha.files._picture import FileProblem
 
 PIXELS = np.arange(12).reshape(3, 4)
@@ -137,8 +137,8 @@ def test_ome_zarr_is_written_and_read_with_the_installed_versions(tmp_path, rng)
         arguments = ["stack", str(tmp_path / source), "-o", str(tmp_path / target)]
         cli.main(arguments, standalone_mode=False)
     store = zarr.open_group(tmp_path / "c.zarr", mode="r")
-    level = store.attrs["ome"]["multiscales"][0]["datasets"][0]["path"]
-    assert_array_equal(store[level][...].squeeze(), match_stack(match_stack(stack)))
+    full_size = store.attrs["ome"]["multiscales"][0]["datasets"][0]["path"]
+    assert_array_equal(store[full_size][...].squeeze(), match_stack(match_stack(stack)))
 
 
 def test_a_missing_library_names_its_extra(monkeypatch):

@@ -3,13 +3,14 @@
 import inspect
 import warnings
 
-_PACKAGE = __name__.partition(".")[0] + "."
+_MODULE_PREFIX = f"{__package__}."
 
 
 def warn_caller(message: str) -> None:
+    """Give a UserWarning from the innermost line that is outside this package."""
     frame = inspect.currentframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+    stacklevel = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(_MODULE_PREFIX):
         frame = frame.f_back
-        level += 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+        stacklevel += 1
+    warnings.warn(message, UserWarning, stacklevel=stacklevel)

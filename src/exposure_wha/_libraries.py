@@ -52,8 +52,7 @@ def require(module: str, purpose: str, extra: str | None = None) -> None:
         imported = import_module(module)
     except Exception as error:
         # Beside a newer numpy, an old release can fail in any way.
-        _, version = _installed(module)
-        _refuse_old(module, version, purpose)
+        _refuse_old(module, _installed_version(module), purpose)
         if not isinstance(error, ImportError):
             raise
         problem = f"{purpose} needs {library.name}"
@@ -66,10 +65,11 @@ def require(module: str, purpose: str, extra: str | None = None) -> None:
 
 
 def _refuse_old(module: str, version: str, purpose: str) -> None:
+    """Raise an ImportError if this version of the library is below its floor."""
     library = LIBRARIES[module]
     if not _is_older(version, library.floor):
         return
-    package, _ = _installed(module)
+    package = _installed_package(module)
     raise ImportError(
         f"{purpose} needs {library.name} {library.floor} or later, and {version} is installed; "
         f'run: pip install --upgrade "{package}>={library.floor}"',
@@ -78,24 +78,33 @@ def _refuse_old(module: str, version: str, purpose: str) -> None:
 
 
 def _is_older(version: str, floor: str) -> bool:
-    """Compare release numbers. A version such as "0+unknown" says nothing, so it is not older."""
+    """Tell whether a version is below the floor. An unknown one, such as "0.0.0", is not."""
     release = re.match(r"\d+(\.\d+)+", version)
     if release is None:
         return False
-    found = [int(number) for number in release[0].split(".")]
+    found = [int(number) for number in release.group().split(".")]
     needed = [int(number) for number in floor.split(".")]
     return any(found) and found < needed
 
 
-def _installed(module: str) -> tuple[str, str]:
-    """Return the package to upgrade, and its version or "". This is slow, and serves errors."""
+def _installed_package(module: str) -> str:
+    """Return the package to upgrade. This is slow, and serves only errors."""
     from importlib import metadata
 
     package = LIBRARIES[module].package
-    if module == "cv2":
-        # OpenCV comes in several packages, and a second would overwrite the first one's files.
-        package = metadata.packages_distributions().get(module, [package])[0]
+    if module != "cv2":
+        return package
+    # OpenCV comes in several packages, and a second would overwrite the first one's files.
+    providers = metadata.packages_distributions().get(module, [package])
+    return providers[0]
+
+
+def _installed_version(module: str) -> str:
+    """Return the version that pip recorded, or "". This is slow, and serves only errors."""
+    from importlib import metadata
+
+    without_extras, _, _ = _installed_package(module).partition("[")
     try:
-        return package, metadata.version(package.partition("[")[0])
+        return metadata.version(without_extras)
     except metadata.PackageNotFoundError:
-        return package, ""
+        return ""

@@ -3,11 +3,11 @@ import os
 import pytest
 
 from exposure_wha import _kernels
-from exposure_wha._kernels import _numpy
+from exposure_wha._kernels import _numpy_fallback
 from tests.programs import missing
 
-USABLE = [x for x in _kernels.LEVELS if _kernels.kernels.use_first([x]) == x]
-_kernels.kernels.use_first([_kernels.LEVEL])
+USABLE = [x for x in _kernels.INSTRUCTION_SETS if _kernels.kernels.use_first_supported([x]) == x]
+_kernels.kernels.use_first_supported([_kernels.LEVEL])
 
 
 @pytest.fixture(scope="session")
@@ -19,18 +19,18 @@ def compiled():
 
 
 @pytest.fixture(params=USABLE or ["portable"])
-def level(request, compiled):
-    """Hold the compiled kernels to each level that this processor has."""
-    yield _kernels.kernels.use_first([request.param])
-    _kernels.kernels.use_first([_kernels.LEVEL])
+def instruction_set(request, compiled):
+    """Hold the compiled kernels to each instruction set that this processor has."""
+    yield _kernels.kernels.use_first_supported([request.param])
+    _kernels.kernels.use_first_supported([_kernels.LEVEL])
 
 
 @pytest.fixture(params=[*USABLE, "numpy"])
 def kernels(request):
-    """Give the compiled kernels at each level, and their twin."""
+    """Give the compiled kernels with each instruction set, and their numpy fallback."""
     if request.param == "numpy":
-        yield _numpy
+        yield _numpy_fallback
     else:
-        _kernels.kernels.use_first([request.param])
+        _kernels.kernels.use_first_supported([request.param])
         yield _kernels.kernels
-        _kernels.kernels.use_first([_kernels.LEVEL])
+        _kernels.kernels.use_first_supported([_kernels.LEVEL])

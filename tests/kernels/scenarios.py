@@ -1,4 +1,7 @@
-"""Whole calls that between them reach every kernel. All levels must give the same bytes."""
+"""Whole calls that between them reach every kernel.
+
+All instruction sets must give the same bytes.
+"""
 
 import hashlib
 import json
@@ -53,10 +56,17 @@ def results():
         yield f"{dtype} many levels, blended", match(image, reference, strength=0.5)
         yield f"{dtype} few levels", match(np.tile(image, (2, 1, 1)).round(2), reference[-9:])
 
-    lattice = load_mapping(ROOT / "tests/released/saved/aligned.json")
+    lut3d = load_mapping(ROOT / "tests/released/saved/aligned.json")
     image = photograph(rng, (150, 301, 3), "u1")
-    yield "lattice", lattice.apply(image, channel_axis=-1)
-    yield "lattice, blended", lattice.apply(image.T, channel_axis=0, strength=0.3, dtype="u2")
+    yield "lut3d", lut3d.apply(image, channel_axis=-1)
+    yield "lut3d, blended", lut3d.apply(image.T, channel_axis=0, strength=0.3, dtype="u2")
+
+
+def spy_on_kernel(name):
+    """Return a context that notes the calls of a compiled kernel, and lets them through."""
+    from exposure_wha._kernels import _c
+
+    return mock.patch.object(_c, name, wraps=getattr(_c, name))
 
 
 def refill_after(monkeypatch, owner, name, array, values):
@@ -71,8 +81,8 @@ def refill_after(monkeypatch, owner, name, array, values):
     monkeypatch.setattr(owner, name, call_and_refill)
 
 
-def dealt_after_a_refill(pixels, mask, refill):
-    """Return a deal of pixels for which `refill` was called between labelling and dealing."""
+def partition_after_a_refill(pixels, mask, refill):
+    """Return a partition for which `refill` was called between labelling and scattering."""
     plan = fused.RadixPlan.suiting(pixels, mask)
     label = fused.RadixPlan.label
 
@@ -84,16 +94,16 @@ def dealt_after_a_refill(pixels, mask, refill):
         return fused.RadixPartition(pixels, mask, plan)
 
 
-def deal_and_search_after_a_refill():
+def partition_and_search_after_a_refill():
     """Give the kernels for floats any bits in any bucket, and levels in no order."""
     rng = np.random.default_rng(0)
     for dtype in np.dtype("f4"), np.dtype("f8"):
         pixels = rng.random((300, 300, 1), dtype)
         noise = np.frombuffer(rng.bytes(pixels.nbytes), dtype)
         refill = partial(np.copyto, pixels, noise.reshape(pixels.shape))
-        deal = dealt_after_a_refill(pixels, None, refill)
-        deal.match(np.float32([1, 2]), np.uint32([5, 9]), 1000)
-        deal.collect(pixels)
+        partition = partition_after_a_refill(pixels, None, refill)
+        partition.match(np.float32([1, 2]), np.uint32([5, 9]), 1000)
+        partition.collect(pixels)
         for levels in noise, noise[:5000]:
             kernels.Finder(levels, 10**9).gather(np.zeros(levels.size), noise[-9000:])
 
@@ -105,8 +115,10 @@ def digests():
 def digests_under(**settings):
     """Return the digests of a new process with these environment variables."""
     command = [sys.executable, "-m", __name__]
-    level, found = json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | settings))
-    assert level == settings["EXPOSURE_WHA_KERNELS"]
+    instruction_set, found = json.loads(
+        subprocess.check_output(command, cwd=ROOT, env=os.environ | settings)
+    )
+    assert instruction_set == settings["EXPOSURE_WHA_KERNELS"]
     return found
 
 

@@ -51,6 +51,13 @@ def test_a_bad_thread_setting_is_named(monkeypatch):
         large_match(0)
 
 
-def test_an_error_in_a_thread_reaches_the_caller():
+def test_an_error_in_a_thread_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(blocks, "thread_limit", lambda: 2)
+    caller = threading.current_thread()
+
+    def fail_in_the_other_thread(items):
+        if threading.current_thread() is not caller:
+            raise ZeroDivisionError
+
     with pytest.raises(ZeroDivisionError):
-        blocks.for_each(lambda n: 1 / (n - 50), range(99), 10**9)
+        blocks.share(fail_in_the_other_thread, range(99), 10**9)

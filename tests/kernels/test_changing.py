@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
-from exposure_wha._kernels import _numpy, fused, kernels
-from exposure_wha._method.colour import luminance_counts as luminance_tally
-from exposure_wha._method.histogram import count_pixels as tally
-from tests.kernels.scenarios import ROOT, dealt_after_a_refill, refill_after
+from exposure_wha._kernels import _numpy_fallback, fused, kernels
+from exposure_wha._method.colour import luminance_counts
+from exposure_wha._method.histogram import count_pixels
+from tests.kernels.scenarios import ROOT, partition_after_a_refill, refill_after
 
 CHANGED = "changed during the call; pass a copy"
 SHAPE = 300, 300, 1
@@ -35,27 +35,27 @@ REFILLS = {
 }
 
 
-def refilled_deal(rng, dtype, refill):
+def refilled_partition(rng, dtype, refill):
     pixels = rng.random(SHAPE, dtype)
     values = REFILLS[refill](rng, pixels)
-    return dealt_after_a_refill(pixels, None, partial(np.copyto, pixels, values))
+    return partition_after_a_refill(pixels, None, partial(np.copyto, pixels, values))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("refill", REFILLS)
-def test_pixels_dealt_into_the_wrong_buckets_give_no_tally(level, rng, dtype, refill):
-    deal = refilled_deal(rng, dtype, refill)
+def test_pixels_in_the_wrong_buckets_give_no_histogram(instruction_set, rng, dtype, refill):
+    partition = refilled_partition(rng, dtype, refill)
     with pytest.raises(ValueError, match=CHANGED):
-        deal.count_levels(compact=False)
+        partition.count_levels(compact=False)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("refill", REFILLS)
-def test_pixels_dealt_into_the_wrong_buckets_all_get_a_match(level, rng, dtype, refill):
-    deal = refilled_deal(rng, dtype, refill)
-    deal.match(*REFERENCE, 1000)
+def test_pixels_in_the_wrong_buckets_all_get_a_match(instruction_set, rng, dtype, refill):
+    partition = refilled_partition(rng, dtype, refill)
+    partition.match(*REFERENCE, 1000)
     out = np.zeros(SHAPE, dtype)
-    deal.collect(out)
+    partition.collect(out)
     assert (out.min(), out.max()) == (10, 20)
 
 
@@ -80,14 +80,14 @@ def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatc
 
 
 @pytest.mark.parametrize("filling", [False, True])
-def test_a_deal_notices_a_mask_that_changes(compiled, rng, filling):
+def test_a_partition_notices_a_mask_that_changes(compiled, rng, filling):
     pixels, mask = rng.random(SHAPE), rng.random(SHAPE) < 0.5
-    deal = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
-    deal.match(*REFERENCE, 1000)
+    partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
+    partition.match(*REFERENCE, 1000)
     with pytest.raises(ValueError, match=CHANGED):
-        dealt_after_a_refill(pixels, mask, partial(mask.fill, filling))
+        partition_after_a_refill(pixels, mask, partial(mask.fill, filling))
     with pytest.raises(ValueError, match=CHANGED):
-        deal.collect(np.zeros(SHAPE))
+        partition.collect(np.zeros(SHAPE))
 
 
 @pytest.mark.parametrize("filling", [False, True])
@@ -100,7 +100,7 @@ def test_a_sort_notices_a_mask_that_changes(monkeypatch, rng, filling):
 
 def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
     rgb, mask = rng.random((9, 9, 3)), np.zeros((9, 9), bool)
-    refill_after(monkeypatch, luminance_tally, "_least", mask, True)
+    refill_after(monkeypatch, luminance_counts, "_least", mask, True)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(rgb, rgb, channel_axis=-1, reference_mask=mask, luminance_only=True)
 
@@ -110,6 +110,7 @@ def test_a_large_integer_may_rise_after_it_was_found(monkeypatch):
     mapping = estimate_mapping(image, reference)
     refill_after(monkeypatch, kernels.Finder, "gather", image, 99)
     assert np.isin(mapping.apply(image, dtype="i8"), reference).all()
+    assert (image == 99).all(), "the image was never refilled"
 
 
 @pytest.mark.parametrize("dtype", ["u4", "i4", "f4", "u8", "i8", "f8"])
@@ -142,17 +143,17 @@ class Watched(np.ndarray):
         self.masks = getattr(parent, "masks", [])
 
 
-def count_with_the_twin(pixels, mask):
-    _numpy.count_codes(pixels, mask, np.zeros((1, 65536), np.int64))
+def count_with_the_fallback(pixels, mask):
+    _numpy_fallback.count_codes(pixels, mask, np.zeros((1, 65536), np.int64))
 
 
 @pytest.mark.parametrize(
     ("count", "dtype", "shape"),
     [
-        pytest.param(count_with_the_twin, "u2", SHAPE, id="table"),
-        pytest.param(tally.count, "i4", (600, 600, 1), id="hash"),
-        pytest.param(tally.count, "f8", SHAPE, id="deal"),
-        pytest.param(tally.count, "i8", SHAPE, id="sort"),
+        pytest.param(count_with_the_fallback, "u2", SHAPE, id="table"),
+        pytest.param(count_pixels.count, "i4", (600, 600, 1), id="hash"),
+        pytest.param(count_pixels.count, "f8", SHAPE, id="partition"),
+        pytest.param(count_pixels.count, "i8", SHAPE, id="sort"),
     ],
 )
 def test_the_callers_mask_is_never_an_index(rng, count, dtype, shape):
@@ -163,7 +164,7 @@ def test_the_callers_mask_is_never_an_index(rng, count, dtype, shape):
     assert not any(np.shares_memory(index, mask) for index in pixels.masks)
 
 
-def test_the_twin_sorts_a_copy_of_long_doubles(monkeypatch, rng):
+def test_the_fallback_sorts_a_copy_of_long_doubles(monkeypatch, rng):
     values = rng.random(99).astype(np.longdouble)
     if values.itemsize <= 8:
         pytest.skip("a long double is a double here")
@@ -174,7 +175,8 @@ def test_the_twin_sorts_a_copy_of_long_doubles(monkeypatch, rng):
         return argsort(array)
 
     monkeypatch.setattr(np, "argsort", refill_and_sort)
-    assert_array_equal(_numpy._rough_order(values), expected)
+    assert_array_equal(_numpy_fallback._rough_order(values), expected)
+    assert not values.any(), "the values were never refilled"
 
 
 def test_calls_survive_a_thread_that_refills_their_arrays():

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping
 from exposure_wha._method.transform import Transform
-from exposure_wha.scene._tiles import _Reader
+from exposure_wha.scene._tiles.reader import TileReader
 from tests.kernels.scenarios import refill_after
 
 
@@ -16,6 +16,7 @@ def test_a_masked_arrays_mask_is_read_once_for_its_samples(monkeypatch):
     mapping = estimate_mapping(image, [20.0, 40])
     refill_after(monkeypatch, Transform, "write", mask, True)
     assert_array_equal(mapping.apply(image).data, [1, 20, 3, 40])
+    assert mask.all(), "the mask was never refilled"
 
 
 @pytest.mark.parametrize("missing", [np.nan, np.inf])
@@ -38,7 +39,7 @@ def test_samples_that_go_missing_after_their_check_are_named(monkeypatch, missin
 @pytest.mark.parametrize("dtype", ["u1", "f4"])
 def test_a_tiles_valid_pixels_stay_as_they_were_read(dtype):
     tile, mask = np.ones((4, 4), dtype), np.eye(4, dtype=bool)
-    source = _Reader([tile, tile], None, [mask, mask], None).read(0)
+    source = TileReader([tile, tile], None, [mask, mask], None).read(0)
     mask[...] = True
     if dtype == "f4":
         tile[...] = np.nan

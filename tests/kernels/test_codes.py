@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-import exposure_wha
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
-from exposure_wha._kernels import _bytes, _numpy
+from exposure_wha._kernels import _numpy_bytes, _numpy_fallback
 from tests.kernels.layouts import LAYOUTS, layouts
 
 
@@ -79,10 +78,12 @@ def test_look_up_in_place(kernels, rng, channels):
     assert_array_equal(pixels, expected)
 
 
-def test_the_twin_needs_no_pillow(rng, monkeypatch):
+def test_the_fallback_needs_no_pillow(rng, monkeypatch):
     monkeypatch.setitem(sys.modules, "PIL", None)
-    monkeypatch.setattr(_bytes, "_pillow", _bytes._pillow.__wrapped__)
-    check_codes(_numpy, rng, (300, 300, 3), "u1", "u1", LAYOUTS["packed"], LAYOUTS["packed"], None)
+    monkeypatch.setattr(_numpy_bytes, "_import_pillow", _numpy_bytes._import_pillow.__wrapped__)
+    check_codes(
+        _numpy_fallback, rng, (300, 300, 3), "u1", "u1", LAYOUTS["packed"], LAYOUTS["packed"], None
+    )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -99,17 +100,21 @@ def test_whole_calls_in_any_layout_with_many_channels(rng, layout, dtype):
 
 
 def test_counts_beyond_32_bits():
-    if exposure_wha.KERNELS == "numpy":
-        image, total = sum([Histogram.from_image(np.uint8([1, 2]))] * 2), 4
-        for _ in range(32):
-            image, total = image + image, 2 * total
-    else:
-        row = np.ones(2**16, "u1")
-        row[0] = 2
-        total = (2**16 + 2**8) * 2**16
-        image = Histogram.from_image(np.broadcast_to(row, (2**16 + 2**8, 2**16)))
-    assert image.counts[0][0] > 2**32
-    assert image.counts[0].sum() == total
+    """Count over 2**32 pixels of one level. They are one row, repeated without memory."""
+    row = np.ones(2**16, "u1")
+    row[0] = 2
+    n_rows = 2**16 + 2**8
+    histogram = Histogram.from_image(np.broadcast_to(row, (n_rows, row.size)))
+    assert n_rows * (row.size - 1) > 2**32
+    assert histogram.counts[0].tolist() == [n_rows * (row.size - 1), n_rows]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize("size", [9, 600_001])
+def test_a_kernel_carries_a_count_past_32_bits(kernels, dtype, size):
+    counts = np.full((1, 256 ** np.dtype(dtype).itemsize), 2**32 - 1, np.int64)
+    kernels.count_codes(np.ones((size, 1), dtype), None, counts)
+    assert counts[0, :3].tolist() == [2**32 - 1, 2**32 - 1 + size, 2**32 - 1]
 
 
 def test_a_lone_chosen_pixel_is_counted_wherever_it_lies(kernels):

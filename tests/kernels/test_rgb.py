@@ -9,10 +9,10 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping
 from exposure_wha._api.mapping import transform_of
-from exposure_wha._method.colour import luminance
-from exposure_wha._method.colour import lut3d as lattice
+from exposure_wha._method.colour import luminance, lut3d
 from exposure_wha._method.curves.curve import Curve
 from tests.kernels.layouts import layouts
+from tests.kernels.scenarios import spy_on_kernel
 
 widths = st.sampled_from([1, 5, 255, 256, 257, 700])
 strengths = st.sampled_from([1.0, 0.5, 0.123])
@@ -37,9 +37,11 @@ def random_curve(rng, dtype, top):
     return Curve(levels, np.sort(rng.uniform(0, top, levels.size)))
 
 
-def assert_twins_agree(module, transform, rgb, strength, dtype, layout):
+def assert_kernel_agrees_with_method(kernel, module, transform, rgb, strength, dtype, layout):
     found, expected = layout(np.zeros(rgb.shape, dtype)), np.zeros(rgb.shape, dtype)
-    transform.write(rgb, strength, found)
+    with spy_on_kernel(kernel) as calls:
+        transform.write(rgb, strength, found)
+    assert calls.called, "the method would be compared with itself"
     with mock.patch.object(module, "COMPILED", False):
         transform.write(rgb, strength, expected)
     assert_array_equal(found, expected)
@@ -47,22 +49,24 @@ def assert_twins_agree(module, transform, rgb, strength, dtype, layout):
 
 @settings(max_examples=30)
 @given(widths, layouts, layouts, strengths, st.integers(2, 9), *[st.sampled_from("BBH")] * 2)
-def test_lattice(level, width, layout, other, strength, nodes, source, target):
+def test_lut3d(instruction_set, width, layout, other, strength, nodes, source, target):
     rng, top = np.random.default_rng(width), np.iinfo(target).max
     curves, axes = ([random_curve(rng, source, end) for _ in range(3)] for end in (top, 1))
-    correction = lattice.Correction(axes, rng.normal(0, top / 5, (nodes, nodes, nodes, 3)))
-    transform = lattice.Lut3D(curves, np.dtype(source), np.dtype(target), (0, top), correction)
+    correction = lut3d.Correction(axes, rng.normal(0, top / 5, (nodes, nodes, nodes, 3)))
+    transform = lut3d.Lut3D(curves, np.dtype(source), np.dtype(target), (0, top), correction)
     rgb = layout(rng.integers(0, np.iinfo(source).max, (3, width, 3), source, endpoint=True))
-    assert_twins_agree(lattice, transform, rgb, strength, target, other)
+    assert_kernel_agrees_with_method("apply_lut3d", lut3d, transform, rgb, strength, target, other)
 
 
 @settings(max_examples=12)
 @given(layouts, layouts, strengths, st.sampled_from("BBH"), st.sampled_from([0.3, 1, 3]))
-def test_luminance(level, layout, other, strength, target, gamma):
+def test_luminance(instruction_set, layout, other, strength, target, gamma):
     rng, top = np.random.default_rng(0), np.iinfo(target).max
     rgb = rng.integers(0, 256, (120, 301, 3), "u1")
     rgb[:9] = rgb[:9, :, :1]  # Greys divide by zero.
     rgb[0], rgb[1] = 0, 255
     reference = (rng.random((40, 40, 3)) ** gamma * top * 0.9).astype(target)
     mapping = estimate_mapping(rgb[5:50], reference, channel_axis=2, luminance_only=True)
-    assert_twins_agree(luminance, transform_of(mapping), layout(rgb), strength, target, other)
+    assert_kernel_agrees_with_method(
+        "recolour_bytes", luminance, transform_of(mapping), layout(rgb), strength, target, other
+    )

@@ -68,7 +68,7 @@ def test_wide_counts(rng, dtype, distinct):
     st.sampled_from(["u2", "f2", "u4", "i4", "f4", "f8"]),
     *[st.sampled_from([1, 2, 9, 500, 501])] * 3,
 )
-def test_averaging_agrees_with_the_twin_to_the_bit(dtype, size, other, levels):
+def test_averaging_agrees_with_the_method_to_the_bit(compiled, dtype, size, other, levels):
     rng = np.random.default_rng(size)
     image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)
     with mock.patch.object(wha, "BLOCK", 7):

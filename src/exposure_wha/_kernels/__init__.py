@@ -1,38 +1,48 @@
-"""The loops over pixels: compiled where the build had a compiler, in numpy otherwise."""
+"""The loops over pixels: compiled where the build had a compiler, in numpy otherwise.
+
+`kernels` is the compiled module or its numpy fallback, which have the same functions. `fused`
+exists only when compiled, and does several of the method's steps at once. The C is in `csrc/`.
+
+A "code" is the bit pattern of an 8- or 16-bit sample, read as an unsigned index into a table.
+"""
 
 import os
 
-#: The instruction sets of the compiled kernels, best first.
-LEVELS = ("avx512", "avx2", "neon", "portable")
+#: Those that the compiled kernels can use, best first.
+INSTRUCTION_SETS = ("avx512", "avx2", "neon", "portable")
 
-_wanted = os.environ.get("EXPOSURE_WHA_KERNELS", "")
-if _wanted not in ("", "compiled", "numpy", *LEVELS):
+_setting = os.environ.get("EXPOSURE_WHA_KERNELS", "")
+if _setting not in ("", "compiled", "numpy", *INSTRUCTION_SETS):
     raise ValueError(
-        f"EXPOSURE_WHA_KERNELS is {_wanted!r}; set it to 'compiled', 'numpy' or one of the levels "
-        f"{', '.join(LEVELS)}, or unset it"
+        f"EXPOSURE_WHA_KERNELS is {_setting!r}; set it to 'compiled', 'numpy' or one of the levels "
+        f"{', '.join(INSTRUCTION_SETS)}, or unset it"
     )
 
-try:
-    if _wanted == "numpy":
-        raise ImportError
-    from . import _compiled as kernels
-    from . import _fused as fused
-except ImportError:
-    if _wanted not in ("", "numpy"):
-        raise
-    from . import _numpy as kernels  # type: ignore[no-redef]
+#: Whether the compiled kernels are in use, and so whether `fused` is there.
+COMPILED = _setting != "numpy"
+
+if COMPILED:
+    try:
+        from . import _compiled as kernels
+        from . import _fused as fused
+    except ImportError:
+        if _setting:  # It asks for the compiled kernels.
+            raise
+        COMPILED = False
+
+if not COMPILED:
+    from . import _numpy_fallback as kernels  # type: ignore[no-redef]
 
     fused = None  # type: ignore[assignment]
 
-#: Whether `fused` is there.
-COMPILED = kernels.NAME == "compiled"
+_candidates = [_setting] if _setting in INSTRUCTION_SETS else INSTRUCTION_SETS
 
-#: The level in use, or "numpy".
-LEVEL = kernels.use_first([_wanted] if _wanted in LEVELS else LEVELS)
+#: The instruction set in use, or "numpy".
+LEVEL = kernels.use_first_supported(_candidates)
 if not LEVEL:
     raise ValueError(
-        f"EXPOSURE_WHA_KERNELS is {_wanted!r}, which this processor cannot run; set it to "
-        f"{kernels.use_first(LEVELS)!r} or 'portable', or unset it"
+        f"EXPOSURE_WHA_KERNELS is {_setting!r}, which this processor cannot run; set it to "
+        f"{kernels.use_first_supported(INSTRUCTION_SETS)!r} or 'portable', or unset it"
     )
 
-__all__ = ["COMPILED", "LEVEL", "LEVELS", "fused", "kernels"]
+__all__ = ["COMPILED", "INSTRUCTION_SETS", "LEVEL", "fused", "kernels"]

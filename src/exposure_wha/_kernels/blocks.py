@@ -1,11 +1,15 @@
-"""Cuts arrays into blocks and works on them in threads."""
+"""Cuts arrays into blocks and works on them in threads.
+
+Pixels have their channels last. Work is measured in samples, as if each took one look-up, so a
+caller whose work is heavier passes a multiple of its array's size.
+"""
 
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import product
+from itertools import pairwise, product
 from typing import TypeVar
 
 import numpy as np
@@ -13,80 +17,147 @@ import numpy as np
 from .._types import Array
 from .gate import Gate
 
+#: An index of all axes but the channels.
 Block = tuple[slice, ...]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Samples per block of numpy arithmetic: its temporaries stay in cache.
+# Samples per block of numpy arithmetic. With more, its temporaries leave the cache. With fewer, the
+# calls into numpy weigh more.
 CACHE_BLOCK = 1 << 16
 # Below this many samples a thread costs more to start than it saves.
 _SAMPLES_PER_THREAD = 1 << 19
 # Fewer samples than this go to a kernel in one call, without the cost of cutting them up.
 ONE_BLOCK = 2 * _SAMPLES_PER_THREAD
 
-_state = threading.local()
+# The most samples for one call of a kernel. More answer Ctrl-C later, and fewer set up the
+# kernel's tables more often.
+_MAX_KERNEL_BLOCK = 1 << 23
+# How much larger than an even share a block may be, so that whole rows fit and leave no odd block
+# over. A wider margin shares the work less evenly.
+_SHARE_MARGIN = 1.05
+# As MAX_CHANNELS in csrc/kernels.h.
+_MAX_KERNEL_CHANNELS = 4
+
+
+class _ThreadState(threading.local):
+    """What each thread knows of its own part in the work."""
+
+    # True while the cores are already shared out, so that this thread must start no others.
+    cores_are_taken = False
+
+
+_this_thread = _ThreadState()
 
 
 def split(pixels: Array, samples: int) -> list[Block]:
-    """Cut all axes but the last into blocks of up to `samples`, in memory order."""
-    cuts = [[slice(None)] for _ in pixels.shape[:-1]]
-    room = samples // max(pixels.shape[-1], 1)
-    for axis in sorted(range(len(cuts)), key=lambda axis: abs(pixels.strides[axis])):
-        length = pixels.shape[axis]
-        if length > room:
-            parts = -(-length // max(room, 1))
-            edges = [length * part // parts for part in range(parts + 1)]
-            cuts[axis] = list(map(slice, edges, edges[1:]))
-        room //= max(length, 1)
-    return list(product(*cuts)) if pixels.size else []
+    """Cut all axes but the last into blocks of up to `samples`.
+
+    The axes with the shortest strides stay whole for as long as they fit, so that a block lies
+    close together in memory.
+    """
+    if not pixels.size:
+        return []
+    lengths = pixels.shape[:-1]
+    n_channels = pixels.shape[-1]
+    slices_by_axis = [[slice(None)] for _ in lengths]
+    innermost_first = sorted(range(len(lengths)), key=lambda axis: abs(pixels.strides[axis]))
+    room = samples // n_channels
+    for axis in innermost_first:
+        if lengths[axis] > room:
+            slices_by_axis[axis] = _even_slices(lengths[axis], longest=max(room, 1))
+        room //= lengths[axis]
+    return list(product(*slices_by_axis))
+
+
+def _even_slices(length: int, longest: int) -> list[slice]:
+    """Cut an axis into the fewest slices of up to `longest`, all about as long."""
+    n_slices = (length + longest - 1) // longest
+    edges = [length * i // n_slices for i in range(n_slices + 1)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def split_for_kernels(pixels: Array, samples: int) -> list[Block]:
+    """Cut equally many blocks for each thread that `samples` of work are worth."""
+    n_threads = threads_for(samples)
+    blocks_per_thread = pixels.size // (n_threads * _MAX_KERNEL_BLOCK) + 1
+    even_share = pixels.size / (n_threads * blocks_per_thread)
+    n_channels = pixels.shape[-1]
+    return split(pixels, int(even_share * _SHARE_MARGIN) + n_channels)
 
 
 def channel_groups(pixels: Array) -> list[slice]:
     """Group the channels for the kernels: up to four if interleaved, else singly."""
-    if pixels.shape[-1] <= 4 and pixels.flags.c_contiguous:
-        return [slice(0, 4)] if pixels.shape[-1] else []
-    *strides, channel_stride = map(abs, pixels.strides)
-    sides = zip(strides, pixels.shape, strict=False)
-    size = 4 if all(channel_stride <= stride for stride, n in sides if n > 1) else 1
-    return [slice(start, start + size) for start in range(0, pixels.shape[-1], size)]
+    n_channels = pixels.shape[-1]
+    if n_channels == 0:
+        return []
+    if n_channels <= _MAX_KERNEL_CHANNELS and pixels.flags.c_contiguous:
+        return [slice(0, _MAX_KERNEL_CHANNELS)]
+    group_size = _MAX_KERNEL_CHANNELS if _is_interleaved(pixels) else 1
+    return [slice(start, start + group_size) for start in range(0, n_channels, group_size)]
+
+
+def _is_interleaved(pixels: Array) -> bool:
+    """Tell whether a pixel's channels lie at least as close in memory as any two pixels."""
+    channel_stride = abs(pixels.strides[-1])
+    for length, stride in zip(pixels.shape, pixels.strides, strict=True):
+        if length > 1 and abs(stride) < channel_stride:
+            return False
+    return True
 
 
 def flatten(block: Array, dtype: np.dtype) -> Array:
-    """Return the values as the kernels for wide dtypes need them."""
+    """Return the values flat, contiguous and aligned, as the kernels for wide dtypes need."""
     return np.require(block, dtype, ("C", "A")).reshape(-1)
 
 
 def thread_limit() -> int:
     """Return the most threads that one call may use."""
-    if hasattr(os, "sched_getaffinity"):
-        cores = len(os.sched_getaffinity(0))
-    else:
-        cores = os.cpu_count() or 1
+    cores = _usable_cores()
     setting = os.environ.get("EXPOSURE_WHA_THREADS", "").strip()
-    if setting and not (setting.isdecimal() and int(setting) > 0):
-        raise ValueError(f"EXPOSURE_WHA_THREADS is {setting!r}; set it to 1 or more, or unset it")
-    if setting:
+    if _is_positive_integer(setting):
         return min(int(setting), cores)
-    worker = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
-    if hasattr(worker, "execution_state"):  # A dask worker's task has one of its threads.
+    if setting:
+        raise ValueError(f"EXPOSURE_WHA_THREADS is {setting!r}; set it to 1 or more, or unset it")
+    if _is_in_dask_worker():  # The worker gave this task one of its threads.
         return 1
-    common = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(int(common), cores) if common.isdecimal() and int(common) > 0 else cores
+    # OpenMP's setting may list a number for each depth of nesting.
+    outermost, _, _ = os.environ.get("OMP_NUM_THREADS", "").partition(",")
+    if _is_positive_integer(outermost.strip()):
+        return min(int(outermost.strip()), cores)
+    return cores
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _is_positive_integer(text: str) -> bool:
+    return text.isdecimal() and int(text) > 0
+
+
+def _is_in_dask_worker() -> bool:
+    """Tell whether this thread runs a task of dask.distributed, without importing that."""
+    thread_state = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
+    return hasattr(thread_state, "execution_state")
 
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Start no threads meanwhile: something else shares the cores out."""
-    before, _state.sharing = getattr(_state, "sharing", False), True
+    """Start no threads meanwhile, because something else shares the cores out."""
+    were_taken = _this_thread.cores_are_taken
+    _this_thread.cores_are_taken = True
     try:
         yield
     finally:
-        _state.sharing = before
+        _this_thread.cores_are_taken = were_taken
 
 
 def threads_for(samples: int) -> int:
     """Return how many threads are worth starting for this much work."""
-    if samples < ONE_BLOCK or getattr(_state, "sharing", False):
+    if samples < ONE_BLOCK or _this_thread.cores_are_taken:
         return 1
     return min(thread_limit(), samples // _SAMPLES_PER_THREAD)
 
@@ -96,17 +167,25 @@ def share(
 ) -> list[Result]:
     """Call `work` once per thread, on iterators that between them yield each item once.
 
-    The threads live for this call alone, so there is no pool for a fork to break, and none works
-    on after it has raised.
+    Returns each thread's result, in no order. The calling thread is one of them. The others live
+    for this call alone, so there is no pool for a fork to break, and none works on after the call
+    has raised.
     """
-    count = min(threads_for(samples), len(items))
-    if count <= 1:
+    n_threads = min(threads_for(samples), len(items))
+    if n_threads <= 1:
         return [work(iter(items))]
+    return _run_in_threads(work, items, n_threads)
+
+
+def _run_in_threads(
+    work: Callable[[Iterator[Item]], Result], items: Sequence[Item], n_threads: int
+) -> list[Result]:
+    """Do `share` in several threads. After an error none takes another item, and it is raised."""
     pending = list(reversed(items))
     results: list[Result] = []
     errors: list[BaseException] = []
 
-    def take() -> Iterator[Item]:
+    def take_items() -> Iterator[Item]:
         while not errors:
             try:
                 item = pending.pop()
@@ -114,21 +193,21 @@ def share(
                 return
             yield item
 
-    def run() -> None:
-        _state.sharing = True
+    def run_worker() -> None:
+        _this_thread.cores_are_taken = True
         try:
-            results.append(work(take()))
+            results.append(work(take_items()))
         except BaseException as error:
             errors.append(error)
         finally:
-            _state.sharing = False
+            _this_thread.cores_are_taken = False
 
     gate = Gate()
     try:
-        helpers = _start_threads(lambda: gate.run(run), count - 1)
-        run()
-        for helper in helpers:
-            helper.join()
+        threads = _start_threads(lambda: gate.run(run_worker), n_threads - 1)
+        run_worker()
+        for thread in threads:
+            thread.join()
     except BaseException as interrupt:
         errors.append(interrupt)
         gate.close()
@@ -139,6 +218,7 @@ def share(
 
 
 def _start_threads(target: Callable[[], None], count: int) -> list[threading.Thread]:
+    """Start up to `count` threads, and return those that started."""
     started = []
     for _ in range(count):
         thread = threading.Thread(target=target, name="exposure-wha")
@@ -153,16 +233,8 @@ def _start_threads(target: Callable[[], None], count: int) -> list[threading.Thr
 def for_each(work: Callable[[Item], object], items: Sequence[Item], samples: int) -> None:
     """Call `work` on every item, in as many threads as `samples` are worth."""
 
-    def run(mine: Iterator[Item]) -> None:
-        for item in mine:
+    def work_through(own_items: Iterator[Item]) -> None:
+        for item in own_items:
             work(item)
 
-    share(run, items, samples)
-
-
-def split_for_kernels(pixels: Array, samples: int) -> list[Block]:
-    """Cut an even share for each thread, small enough to answer Ctrl-C promptly."""
-    threads = threads_for(samples)
-    parts = threads * (pixels.size // (threads << 23) + 1)
-    # The margin lets whole rows fit without leaving an odd block over.
-    return split(pixels, int(pixels.size / parts * 1.05) + pixels.shape[-1])
+    share(work_through, items, samples)

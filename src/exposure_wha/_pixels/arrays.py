@@ -1,6 +1,5 @@
-"""Tells the kinds of array apart, and checks arrays, axes and masks."""
+"""Tells the kinds of array apart, and turns what a caller passes into one of them."""
 
-import operator
 import sys
 from contextlib import suppress
 from numbers import Integral, Real
@@ -12,10 +11,12 @@ from .._libraries import require
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
-    """Tell by a library's class without importing it: if it is absent, no."""
+    """Tell whether the value is of a library's class, without importing the library."""
     if value is None or type(value) is np.ndarray:  # The usual case, many times a call.
         return False
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+    # If nobody has imported the library, the value cannot be of its class.
+    library_class = getattr(sys.modules.get(module), name, ())
+    return isinstance(value, library_class)
 
 
 def is_masked(value: object) -> bool:
@@ -35,6 +36,7 @@ def is_hdf5(value: object) -> bool:
 
 
 def is_lazy(value: object) -> bool:
+    """Tell whether this is an array that goes to the dask engine."""
     return is_instance(value, "dask.array", "Array") or is_zarr(value)
 
 
@@ -47,7 +49,7 @@ def require_its_library(value: object) -> None:
 
 
 def is_stored(value: object) -> bool:
-    """Tell an array that is read by slicing, such as a zarr array or an HDF5 data set."""
+    """Tell whether this is read by slicing, as a zarr array or an HDF5 data set is."""
     return (
         isinstance(getattr(value, "dtype", None), np.dtype)
         and hasattr(value, "shape")
@@ -58,14 +60,17 @@ def is_stored(value: object) -> bool:
 
 
 def unlabelled(value: Any) -> Any:
+    """Return the array within a DataArray, or any other value as it is."""
     return value.data if is_labelled(value) else value
 
 
 def refuse_palettes(value: Any, name: str) -> None:
-    for item in value if _is_list_of_images(value) else [value]:
-        if is_instance(item, "PIL.Image", "Image") and item.mode in ("P", "PA"):
+    """Raise an error for a Pillow image with a palette, or a list that holds one."""
+    images = value if _is_list_of_images(value) else [value]
+    for image in images:
+        if is_instance(image, "PIL.Image", "Image") and image.mode in ("P", "PA"):
             raise ValueError(
-                f"{name} is a palette image (mode {item.mode}), whose values are indices and not "
+                f"{name} is a palette image (mode {image.mode}), whose values are indices and not "
                 "brightness; pass it through .convert('RGB') or .convert('L')"
             )
 
@@ -74,69 +79,75 @@ def _is_list_of_images(value: Any) -> bool:
     return isinstance(value, list | tuple) and bool(value) and not np.isscalar(value[0])
 
 
-def _has_masks(value: Any) -> bool:
-    return any(map(_has_masks, value)) if _is_list_of_images(value) else is_masked(value)
+def _holds_masked_array(value: Any) -> bool:
+    """Tell whether this is a masked array, or lists that hold one at any depth."""
+    if _is_list_of_images(value):
+        return any(_holds_masked_array(item) for item in value)
+    return is_masked(value)
 
 
-def _with_masks(value: Any) -> Any:
-    return np.ma.stack(list(map(_with_masks, value))) if _is_list_of_images(value) else value
+def _stack_masked(value: Any) -> Any:
+    """Join nested lists of arrays into one, and keep the masks that `np.asarray` would drop."""
+    if _is_list_of_images(value):
+        return np.ma.stack([_stack_masked(item) for item in value])
+    return value
 
 
-def _from_objects(array: Any) -> Any:
+def _to_numpy(value: Any, name: str) -> Any:
+    """Return a list or another array-like as a numpy array, masked if any part of it is."""
+    try:
+        if _holds_masked_array(value):
+            return _stack_masked(value)
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+
+
+def _objects_to_numbers(array: Any) -> Any:
     """Give an object array of real numbers a numeric dtype, and leave any other."""
-    kinds = set(map(type, np.asarray(array).flat))
-    if not all(issubclass(kind, Real | np.bool_) for kind in kinds):
+    item_types = set(map(type, np.asarray(array).flat))
+    if not all(issubclass(item_type, Real | np.bool_) for item_type in item_types):
         return array
-    if all(issubclass(kind, Integral) for kind in kinds):
+    if all(issubclass(item_type, Integral) for item_type in item_types):
         with suppress(OverflowError):
             return array.astype(np.int64)
     return array.astype(np.float64)
 
 
 def as_array(value: Any, name: str, *, keep_stored: bool = False) -> Any:
-    """Return a numpy, masked, dask or zarr array of real numbers."""
+    """Return a numpy, masked, dask or zarr array of real numbers.
+
+    With `keep_stored`, any other array that is read by slicing also stays where it is.
+    """
     array = value
     if type(value) is not np.ndarray:
-        require_its_library(value)
-        array = unlabelled(value)
-    if type(array) is not np.ndarray and not (
-        is_masked(array) or is_lazy(array) or (keep_stored and is_stored(array))
-    ):
-        try:
-            array = _with_masks(array) if _has_masks(array) else np.asarray(array)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        array = _as_supported_kind(value, name, keep_stored)
     if array.dtype.kind == "O" and isinstance(array, np.ndarray):
-        array = _from_objects(array)
+        array = _objects_to_numbers(array)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} has dtype {array.dtype}; pass its magnitude or real part")
     if array.dtype.kind not in "buif":
         got = f"has dtype {array.dtype}" if array.ndim else f"is a {type(value).__name__}"
         raise TypeError(f"{name} {got}; pass an array of booleans, integers or floats")
-    if any(length != length for length in array.shape):
-        raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() on it")
+    for length in array.shape:
+        if length != length:  # dask gives an unknown length as NaN.
+            raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() on it")
     return array
 
 
-def as_axis(axis: Any, value: Any, ndim: int, name: str) -> int:
-    """Return the axis counted from the front. An xarray may also name one of its dims."""
-    if isinstance(axis, tuple | list) or getattr(axis, "ndim", 0) == 1:
-        if len(axis) != 1:
-            raise ValueError(f"{name} is {axis!r}; pass a single axis")
-        (axis,) = axis
-    if isinstance(axis, str) and is_labelled(value):
-        if axis not in value.dims:
-            raise ValueError(f"{name} is {axis!r}; pass one of the dims {value.dims}")
-        return int(value.dims.index(axis))
-    if isinstance(axis, bool) or not hasattr(axis, "__index__"):
-        raise TypeError(f"{name} is {axis!r}; pass the number of an axis")
-    if not -ndim <= axis < ndim:
-        advice = f"{name} is {axis}, but the array has {ndim} dimensions; pass one of its axes"
-        raise np.exceptions.AxisError(advice)
-    return operator.index(axis) % ndim
+def _as_supported_kind(value: Any, name: str, keep_stored: bool) -> Any:
+    """Take off any labels, and convert to numpy what the engines cannot read as it is."""
+    require_its_library(value)
+    array = unlabelled(value)
+    if type(array) is np.ndarray or is_masked(array) or is_lazy(array):
+        return array
+    if keep_stored and is_stored(array):
+        return array
+    return _to_numpy(array, name)
 
 
 def import_dask() -> Any:
+    """Return `dask.array`, or raise an ImportError that says how to get it."""
     require("dask", "a dask or zarr array")
     import dask.array
 
@@ -144,33 +155,21 @@ def import_dask() -> Any:
 
 
 def as_dask(array: Any) -> Any:
+    """Return any kind of array as a dask array, without reading it."""
     da = import_dask()
     if isinstance(array, da.Array):
         return array
     if is_lazy(array):
         return da.from_zarr(array)
     if is_stored(array):
-        # What is on disk cannot be named by its content. netCDF4 and others crash in threads.
+        # A name would need a hash of all that is on disk. h5py has a lock of its own, but netCDF4
+        # and others crash if threads read at once.
         return da.from_array(array, name=False, asarray=True, lock=not is_hdf5(array))
     return da.from_array(array, asarray=not is_masked(array))
 
 
-def as_mask(mask: Any, name: str, shape: tuple[int, ...], omissible: list[tuple[int, ...]]) -> Any:
-    """Return a mask with `shape`, or with length 1 on one set of axes that it left out."""
-    mask = as_array(mask, name)
-    allowed: dict[tuple[int, ...], tuple[int, ...]] = {}
-    for axes in omissible:
-        allowed.setdefault(tuple(n for i, n in enumerate(shape) if i not in axes), axes)
-    if tuple(mask.shape) not in allowed:
-        shapes = " or ".join(map(str, allowed))
-        raise ValueError(f"{name} has shape {tuple(mask.shape)}; pass one of shape {shapes}")
-    if is_lazy(mask):
-        mask = as_dask(mask)
-    axes = allowed[tuple(mask.shape)]
-    return mask[(*(None if i in axes else slice(None) for i in range(len(shape))), ...)]
-
-
 def read_only(array: Any) -> Any:
+    """Return a view that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view

@@ -8,29 +8,39 @@ from .dtypes import FLOAT64, cast, native, type_range
 
 
 def full_scale(dtype: np.dtype) -> Range:
+    """Return a dtype's black and white."""
     return (0, 1) if dtype.kind == "f" else type_range(dtype)
 
 
 def scale_of(dtype: np.dtype, values: Range) -> Range | None:
-    """Return black and white for such values, or None for floats beyond 0 to 1."""
-    return None if dtype.kind == "f" and not 0 <= values[0] <= values[1] <= 1 else full_scale(dtype)
+    """Return black and white for values in this range, or None for floats beyond 0 to 1."""
+    low, high = values
+    if dtype.kind == "f" and not 0 <= low <= high <= 1:
+        return None
+    return full_scale(dtype)
 
 
 def rescale(values: Array, source: Range, target: Range, dtype: np.dtype) -> Array:
-    """Stretch the source range onto the target range. The last axis is never cut."""
+    """Map the source range linearly onto the target range, and cast to the dtype.
+
+    The work is cut into blocks along all axes but the last.
+    """
     if source == target:
         return cast(values, native(dtype))
+    source_black, source_white = source
+    target_black, target_white = target
     result = np.empty(values.shape, native(dtype))
 
     def rescale_block(block: blocks.Block) -> None:
-        part = np.subtract(values[block], source[0], dtype=FLOAT64)
-        part *= float(target[1] - target[0])
-        part /= float(source[1] - source[0])
-        result[block] = cast(part + target[0], result.dtype)
+        part = np.subtract(values[block], source_black, dtype=FLOAT64)
+        part *= float(target_white - target_black)
+        part /= float(source_white - source_black)
+        result[block] = cast(part + target_black, result.dtype)
 
     blocks.for_each(rescale_block, blocks.split(values, blocks.CACHE_BLOCK), values.size)
     return result
 
 
 def to_depth(values: Array, dtype: np.dtype) -> Array:
+    """Return the values in another dtype, with black and white moved to that dtype's."""
     return rescale(values, full_scale(values.dtype), full_scale(dtype), dtype)

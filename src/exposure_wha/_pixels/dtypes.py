@@ -8,10 +8,21 @@ import numpy as np
 
 from .._types import Array, Range
 
-FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+FLOAT32 = np.dtype(np.float32)
+FLOAT64 = np.dtype(np.float64)
+
+# Up to this size, a float64 mean of integers keeps 12 bits after the point to round by. A higher
+# limit leaves fewer, and a lower one takes the slower, exact way more often.
+_LARGEST_ROUNDED_IN_FLOAT64 = 2**40
+# Levels up to this size can be multiplied by two counts of pixels and stay below float64's 2**1024.
+_LARGEST_UNSCALED_LEVEL = 2.0**800
+# This brings any larger level back to where that holds. A smaller factor would turn more of the
+# small levels beside it into zero.
+_OVERFLOW_SCALE = 2.0**-200
 
 
 def native(dtype: np.dtype) -> np.dtype:
+    """Return the dtype in this machine's byte order."""
     return dtype if dtype.isnative else dtype.newbyteorder("=")
 
 
@@ -24,13 +35,16 @@ def is_narrow(dtype: np.dtype) -> bool:
 def all_codes(dtype: np.dtype) -> Array:
     """Return the value of every bit pattern of a narrow dtype."""
     codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")
-    values: Array = codes != 0 if dtype.kind == "b" else codes.view(dtype).astype(native(dtype))
+    if dtype.kind == "b":
+        codes = codes.clip(0, 1)  # Any byte but 0 is true.
+    values: Array = codes.view(dtype).astype(native(dtype))
     values.flags.writeable = False
     return values
 
 
 @cache
 def type_range(dtype: np.dtype) -> Range:
+    """Return the least and the greatest finite value. A long double gets those of float64."""
     if dtype.kind == "b":
         return 0, 1
     if dtype.kind == "f":
@@ -45,86 +59,126 @@ def clip_range(dtype: np.dtype) -> Range:
 
 
 def gamut_of(reference_dtype: np.dtype, reference_range: Range) -> Range:
-    """Return the values that a channel can show. Floats are taken to end at 0 and 1."""
+    """Return the values that a channel can show.
+
+    Floats are taken to end at 0 and at 1, but not on a side where the reference goes beyond.
+    """
     if reference_dtype.kind != "f":
         return type_range(reference_dtype)
     low, high = reference_range
-    return 0 if low >= 0 else -inf, 1 if high <= 1 else inf
+    floor = 0 if low >= 0 else -inf
+    ceiling = 1 if high <= 1 else inf
+    return floor, ceiling
 
 
-def intersect(a: Range, b: Range) -> Range:
-    return max(a[0], b[0]), min(a[1], b[1])
+def intersect(first: Range, second: Range) -> Range:
+    first_low, first_high = first
+    second_low, second_high = second
+    return max(first_low, second_low), min(first_high, second_high)
 
 
 def holds(dtype: np.dtype, values: Range) -> bool:
-    """Tell whether the dtype can hold these values as finite ones, once they are rounded."""
-    low, high = type_range(dtype)
+    """Tell whether the dtype can hold this range as finite values, once they are rounded."""
+    least, greatest = type_range(dtype)
+    low, high = values
     # Unlike math.isfinite, a comparison takes integers of any size.
-    is_finite = -inf < values[0] < inf and -inf < values[1] < inf
+    is_finite = -inf < low < inf and -inf < high < inf
     if dtype.kind != "f" and is_finite:
-        values = round(values[0]), round(values[1])
-    return low <= values[0] and values[1] <= high
+        low = round(low)
+        high = round(high)
+    return least <= low and high <= greatest
 
 
 def as_sample(value: float, dtype: np.dtype) -> Any:
-    """Return a number as the dtype stores it, or None if it cannot."""
+    """Return a number as the dtype stores it, or None if it cannot. A float dtype may round it."""
     if dtype.kind != "f":
-        return dtype.type(value) if value == int(value) and holds(dtype, (value, value)) else None
+        if value == int(value) and holds(dtype, (value, value)):
+            return dtype.type(value)
+        return None
     with np.errstate(over="ignore", under="ignore"):
         sample = dtype.type(value)
-    return sample if np.isfinite(sample) and (sample == 0) == (value == 0) else None
+    underflowed = sample == 0 and value != 0
+    if underflowed or not np.isfinite(sample):
+        return None
+    return sample
 
 
 def default_dtype(
     image: np.dtype, reference: np.dtype, values: Range | None, has_channels: bool, strength: float
 ) -> np.dtype:
-    """Return scikit-image's choice, or the reference's dtype where that one fails."""
+    """Return scikit-image's choice for a result, or the reference's dtype where that one fails.
+
+    `values` is the range of the reference's values, or None if it is not known yet.
+    """
     if image.kind == "f":
-        chosen = FLOAT32 if image.itemsize <= 4 else FLOAT64
-        return chosen if values is None or holds(chosen, values) else FLOAT64
+        fits_single = image.itemsize <= 4 and (values is None or holds(FLOAT32, values))
+        return FLOAT32 if fits_single else FLOAT64
+
+    # The image is of integers or booleans. With channels it keeps its dtype, and without it
+    # becomes float64. scikit-image raises or wraps around in the cases that fall through.
     if has_channels:
         if reference.kind != "f" and holds(image, values or type_range(reference)):
             return image
-    elif image.kind != "u" or (reference.kind != "f" and (values is None or values[0] >= 0)):
+    elif image.kind != "u" or _may_be_unsigned(reference, values):
         return FLOAT64
+
     if strength == 1 or holds(reference, type_range(image)):
         return reference
-    return np.result_type(image, reference)  # A blend with the image needs more.
+    return np.result_type(image, reference)  # A blend must also hold the image's values.
+
+
+def _may_be_unsigned(dtype: np.dtype, values: Range | None) -> bool:
+    """Tell whether these are integers of which none is known to be negative."""
+    if dtype.kind == "f":
+        return False
+    if values is None:
+        return True
+    low, _ = values
+    return low >= 0
 
 
 def cast(values: Array, dtype: np.dtype) -> Array:
-    """Convert, rounding ties to even and stopping at the ends of an integer dtype."""
+    """Convert, rounding ties to even and stopping at the limits of an integer dtype."""
     if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
         with np.errstate(over="ignore", invalid="ignore"):
             return values.astype(dtype, copy=False)
-    low, high = type_range(dtype)
+    least, greatest = type_range(dtype)
     if values.dtype.kind != "f":
-        return values.clip(*intersect((low, high), type_range(values.dtype))).astype(dtype)
-    # The largest 64-bit integer is no float64; the nearest one is out of range.
-    top = float(high) if dtype.itemsize < 8 else float(np.nextafter(float(high), 0))
+        low, high = intersect((least, greatest), type_range(values.dtype))
+        return values.clip(low, high).astype(dtype)
+
+    ceiling = float(greatest)
+    if dtype.itemsize == 8:
+        # The greatest 64-bit integer is no float64, and the nearest float64 is out of range.
+        ceiling = float(np.nextafter(ceiling, 0))
     with np.errstate(invalid="ignore"):
         rounded = np.rint(values, dtype=np.result_type(values, FLOAT64))
-        result: Array = np.minimum(np.maximum(rounded, float(low)), top).astype(dtype)
+        result: Array = np.minimum(np.maximum(rounded, float(least)), ceiling).astype(dtype)
     if dtype.itemsize == 8:
-        result[rounded > top] = high
+        result[rounded > ceiling] = greatest
     return result
 
 
 def exceeds_float64(levels: Array) -> bool:
     """Tell whether sorted levels hold integers whose means float64 cannot round."""
-    wide = levels.dtype.kind in "iu" and levels.itemsize == 8
-    return wide and max(-int(levels[0]), int(levels[-1])) > 2**40
+    if levels.dtype.kind not in "iu" or levels.itemsize != 8:
+        return False
+    magnitude = max(-int(levels[0]), int(levels[-1]))
+    return magnitude > _LARGEST_ROUNDED_IN_FLOAT64
 
 
 def overflow_guard(levels: Array) -> float:
     """Return a power of two that keeps weighted sums of the sorted levels finite."""
-    return 2.0**-200 if max(-float(levels[0]), float(levels[-1])) > 2.0**800 else 1.0
+    magnitude = max(-float(levels[0]), float(levels[-1]))
+    return _OVERFLOW_SCALE if magnitude > _LARGEST_UNSCALED_LEVEL else 1.0
 
 
 def difference(high: Array, low: Array, scale: float = 1.0) -> Array:
     """Return (high - low) * scale as float64, for high >= low of one dtype."""
     result: Array
     if high.dtype.kind in "iu" and high.itemsize == 8:
+        # Unsigned subtraction is exact, even where signed would overflow. `overflow_guard` never
+        # scales integers.
         result = high.view(np.uint64) - low.view(np.uint64)
     elif scale == 1:
         result = np.subtract(high, low, dtype=np.result_type(high, FLOAT64))

@@ -7,14 +7,23 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._types import Array
-from .arrays import as_array, as_axis, as_dask, as_mask, is_lazy, is_masked, refuse_palettes
+from .arrays import as_array, as_dask, is_lazy, is_masked, refuse_palettes
+from .axes import as_axis, as_mask, check_frame_axis
 from .dtypes import as_sample
 from .labels import Labels, aligned_mask, comparable, fill_values, labels_of
 
-_FLOAT32_TOP = float(np.finfo(np.float32).max)
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+# The usual short way to write that.
+_SHORT_FLOAT32_MAX = np.float32(3.4e38)
+# Written with few digits, it can also come out slightly too large for a float32.
+_ROUNDED_UP_FLOAT32_MAX = _FLOAT32_MAX * 1.000001
+# A nodata beyond this size also marks its other roundings. With a lower limit, those could be
+# real data.
+_HUGE_NODATA = 1e20
 
 
 def checked_nodata(nodata: Any) -> tuple[Any, ...]:
+    """Return the values that a `nodata` argument marks as missing: none, itself, or a few."""
     if nodata is None:
         return ()
     if isinstance(nodata, np.ndarray | np.generic) and nodata.ndim == 0:
@@ -23,24 +32,33 @@ def checked_nodata(nodata: Any) -> tuple[Any, ...]:
         raise TypeError(f"nodata is {nodata!r}; pass one number, or None")
     if not isfinite(nodata):  # NaN and infinities are missing anyway.
         return ()
-    if not 1e20 < abs(float(nodata)) <= _FLOAT32_TOP * 1.000001:
-        return (nodata,)
-    # Huge markers change their digits between float32, float64 and text, and no data lies near.
-    single = np.float32(min(abs(float(nodata)), _FLOAT32_TOP))
-    sizes = {abs(float(nodata)), float(single), float(str(single))}
-    sizes |= {_FLOAT32_TOP} if single >= np.float32(3.4e38) else set()
-    return tuple(copysign(size, nodata) for size in sorted(sizes))
+    if _HUGE_NODATA < abs(float(nodata)) <= _ROUNDED_UP_FLOAT32_MAX:
+        return _all_roundings(float(nodata))
+    return (nodata,)
+
+
+def _all_roundings(nodata: float) -> tuple[float, ...]:
+    """Return what a huge marker may have become on its way through float32, float64 and text."""
+    as_float32 = np.float32(min(abs(nodata), _FLOAT32_MAX))
+    through_text = float(str(as_float32))
+    magnitudes = {abs(nodata), float(as_float32), through_text}
+    if as_float32 >= _SHORT_FLOAT32_MAX:
+        magnitudes.add(_FLOAT32_MAX)
+    return tuple(copysign(magnitude, nodata) for magnitude in sorted(magnitudes))
 
 
 class Pixels(NamedTuple):
     """An array, its axes of channels and of frames, and a mask that broadcasts against it."""
 
+    # Of any kind that `as_array` returns.
     array: Any
     channel_axis: int | None
+    # True for the samples to estimate from. It has as many dimensions as the array.
     mask: Any = None
     frame_axis: int | None = None
     # The values that stand for a missing sample.
     nodata: tuple[Any, ...] = ()
+    # Those of the DataArray that the array came in.
     labels: Labels | None = None
 
     @classmethod
@@ -55,29 +73,36 @@ class Pixels(NamedTuple):
         nodata: Any = None,
         frames: tuple[Any, ...] = (),
     ) -> Self:
-        """Check an image, or a stack if `frames` holds the axis of its frames."""
-        missing, labels = checked_nodata(nodata), None
+        """Check a caller's image and mask, which errors call `name` and `mask_name`.
+
+        For a stack, `frames` holds the caller's axis of frames. It is wrapped in a tuple because
+        the caller may have passed None, which is an error.
+        """
+        nodata_values = checked_nodata(nodata)
+        labels = None
         if type(value) is not np.ndarray:
             refuse_palettes(value, name)
-            missing += tuple(x for fill in fill_values(value) for x in checked_nodata(fill))
+            for fill_value in fill_values(value):
+                nodata_values += checked_nodata(fill_value)
             labels = labels_of(value, name)
         array = as_array(value, name, keep_stored=bool(frames))
         shape = tuple(array.shape)
-        frames = tuple(as_axis(axis, value, len(shape), "axis") for axis in frames)
-        channels: tuple[int, ...] = ()
+
+        frame_axis = None
+        if frames:
+            (given_axis,) = frames
+            frame_axis = as_axis(given_axis, value, len(shape), "axis")
         if channel_axis is not None:
             channel_axis = as_axis(channel_axis, value, len(shape), "channel_axis")
-            channels = (channel_axis,)
-        for axis in frames:
-            if axis == channel_axis:
-                raise ValueError(f"axis and channel_axis are both {axis}; pass two different axes")
-            if not shape[axis]:
-                raise ValueError(f"{name} has shape {shape}, no frames on axis {axis}; pass some")
-        if mask is not None and labels and comparable(labels, mask):
-            mask = as_array(aligned_mask(mask, labels, shape, mask_name), mask_name)
-        elif mask is not None:
-            mask = as_mask(mask, mask_name, shape, [(), channels, frames, frames + channels])
-        return cls(array, channel_axis, mask, frames[0] if frames else None, missing, labels)
+        if frame_axis is not None:
+            check_frame_axis(frame_axis, channel_axis, shape, name)
+
+        if mask is not None:
+            if labels and comparable(labels, mask):
+                mask = as_array(aligned_mask(mask, labels, shape, mask_name), mask_name)
+            else:
+                mask = as_mask(mask, mask_name, shape, channel_axis, frame_axis)
+        return cls(array, channel_axis, mask, frame_axis, nodata_values, labels)
 
     @property
     def dtype(self) -> np.dtype:
@@ -96,35 +121,47 @@ class Pixels(NamedTuple):
         return is_lazy(self.array) or is_lazy(self.mask)
 
     def at(self, frame: int) -> tuple[Any, ...]:
-        """Return the index of a frame. An image without frames is its own."""
-        return (...,) if self.frame_axis is None else (*[slice(None)] * self.frame_axis, frame, ...)
+        """Return the index that takes a frame from the array. Without frames, it takes all."""
+        if self.frame_axis is None:
+            return (...,)
+        axes_before = (slice(None),) * self.frame_axis
+        return (*axes_before, frame, ...)
 
     def frame(self, frame: int) -> "Pixels":
-        axis, channel_axis, mask = self.frame_axis, self.channel_axis, self.mask
-        if axis is None:
+        """Return one frame as an image. An image without frames is its own."""
+        if self.frame_axis is None:
             return self
+        mask = self.mask
         if mask is not None:
-            mask = mask[self.at(frame if mask.shape[axis] > 1 else 0)]
-        if channel_axis is not None and channel_axis > axis:
+            has_mask_per_frame = mask.shape[self.frame_axis] > 1
+            mask = mask[self.at(frame if has_mask_per_frame else 0)]
+        channel_axis = self.channel_axis
+        if channel_axis is not None and channel_axis > self.frame_axis:
             channel_axis -= 1
         array = as_array(self.array[self.at(frame)], "stack")
-        labels = self.labels.without(axis) if self.labels else None
+        labels = self.labels.without_axis(self.frame_axis) if self.labels else None
         return Pixels(array, channel_axis, mask, None, self.nodata, labels)
 
     def rearranged(self, axes: list[int], channel_axis: int | None, channels: Any) -> Self:
-        """Put the axes in this order, and then the channels, unless `channels` is None."""
+        """Transpose to these axes, after which the channels lie on `channel_axis`.
 
-        def arrange(array: Any) -> Any:
-            array = (as_dask(array) if is_lazy(array) else array).transpose(axes)
+        Unless `channels` is None, it is the order to put the channels in.
+        """
+
+        def rearrange(array: Any) -> Any:
+            if is_lazy(array):
+                array = as_dask(array)
+            array = array.transpose(axes)
             if channels is None or channel_axis is None or array.shape[channel_axis] == 1:
                 return array
-            return array[(*[slice(None)] * channel_axis, channels)]
+            axes_before = (slice(None),) * channel_axis
+            return array[(*axes_before, channels)]
 
-        mask = None if self.mask is None else arrange(self.mask)
-        return self._replace(array=arrange(self.array), channel_axis=channel_axis, mask=mask)
+        mask = None if self.mask is None else rearrange(self.mask)
+        return self._replace(array=rearrange(self.array), channel_axis=channel_axis, mask=mask)
 
     def channels_last(self, array: Array) -> Array:
-        """View an array shaped like this one with at least two axes, channels last."""
+        """Return a view of an array of this shape as (..., channels), with two axes or more."""
         if self.channel_axis is None:
             array = array[..., np.newaxis]
         elif self.channel_axis != array.ndim - 1:
@@ -132,25 +169,35 @@ class Pixels(NamedTuple):
         return array if array.ndim > 1 else array[np.newaxis]
 
     def values(self) -> Array:
+        """Return the samples as a plain numpy array, of shape (..., channels)."""
         return self.channels_last(np.asarray(self.array))
 
     def chosen(self) -> Array | None:
-        """Return which of `values` to estimate from, or None for all."""
+        """Return which samples to estimate from, in the shape of `values`, or None for all."""
         mask = self.mask
         if mask is not None:
-            mask = np.asarray(mask.filled(False) if is_masked(mask) else mask, dtype=bool)
-        if (hidden := self.hidden()) is not None:
-            mask = ~hidden if mask is None else mask & ~hidden
+            if is_masked(mask):
+                mask = mask.filled(False)
+            mask = np.asarray(mask, dtype=bool)
+        missing = self.hidden()
+        if missing is not None:
+            mask = ~missing if mask is None else mask & ~missing
         if mask is None:
             return None
         return self.channels_last(np.broadcast_to(mask, self.array.shape))
 
     def hidden(self) -> Array | None:
-        """Return the samples that are masked or nodata, if there are any."""
-        # A copy, as numpy overruns if another thread changes a mask while it is an index.
-        hidden = np.ma.getmaskarray(self.array).copy("K") if is_masked(self.array) else None
+        """Return which samples are masked or nodata, in the array's shape, or None if none is."""
+        missing = None
+        if is_masked(self.array):
+            # A copy, as numpy overruns if another thread changes a mask while it is an index.
+            missing = np.ma.getmaskarray(self.array).copy("K")
         for value in self.nodata:
-            if (sample := as_sample(value, self.dtype)) is not None:
-                found = np.asarray(np.asarray(self.array) == sample)
-                hidden = found if hidden is None else hidden | found
-        return hidden if hidden is not None and hidden.any() else None
+            sample = as_sample(value, self.dtype)
+            if sample is None:
+                continue
+            is_nodata = np.asarray(np.asarray(self.array) == sample)
+            missing = is_nodata if missing is None else missing | is_nodata
+        if missing is None or not missing.any():
+            return None
+        return missing

@@ -10,6 +10,13 @@ from .._caller import warn_caller
 from .arrays import is_instance, is_labelled
 
 _BY_POSITION = "or pass its .data to go by position"
+# The attributes in which the CF conventions declare missing values.
+_FILL_VALUE_ATTRS = ("_FillValue", "missing_value")
+# A message shows this many labels of a dim.
+_LABELS_SHOWN = 4
+# Float labels count as equal if they differ by no more than the smallest step between labels over
+# this. A higher number refuses coordinates that were merely rounded, and a lower one hides a shift.
+_TOLERANCES_PER_STEP = 100
 
 
 class Labels(NamedTuple):
@@ -18,55 +25,88 @@ class Labels(NamedTuple):
     dims: tuple[Hashable, ...]
     indexes: dict[Hashable, Any]
 
-    def without(self, axis: int) -> "Labels":
+    def without_axis(self, axis: int) -> "Labels":
         return self._replace(dims=self.dims[:axis] + self.dims[axis + 1 :])
 
 
-def _labelled_parts(value: Any) -> list[Any]:
-    """Return a DataArray, or those of a list of frames."""
+def _data_arrays_in(value: Any) -> list[Any]:
+    """Return a DataArray in a list, or those among a list of frames that starts with one."""
     parts = value if isinstance(value, list | tuple) else [value]
-    return [part for part in parts if is_labelled(part)] if parts and is_labelled(parts[0]) else []
+    if not parts or not is_labelled(parts[0]):
+        return []
+    return [part for part in parts if is_labelled(part)]
 
 
 def labels_of(value: Any, name: str) -> Labels | None:
-    if len(dims := {part.dims for part in _labelled_parts(value)}) > 1:
+    """Return a DataArray's labels. A list of DataArrays has none, but must agree on its dims."""
+    dims = {frame.dims for frame in _data_arrays_in(value)}
+    if len(dims) > 1:
         raise ValueError(f"the frames of {name} have different dims, {dims}; use xarray.concat")
-    return Labels(value.dims, dict(value.indexes)) if is_labelled(value) else None
+    if not is_labelled(value):
+        return None
+    return Labels(value.dims, dict(value.indexes))
 
 
 def fill_values(value: Any) -> set[Any]:
-    """Return the values that DataArrays declare as missing, by the CF conventions."""
-    keys = "_FillValue", "missing_value"
-    declared = (part.attrs.get(key) for part in _labelled_parts(value) for key in keys)
-    return {x for values in declared if values is not None for x in np.ravel(values)}
+    """Return the values that a DataArray, or a list of them, declares as missing."""
+    values: set[Any] = set()
+    for data_array in _data_arrays_in(value):
+        for attr in _FILL_VALUE_ATTRS:
+            declared = data_array.attrs.get(attr)
+            if declared is not None:
+                values.update(np.ravel(declared))
+    return values
 
 
-def comparable(ours: Labels | None, value: Any) -> bool:
-    """Tell whether both sides have names. xarray's stand-ins count only among themselves."""
-    if ours is None or not is_labelled(value):
+def comparable(labels: Labels | None, other: Any) -> bool:
+    """Tell whether another array lines up with the image by name, and not by position."""
+    if labels is None or not is_labelled(other):
         return False
-    unnamed = (all(re.fullmatch(r"dim_\d+", str(d)) for d in x.dims) for x in (ours, value))
-    return set(ours.dims) == set(value.dims) or not any(unnamed)
+    if set(labels.dims) == set(other.dims):
+        return True
+    return not _are_default_names(labels.dims) and not _are_default_names(other.dims)
 
 
-def places(ours: Any, theirs: Any, dim: Hashable, name: str) -> Any:
-    """Return where each of our labels is among theirs, or None if it is in the same place."""
-    if ours is None or theirs is None or ours.equals(theirs) or _nearly_equal(ours, theirs):
+def _are_default_names(dims: tuple[Hashable, ...]) -> bool:
+    """Tell whether these are dim_0, dim_1 and so on, which xarray makes up when given none."""
+    return all(re.fullmatch(r"dim_\d+", str(dim)) for dim in dims)
+
+
+def places(image_index: Any, other_index: Any, dim: Hashable, name: str) -> Any:
+    """Return the position of each of the image's labels along a dim among another array's.
+
+    Returns None if nothing has to move: the labels are the same, or one side has none.
+    """
+    if image_index is None or other_index is None:
         return None
-    if not theirs.is_unique or ((found := theirs.get_indexer(ours)) < 0).any():
-        theirs, ours = (", ".join(map(str, x[:4])) + ", ..." * (len(x) > 4) for x in (theirs, ours))
-        raise ValueError(
-            f"{name} has the labels [{theirs}] along {dim!r}, which do not line up with "
-            f"[{ours}]; give it the same labels, {_BY_POSITION}"
-        )
-    return found
+    if image_index.equals(other_index) or _nearly_equal(image_index, other_index):
+        return None
+    if other_index.is_unique:
+        positions = other_index.get_indexer(image_index)
+        if (positions >= 0).all():
+            return positions
+    raise ValueError(
+        f"{name} has the labels [{_abbreviate(other_index)}] along {dim!r}, which do not line up "
+        f"with [{_abbreviate(image_index)}]; give it the same labels, {_BY_POSITION}"
+    )
 
 
-def _nearly_equal(ours: Any, theirs: Any) -> bool:
-    """Map coordinates are often computed, and differ in their last digits."""
-    if not (ours.dtype.kind == theirs.dtype.kind == "f" and len(ours) == len(theirs) > 1):
+def _abbreviate(index: Any) -> str:
+    text = ", ".join(str(label) for label in index[:_LABELS_SHOWN])
+    if len(index) > _LABELS_SHOWN:
+        text += ", ..."
+    return text
+
+
+def _nearly_equal(image_index: Any, other_index: Any) -> bool:
+    """Tell whether float labels differ only in their last digits, as computed coordinates do."""
+    if image_index.dtype.kind != "f" or other_index.dtype.kind != "f":
         return False
-    return bool(np.abs(ours - theirs).max() <= np.abs(np.diff(ours)).min() / 100)
+    if len(image_index) != len(other_index) or len(image_index) < 2:
+        return False
+    largest_difference = np.abs(image_index - other_index).max()
+    smallest_step = np.abs(np.diff(image_index)).min()
+    return bool(largest_difference <= smallest_step / _TOLERANCES_PER_STEP)
 
 
 def aligned_mask(mask: Any, labels: Labels, shape: tuple[int, ...], name: str) -> Any:
@@ -76,9 +116,11 @@ def aligned_mask(mask: Any, labels: Labels, shape: tuple[int, ...], name: str) -
             f"{name} has dims {mask.dims}, and its image {labels.dims}; rename them, {_BY_POSITION}"
         )
     for dim in mask.dims:
-        found = places(labels.indexes.get(dim), mask.indexes.get(dim), dim, name)
-        mask = mask if found is None else mask.isel({dim: found})
-        if mask.sizes[dim] != (length := shape[labels.dims.index(dim)]):
+        positions = places(labels.indexes.get(dim), mask.indexes.get(dim), dim, name)
+        if positions is not None:
+            mask = mask.isel({dim: positions})
+        length = shape[labels.dims.index(dim)]
+        if mask.sizes[dim] != length:
             raise ValueError(f"{name} has length {mask.sizes[dim]} along {dim!r}; pass {length}")
     return mask.variable.set_dims(labels.dims).data
 
@@ -109,23 +151,38 @@ def aligned_out(out: Any, labels: Labels) -> Any:
             f"out has dims {out.dims}, and the image {labels.dims}; rename them, {_BY_POSITION}"
         )
     for dim in out.dims:
-        if places(labels.indexes.get(dim), out.indexes.get(dim), dim, "out") is not None:
+        positions = places(labels.indexes.get(dim), out.indexes.get(dim), dim, "out")
+        if positions is not None:  # Reordering would make a copy.
             raise ValueError(f"out has its labels along {dim!r} in another order; sort it first")
     return out.transpose(*labels.dims).data
 
 
-def axis_order(theirs: tuple[Hashable, ...], ours: Labels, channel_axis: int | None) -> list[int]:
-    """Return the order of a reference's axes that puts each under our dim of the same name."""
-    others = (axis for axis, dim in enumerate(theirs) if dim not in ours.dims)
-    order = [theirs.index(dim) if dim in theirs else next(others) for dim in ours.dims]
-    if channel_axis is not None and ours.dims[channel_axis] not in theirs:
-        # Its channels go by another name. That is clear if no other name is left over.
-        several = sum(dim not in theirs for dim in ours.dims) > 1
-        if several and order[channel_axis] != channel_axis:
-            raise ValueError(
-                f"reference has dims {theirs}, and none is the image's channel dim "
-                f"{ours.dims[channel_axis]!r}; rename it, {_BY_POSITION}"
-            )
+def axis_order(
+    reference_dims: tuple[Hashable, ...], labels: Labels, channel_axis: int | None
+) -> list[int]:
+    """Return the order of a reference's axes that puts each under the image's dim of its name.
+
+    Axes whose names the image lacks fill the remaining places, in their own order.
+    """
+    unmatched_axes = [axis for axis, dim in enumerate(reference_dims) if dim not in labels.dims]
+    remaining = iter(unmatched_axes)
+    order = []
+    for dim in labels.dims:
+        if dim in reference_dims:
+            order.append(reference_dims.index(dim))
+        else:
+            order.append(next(remaining))
+
+    if channel_axis is None or labels.dims[channel_axis] in reference_dims:
+        return order
+    # The reference's channels go by another name. Which axis they are is clear if only one name
+    # differs, or if they are in the same position.
+    unmatched_dims = [dim for dim in labels.dims if dim not in reference_dims]
+    if len(unmatched_dims) > 1 and order[channel_axis] != channel_axis:
+        raise ValueError(
+            f"reference has dims {reference_dims}, and none is the image's channel dim "
+            f"{labels.dims[channel_axis]!r}; rename it, {_BY_POSITION}"
+        )
     return order
 
 

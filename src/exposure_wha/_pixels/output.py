@@ -10,8 +10,12 @@ from .._types import Array, Range
 from .arrays import is_masked, is_stored, require_its_library, unlabelled
 from .dtypes import as_sample, default_dtype, holds, type_range
 from .image import Pixels
-from .labels import aligned_out, comparable, labelled_like, require_in_memory
+from .labels import Labels, aligned_out, comparable, labelled_like, require_in_memory
 from .storage import Overlap, overlap, private_copy
+
+# Samples of the image that are checked at a time. More need larger temporaries, and fewer more
+# calls into numpy.
+_CHECK_BLOCK = 16 * blocks.CACHE_BLOCK
 
 
 class Output(NamedTuple):
@@ -23,24 +27,33 @@ class Output(NamedTuple):
 
     @classmethod
     def checked(cls, pixels: Pixels, strength: Any, dtype: Any, out: Any, piecewise: bool) -> Self:
-        """A result that is written `piecewise` can also go to an array on disk."""
+        """Check the caller's `strength`, `dtype` and `out` against the image.
+
+        A result that is written `piecewise` can also go to an array on disk.
+        """
         strength = checked_strength(strength)
         if out is not None:
-            require_its_library(out)
-            require_in_memory(out)
-            labels = pixels.labels
-            out = (
-                aligned_out(out, labels) if labels and comparable(labels, out) else unlabelled(out)
-            )
-        return cls(strength, _requested(dtype, out, pixels.array.shape, piecewise), out)
+            out = _unlabel_out(out, pixels.labels)
+        if dtype is not None:
+            dtype = _as_dtype(dtype)
+        if out is not None:
+            _check_out(out, pixels.array.shape, dtype, piecewise)
+            dtype = out.dtype
+        if dtype is not None and dtype.kind not in "buif":
+            subject = "dtype is" if out is None else "out has dtype"
+            raise TypeError(f"{subject} {dtype}; use a boolean, integer or float dtype")
+        return cls(strength, dtype, out)
 
     def settled(self, pixels: Pixels, reference: np.dtype, values: Range | None) -> Self:
-        """Choose the dtype if it is open, and check it against the reference's values if known."""
+        """Return this with a dtype, which is the default if the caller chose none.
+
+        `values` is the range of the reference's values. If it is known, the dtype must hold it.
+        """
         dtype = self.dtype
         if dtype is None:
             has_channels = pixels.channel_axis is not None
             dtype = default_dtype(pixels.dtype, reference, values, has_channels, self.strength)
-            if _lost_nodata(pixels, dtype):
+            if pixels.nodata and _lost_nodata(pixels, dtype):
                 dtype = np.result_type(dtype, pixels.dtype)
         if values and self.strength:
             _require_room(dtype, values, "the reference's")
@@ -55,86 +68,133 @@ def checked_strength(strength: Any) -> float:
     return float(strength)
 
 
-def _requested(dtype: Any, out: Any, shape: tuple[int, ...], piecewise: bool) -> np.dtype | None:
-    if dtype is not None:
-        try:
-            dtype = np.dtype(dtype)
-        except TypeError:
-            raise TypeError(f"dtype is {dtype!r}; pass a numpy dtype such as 'float32'") from None
-    if out is not None:
-        storable = piecewise and is_stored(out) and hasattr(out, "__setitem__")
-        if not (isinstance(out, np.ndarray) or storable):
-            raise TypeError(
-                f"out is a {type(out).__module__}.{type(out).__name__}; pass a numpy array, or "
-                "leave it out and store the result"
-            )
-        if tuple(out.shape) != tuple(shape):
-            raise ValueError(f"out has shape {out.shape}; pass an array of shape {tuple(shape)}")
-        if getattr(out, "read_only", False) or not (storable or out.flags.writeable):
-            raise ValueError("out is read-only; pass a writeable array")
-        if dtype is not None and dtype != out.dtype:
-            raise ValueError(f"dtype is {dtype} but out has dtype {out.dtype}; pass only one")
-        dtype = out.dtype
-    if dtype is not None and dtype.kind not in "buif":
-        name = "dtype is" if out is None else "out has dtype"
-        raise TypeError(f"{name} {dtype}; use a boolean, integer or float dtype")
-    return dtype
+def _unlabel_out(out: Any, labels: Labels | None) -> Any:
+    """Return the array within an xarray `out`, with its axes in the order of the image's."""
+    require_its_library(out)
+    require_in_memory(out)
+    if labels and comparable(labels, out):
+        return aligned_out(out, labels)
+    return unlabelled(out)
+
+
+def _as_dtype(dtype: Any) -> np.dtype:
+    try:
+        return np.dtype(dtype)
+    except TypeError:
+        raise TypeError(f"dtype is {dtype!r}; pass a numpy dtype such as 'float32'") from None
+
+
+def _check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype | None, piecewise: bool) -> None:
+    """Refuse an `out` that cannot be written to, or has another shape or dtype than is asked."""
+    is_on_disk = piecewise and is_stored(out) and hasattr(out, "__setitem__")
+    if not (isinstance(out, np.ndarray) or is_on_disk):
+        raise TypeError(
+            f"out is a {type(out).__module__}.{type(out).__name__}; pass a numpy array, or "
+            "leave it out and store the result"
+        )
+    if tuple(out.shape) != tuple(shape):
+        raise ValueError(f"out has shape {out.shape}; pass an array of shape {tuple(shape)}")
+    if getattr(out, "read_only", False) or not (is_on_disk or out.flags.writeable):
+        raise ValueError("out is read-only; pass a writeable array")
+    if dtype is not None and dtype != out.dtype:
+        raise ValueError(f"dtype is {dtype} but out has dtype {out.dtype}; pass only one")
 
 
 def _require_room(dtype: np.dtype, values: Range, whose: str) -> None:
     if not holds(dtype, values):
+        low, high = values
         raise ValueError(
-            f"dtype {dtype} cannot hold {whose} values, {values[0]} to {values[1]}; "
+            f"dtype {dtype} cannot hold {whose} values, {low} to {high}; "
             "pass a wider dtype or out, or rescale first"
         )
 
 
 def _lost_nodata(pixels: Pixels, dtype: np.dtype) -> list[Any]:
     """Return the nodata values that the image can hold and the dtype cannot."""
-    possible = (value for value in pixels.nodata if as_sample(value, pixels.dtype) is not None)
-    return [value for value in possible if as_sample(value, dtype) is None]
+    lost = []
+    for value in pixels.nodata:
+        may_occur = as_sample(value, pixels.dtype) is not None
+        if may_occur and as_sample(value, dtype) is None:
+            lost.append(value)
+    return lost
 
 
 def may_lack_room(dtype: np.dtype, pixels: Pixels, *, blended: bool) -> bool:
     """Tell whether `require_room_for_image` has to look at the pixels."""
     loses_nan = pixels.dtype.kind == "f" and dtype.kind != "f"
-    narrower = blended and not holds(dtype, type_range(pixels.dtype))
-    return loses_nan or narrower or bool(pixels.nodata and _lost_nodata(pixels, dtype))
+    loses_range = blended and not holds(dtype, type_range(pixels.dtype))
+    if loses_nan or loses_range:
+        return True
+    return bool(pixels.nodata and _lost_nodata(pixels, dtype))
 
 
 def require_room_for_image(dtype: np.dtype, pixels: Pixels, *, blended: bool) -> None:
-    """Check what passes from the image to the result: NaN and nodata always, all in a blend."""
+    """Refuse a dtype that cannot hold what passes from the image to the result.
+
+    NaN, infinities and nodata always pass. If the result is `blended`, so does every value.
+    """
     if not may_lack_room(dtype, pixels, blended=blended):
         return
-    values, chosen = pixels.values(), pixels._replace(mask=None).chosen()
-    for block in blocks.split(values, 16 * blocks.CACHE_BLOCK):
-        for value in _lost_nodata(pixels, dtype):
-            if (values[block] == as_sample(value, pixels.dtype)).any():
-                raise ValueError(
-                    f"dtype {dtype} cannot hold the image's nodata, {value}; pass a dtype or "
-                    "out that can"
-                )
-        part = values[block] if chosen is None else values[block][chosen[block]]
-        if pixels.dtype.kind == "f" and not (finite := np.isfinite(part)).all():
-            if dtype.kind != "f":
-                raise ValueError(
-                    f"dtype {dtype} cannot hold the image's NaN or infinite values; pass a "
-                    "float dtype or out, or mask them with numpy.ma"
-                )
-            part = part[finite]
-        if blended and part.size:
-            _require_room(dtype, (part.min().item(), part.max().item()), "the image's")
+    values = pixels.values()
+    # The caller's mask chooses what to estimate from, but the whole image is mapped.
+    present = pixels._replace(mask=None).chosen()
+    lost_nodata = _lost_nodata(pixels, dtype)
+    for block in blocks.split(values, _CHECK_BLOCK):
+        samples = values[block]
+        _refuse_lost_nodata(samples, lost_nodata, dtype)
+        if present is not None:
+            samples = samples[present[block]]
+        if pixels.dtype.kind == "f":
+            samples = _finite_samples(samples, dtype)
+        if blended and samples.size:
+            value_range = (samples.min().item(), samples.max().item())
+            _require_room(dtype, value_range, "the image's")
+
+
+def _refuse_lost_nodata(samples: Array, lost_nodata: list[Any], dtype: np.dtype) -> None:
+    for value in lost_nodata:
+        if (samples == as_sample(value, samples.dtype)).any():
+            raise ValueError(
+                f"dtype {dtype} cannot hold the image's nodata, {value}; pass a dtype or "
+                "out that can"
+            )
+
+
+def _finite_samples(samples: Array, dtype: np.dtype) -> Array:
+    """Return the finite samples, and refuse a dtype that cannot hold the others."""
+    is_finite = np.isfinite(samples)
+    if is_finite.all():
+        return samples
+    if dtype.kind != "f":
+        raise ValueError(
+            f"dtype {dtype} cannot hold the image's NaN or infinite values; pass a "
+            "float dtype or out, or mask them with numpy.ma"
+        )
+    return samples[is_finite]
 
 
 def avoid_nodata(result: Array, nodata: tuple[Any, ...], values: Range) -> None:
-    """Move integers that landed on nodata one step, towards the middle of the `values`."""
-    for value in nodata if result.dtype.kind in "iu" else ():
-        if (sample := as_sample(value, result.dtype)) is not None:
-            least, most = type_range(result.dtype)
-            up = value == least or (value < most and value <= values[0] / 2 + values[1] / 2)
-            np.copyto(
-                result, result.dtype.type(int(sample) + (1 if up else -1)), where=result == sample
-            )
+    """Move integers that landed on nodata one step, towards the middle of the range `values`."""
+    if result.dtype.kind not in "iu":
+        return
+    for value in nodata:
+        sample = as_sample(value, result.dtype)
+        if sample is None:
+            continue
+        step = _step_off_nodata(value, result.dtype, values)
+        neighbour = result.dtype.type(int(sample) + step)
+        np.copyto(result, neighbour, where=result == sample)
+
+
+def _step_off_nodata(nodata: float, dtype: np.dtype, values: Range) -> int:
+    """Return 1 or -1: towards the middle of the range, but never out of the dtype."""
+    least, greatest = type_range(dtype)
+    if nodata == least:
+        return 1
+    low, high = values
+    if nodata < greatest and nodata <= low / 2 + high / 2:
+        return 1
+    return -1
 
 
 def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
@@ -143,7 +203,10 @@ def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
 
 
 def safe_to_read(pixels: Pixels, target: Any) -> Pixels:
-    """Copy what writing one pixel of the target could change elsewhere in the image."""
+    """Return the image, with a copy of any part that writing to the target could spoil.
+
+    The samples need none if each is replaced only by its own result.
+    """
     if pixels.mask is not None and overlap(pixels.mask, target) is not Overlap.NONE:
         pixels = pixels._replace(mask=private_copy(pixels.mask))
     if overlap(pixels.array, target) is Overlap.ANYWHERE:
@@ -157,7 +220,7 @@ def returned(image: Any, result: Any, out: Any) -> Any:
 
 
 def finish(array: Any, target: Array, out: Any) -> Any:
-    """Return the result, masked where the image is."""
+    """Return `out`, or else the `target` that was written, masked where the image's array is."""
     if out is not None:
         if is_masked(out) and out is not array and isinstance(array, np.ndarray):
             out.mask = np.ma.getmaskarray(array).copy()  # It may be a view of out's own.

@@ -47,18 +47,23 @@ class _ScratchMap(mmap.mmap):
 
 
 def overlap(a: Any, b: Any) -> Overlap:
-    """Tell how two arrays overlap. Where their kinds are known and the answer is not, the worst."""
+    """Return how two arrays overlap.
+
+    If files hold both and it cannot be told which, the answer is ANYWHERE. An array of a kind that
+    we do not know overlaps only itself.
+    """
     if a is b:
         return Overlap.IN_PLACE
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
-        return _of_numpy_arrays(a, b)
+        return _overlap_of_numpy_arrays(a, b)
     if is_zarr(a) and is_zarr(b):
         # zarr has no views: two handles are on the same samples, or on none in common.
         return Overlap.IN_PLACE if _may_be_one_zarr_array(a, b) else Overlap.NONE
     if _is_plain_hdf5(a) and _is_plain_hdf5(b):
         return Overlap.IN_PLACE if a == b else Overlap.NONE
-    ours, theirs = _backing(a), _backing(b)
-    if ours and theirs and _may_be_one_file(ours.path, theirs.path):
+    backing_a = _find_backing(a)
+    backing_b = _find_backing(b)
+    if backing_a and backing_b and _may_be_one_file(backing_a.path, backing_b.path):
         return Overlap.ANYWHERE
     return Overlap.NONE
 
@@ -69,19 +74,20 @@ def leads_to(name: str, array: Any) -> bool:
     # Separators and dots are common strings, and name the root or the working folder.
     if not name.strip("./\\") or not os.path.exists(name):
         return False
-    backing = _backing(array)
+    backing = _find_backing(array)
     if backing is None:
         return False
     if backing.path is None:
         return True
-    ours, theirs = Path(backing.path).resolve(), Path(name).resolve()
-    is_nested = ours.is_relative_to(theirs) or theirs.is_relative_to(ours)
+    array_path = Path(backing.path).resolve()
+    named_path = Path(name).resolve()
+    is_nested = array_path.is_relative_to(named_path) or named_path.is_relative_to(array_path)
     return is_nested or _may_be_one_file(backing.path, name)
 
 
 def private_copy(array: Any) -> Any:
     """Copy an array. One from a file may not fit in memory, and goes to a temporary file."""
-    if is_masked(array) or _backing(array) is None:
+    if is_masked(array) or _find_backing(array) is None:
         return array.copy()
     copy = scratch_array(array.shape, array.dtype)
     if isinstance(array, np.ndarray):
@@ -98,11 +104,11 @@ def scratch_array(shape: tuple[int, ...], dtype: np.dtype) -> Array:
     with tempfile.TemporaryFile() as file:
         file.truncate(size)
         if hasattr(os, "posix_fallocate"):
-            _reserve(file.fileno(), size)
+            _reserve_disk_space(file.fileno(), size)
         return np.ndarray(shape, dtype, _ScratchMap(file.fileno(), size))
 
 
-def _reserve(descriptor: int, size: int) -> None:
+def _reserve_disk_space(descriptor: int, size: int) -> None:
     """Take the space now: a disk that fills up under a memory map ends the process."""
     try:
         os.posix_fallocate(descriptor, 0, size)
@@ -116,32 +122,37 @@ def _reserve(descriptor: int, size: int) -> None:
         ) from None
 
 
-def _of_numpy_arrays(a: Array, b: Array) -> Overlap:
+def _overlap_of_numpy_arrays(a: Array, b: Array) -> Overlap:
     if np.may_share_memory(a, b):
-        return _of_views(a, b, shift=0)
-    ours, theirs = _memory_map(a), _memory_map(b)
-    if ours is None or theirs is None or ours.buffer is theirs.buffer:
+        return _overlap_of_views(a, b, shift=0)
+    # Two maps of one file share their samples, at different addresses.
+    map_a = _find_memory_map(a)
+    map_b = _find_memory_map(b)
+    if map_a is None or map_b is None or map_a.buffer is map_b.buffer:
         return Overlap.NONE
-    if not _may_be_one_file(ours.path, theirs.path):
+    if not _may_be_one_file(map_a.path, map_b.path):
         return Overlap.NONE
-    if ours.path is None or theirs.path is None:
+    if map_a.path is None or map_b.path is None:
         return Overlap.ANYWHERE
-    return _of_views(a, b, shift=ours.origin - theirs.origin)
+    return _overlap_of_views(a, b, shift=map_a.origin - map_b.origin)
 
 
-def _of_views(a: Array, b: Array, shift: int) -> Overlap:
+def _overlap_of_views(a: Array, b: Array, shift: int) -> Overlap:
     """Compare two views of the same bytes, given how much higher `a`'s addresses for them are."""
-    our_start, our_end = byte_bounds(a)
-    their_start, their_end = byte_bounds(b)
-    if our_end <= their_start + shift or their_end + shift <= our_start:
+    start_a, end_a = byte_bounds(a)
+    start_b, end_b = byte_bounds(b)
+    if end_a <= start_b + shift or end_b + shift <= start_a:
         return Overlap.NONE
     same_start = a.ctypes.data == b.ctypes.data + shift
     same_steps = a.strides == b.strides and a.itemsize == b.itemsize
     return Overlap.IN_PLACE if same_start and same_steps else Overlap.ANYWHERE
 
 
-def _memory_map(array: Array) -> _MemoryMap | None:
-    """Follow views back to their owner, since `np.asarray` of a memmap hides what it is."""
+def _find_memory_map(array: Array) -> _MemoryMap | None:
+    """Return the map of a file that the array is a view of, or None.
+
+    It follows the views back to their owner, since `np.asarray` of a memmap hides what it is.
+    """
     view: Any = None
     owner: Any = array
     while not isinstance(owner, mmap.mmap):
@@ -152,33 +163,42 @@ def _memory_map(array: Array) -> _MemoryMap | None:
     if isinstance(owner, _ScratchMap):
         return None
     if isinstance(view, np.memmap) and view.filename and os.path.exists(view.filename):
-        return _MemoryMap(owner, os.fspath(view.filename), view.ctypes.data - view.offset)
-    return _MemoryMap(owner, None, 0)
+        origin = view.ctypes.data - view.offset
+        return _MemoryMap(owner, os.fspath(view.filename), origin)
+    return _MemoryMap(owner, path=None, origin=0)
 
 
-def _backing(array: Any) -> _Backing | None:
-    """Return None for an array in plain memory, and for one of a kind that we do not know."""
+def _find_backing(array: Any) -> _Backing | None:
+    """Return what holds an array on disk, or None if it is in memory or of an unknown kind."""
     if isinstance(array, np.ndarray):
-        mapped = _memory_map(array)
-        return _Backing(mapped.path) if mapped else None
+        memory_map = _find_memory_map(array)
+        return _Backing(memory_map.path) if memory_map else None
     if is_zarr(array):
-        return None if _is_in_memory(array) else _Backing(_zarr_folder(array))
+        if _has_memory_store(array):
+            return None
+        return _Backing(_zarr_folder(array))
     if _is_plain_hdf5(array) and os.path.exists(array.file.filename):
         return _Backing(array.file.filename)
-    return _Backing(None) if is_hdf5(array) else None
+    if is_hdf5(array):
+        return _Backing(path=None)
+    return None
 
 
-def _may_be_one_file(ours: str | None, theirs: str | None) -> bool:
-    if ours is None or theirs is None:
+def _may_be_one_file(path_a: str | None, path_b: str | None) -> bool:
+    """Tell whether two paths may name the same file. One that is unknown may name any."""
+    if path_a is None or path_b is None:
         return True
     try:
-        return os.path.samefile(ours, theirs)
+        return os.path.samefile(path_a, path_b)
     except OSError:  # It is remote, or within an archive.
-        return os.path.realpath(ours) == os.path.realpath(theirs)
+        return os.path.realpath(path_a) == os.path.realpath(path_b)
 
 
 def _is_plain_hdf5(array: Any) -> bool:
-    """A virtual or external data set takes its samples from others, in any order."""
+    """Tell whether this is an HDF5 data set that holds its own samples.
+
+    A virtual or external one takes them from others, in any order.
+    """
     return is_hdf5(array) and not (array.is_virtual or array.external)
 
 
@@ -188,14 +208,18 @@ def _may_be_one_zarr_array(a: Any, b: Any) -> bool:
     return _may_be_one_file(_zarr_folder(a), _zarr_folder(b))
 
 
-def _is_in_memory(array: Any) -> bool:
+def _has_memory_store(array: Any) -> bool:
     return is_instance(array.store, "zarr.storage", "MemoryStore")
 
 
 def _zarr_folder(array: Any) -> str | None:
-    """One folder can be opened as several kinds of store, and from any group above it."""
+    """Return the path of a zarr array, or None if its store does not tell.
+
+    Stores cannot be compared instead: one folder can be opened as several kinds of store, and from
+    any group above it.
+    """
     store = array.store
-    if _is_in_memory(array):
+    if _has_memory_store(array):
         return f"{store}/{array.path}"
     root = getattr(store, "root", None) or getattr(store, "path", None)
     return None if root is None else f"{root}/{array.path}"

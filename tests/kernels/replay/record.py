@@ -57,7 +57,9 @@ def main(path):
     from exposure_wha._kernels import _c, _compiled
 
     os.environ["EXPOSURE_WHA_THREADS"] = "1"
-    names = {name for name in dir(_c) if name.islower() and name[0] != "_"} - {"use_level"}
+    names = {name for name in dir(_c) if name.islower() and name[0] != "_"} - {
+        "use_instruction_set"
+    }
     seen = set()
     with open(path, "wb") as file:
         for name in names:
@@ -67,9 +69,9 @@ def main(path):
                 if getattr(module, name, None) is kernel:
                     setattr(module, name, call)
         digests = scenarios.digests()
-        scenarios.deal_and_search_after_a_refill()
+        scenarios.partition_and_search_after_a_refill()
     if digests != scenarios.digests_under(EXPOSURE_WHA_KERNELS="numpy"):
-        sys.exit("The answers are not those of the numpy twin.")
+        sys.exit("The answers are not those of the numpy fallback.")
     if names - seen:
         sys.exit(f"No scenario reaches {sorted(names - seen)}.")
 

@@ -1,11 +1,12 @@
-/* Repeats the calls that record.py wrote down, at each level that the processor has, and
- * compares every byte of their arrays. It stands in for the little of Python that the
+/* Repeats the calls that record.py wrote down, with each instruction set that the processor has,
+ * and compares every byte of their arrays. It stands in for the little of Python that the
  * extension uses, so it runs on targets that have none. Usage: replay RECORDING */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "bind.h"
+#include "bindings/bind.h"
+#include "wide/wide.h"
 
 typedef struct {
     int64_t kind; /* 'a' for an array, 'i', 'f', 'N' for None, or 'x' for the last index */
@@ -27,7 +28,7 @@ PyObject _Py_NoneStruct, *PyExc_ValueError = &_Py_NoneStruct;
 
 static void fail(const char *what, const char *where)
 {
-    printf("FAILED at level %s: %s %s\n", level_names[level], what, where);
+    printf("FAILED with %s: %s %s\n", instruction_set_names[instruction_set], what, where);
     exit(1);
 }
 
@@ -164,14 +165,14 @@ static int replay_calls(void)
 
 int main(int argc, char **argv)
 {
-    for (int i = 0; i < LEVELS; i++) {
-        if (!level_is_usable((Level)i))
+    for (int i = 0; i < N_INSTRUCTION_SETS; i++) {
+        if (!processor_supports((InstructionSet)i))
             continue;
-        level = (Level)i;
+        instruction_set = (InstructionSet)i;
         const int calls = argc == 2 && (recording = fopen(argv[1], "rb")) ? replay_calls() : 0;
         if (!calls)
             fail("no calls in", "the recording");
-        printf("%s: %d calls agree\n", level_names[level], calls);
+        printf("%s: %d calls agree\n", instruction_set_names[instruction_set], calls);
         fclose(recording);
     }
     return 0;

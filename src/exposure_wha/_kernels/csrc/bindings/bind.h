@@ -1,0 +1,49 @@
+/* What the bindings share. A binding takes its arrays' buffers, checks their sizes, and runs a
+ * kernel without the GIL. _c.pyi says what each takes and returns. */
+#ifndef EXPOSURE_WHA_BIND_H
+#define EXPOSURE_WHA_BIND_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "../kernels.h"
+
+#define MAX_ARRAYS 8
+
+/* A call's first arguments, which are arrays. One that was None has no `obj`. */
+typedef struct {
+    int held;
+    Py_buffer views[MAX_ARRAYS];
+} Arrays;
+
+/* Reads a call's arguments, and returns 0 on an error. The arrays come first.
+ * `modes` has a letter for each array: r to read and w to write a contiguous one, R and W
+ * for any strides, and ? for R or None. `format` is PyArg_ParseTuple's, for the rest. */
+int parse_arguments(PyObject *args, Arrays *arrays, const char *modes, const char *format, ...);
+/* Sets an error unless the condition holds, and returns whether there is none. */
+int require(int condition);
+/* Releases the arrays, and returns `result` or the error. A `status` below 0 says that memory ran
+ * out. */
+PyObject *finish_call(Arrays *arrays, int status, Py_ssize_t result);
+/* Fills a Walk through two arrays whose channels come last. Returns 0 on an error or if they are
+ * empty. */
+int plan_walk(Walk *walk, const Py_buffer *pixels, const Py_buffer *other);
+
+#define WITHOUT_GIL(statement)                                                             \
+    do {                                                                                   \
+        PyThreadState *state = PyEval_SaveThread();                                        \
+        statement;                                                                         \
+        PyEval_RestoreThread(state);                                                       \
+    } while (0)
+
+/* Returns the number of items in an array. */
+INLINE Py_ssize_t length(const Py_buffer *view) { return view->len / view->itemsize; }
+
+INLINE int is_array_of(const Py_buffer *view, Py_ssize_t itemsize, Py_ssize_t count)
+{
+    return view->itemsize == itemsize && length(view) == count;
+}
+
+extern PyMethodDef narrow_methods[], rgb_methods[], wide_methods[];
+
+#endif

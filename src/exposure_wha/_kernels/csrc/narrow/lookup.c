@@ -1,0 +1,130 @@
+/* Replaces 8- and 16-bit codes by table entries of any size. Safe in place. */
+#include <stdlib.h>
+
+#include "narrow.h"
+
+/* Pixels per piece of a row. More would leave the cache between one channel and the next, and fewer
+ * spend longer on starting each loop. */
+#define SEGMENT 1024
+/* Samples from which looking up pairs repays filling their tables. */
+#define PAIRS_FROM (1 << 20)
+/* Bytes between requests for memory ahead. Every number of channels divides it. */
+#define PREFETCH_INTERVAL 48
+
+/* Looks up `n` codes of one channel in a table whose entries have `size` bytes. */
+INLINE void look_up_line(const uint8_t *in, ptrdiff_t step, int code_size, uint8_t *out,
+                         ptrdiff_t out_step, size_t size, ptrdiff_t n, const uint8_t *table)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        unsigned codes[4];
+        for (int j = 0; j < 4; j++)
+            codes[j] = load_code(in + (i + j) * step, code_size);
+        for (int j = 0; j < 4; j++)
+            memcpy(out + (i + j) * out_step, table + codes[j] * size, size);
+    }
+    for (; i < n; i++)
+        memcpy(out + i * out_step, table + load_code(in + i * step, code_size) * size, size);
+}
+
+/* Calls look_up_line with a constant size where it can, which turns each memcpy into one move. */
+INLINE void look_up_sized(const uint8_t *in, ptrdiff_t step, int code_size, uint8_t *out,
+                          ptrdiff_t out_step, size_t size, ptrdiff_t n, const uint8_t *table)
+{
+    switch (size) {
+    case 1: look_up_line(in, step, code_size, out, out_step, 1, n, table); break;
+    case 2: look_up_line(in, step, code_size, out, out_step, 2, n, table); break;
+    case 4: look_up_line(in, step, code_size, out, out_step, 4, n, table); break;
+    case 8: look_up_line(in, step, code_size, out, out_step, 8, n, table); break;
+    default: look_up_line(in, step, code_size, out, out_step, size, n, table);
+    }
+}
+
+/* Returns a table for each pair of bytes within a period, or NULL if memory runs out. */
+static uint16_t *make_pair_tables(const uint8_t *tables, int channels)
+{
+    const int count = period_of(channels) / 2;
+    uint16_t *pairs = malloc(sizeof(uint16_t) * PAIR_TABLE * (size_t)count);
+    for (int j = 0; pairs && j < count; j++) {
+        const uint8_t *low = tables + BYTE_CODES * ((2 * j + low_byte()) % channels);
+        const uint8_t *high = tables + BYTE_CODES * ((2 * j + 1 - low_byte()) % channels);
+        for (int high_code = 0; high_code < BYTE_CODES; high_code++) {
+            const int upper = high[high_code] << 8;
+            for (int low_code = 0; low_code < BYTE_CODES; low_code++)
+                pairs[j * PAIR_TABLE + BYTE_CODES * high_code + low_code] =
+                    (uint16_t)(upper | low[low_code]);
+        }
+    }
+    return pairs;
+}
+
+/* Looks up packed bytes two at a time, and returns the bytes done. */
+INLINE ptrdiff_t look_up_pairs(const uint8_t *in, uint8_t *out, ptrdiff_t bytes, int period,
+                               const uint16_t *pairs)
+{
+    ptrdiff_t i = 0;
+    for (; i + PREFETCH_INTERVAL <= bytes; i += PREFETCH_INTERVAL) {
+        PREFETCH_AHEAD(in + i);
+        PREFETCH_AHEAD(out + i);
+        UNROLLED
+        for (int j = 0; j < PREFETCH_INTERVAL / 2; j++) {
+            const uint16_t *table = pairs + j % (period / 2) * PAIR_TABLE;
+            memcpy(out + i + 2 * j, table + load_code(in + i + 2 * j, 2), 2);
+        }
+    }
+    return i;
+}
+
+/* Looks up packed bytes in vectors, or else in any `pairs`, and returns the pixels done. */
+static ptrdiff_t look_up_packed(const uint8_t *in, uint8_t *out, ptrdiff_t n, int channels,
+                                const uint8_t *tables, const uint16_t *pairs)
+{
+#if HAS_X86_VECTORS
+    if (instruction_set == AVX512)
+        return look_up_avx512(in, out, n, channels, tables);
+    if (instruction_set == AVX2 && channels % 2)
+        return look_up_avx2(in, out, n, channels, tables);
+#elif HAS_NEON
+    if (instruction_set == NEON)
+        return look_up_neon(in, out, n, channels, tables);
+#else
+    (void)tables;
+#endif
+    if (!pairs)
+        return 0;
+    return (channels == 4 ? look_up_pairs(in, out, n * channels, 4, pairs)
+                          : look_up_pairs(in, out, n * channels, 6, pairs)) / channels;
+}
+
+/* Writes each code's entry to the walk's other array. `tables` has the shape (channels, codes). */
+void look_up_codes(const Walk *walk, const uint8_t *tables)
+{
+    const Operand *in = &walk->pixels, *out = &walk->other;
+    const ptrdiff_t n = walk->shape[0], step = in->strides[0], out_step = out->strides[0];
+    const size_t size = (size_t)out->itemsize, table_bytes = size << (8 * in->itemsize);
+    const int packed_bytes = in->itemsize == 1 && size == 1 &&
+                             is_packed(in, walk->channels) && is_packed(out, walk->channels);
+    const int lacks_vectors =
+        instruction_set == PORTABLE || (instruction_set == AVX2 && walk->channels % 2 == 0);
+    const int paired = packed_bytes && lacks_vectors && walk_samples(walk) >= PAIRS_FROM;
+    uint16_t *pairs = paired ? make_pair_tables(tables, walk->channels) : NULL;
+    Row row = walk_first_row(walk);
+    do {
+        ptrdiff_t done = 0;
+        if (packed_bytes)
+            done = look_up_packed(row.pixels, row.other, n, walk->channels, tables, pairs);
+        for (; done < n; done += SEGMENT) {
+            ptrdiff_t length = n - done < SEGMENT ? n - done : SEGMENT;
+            for (int c = 0; c < walk->channels; c++) {
+                const uint8_t *from = row.pixels + done * step + c * in->channel_stride;
+                uint8_t *to = row.other + done * out_step + c * out->channel_stride;
+                const uint8_t *table = tables + c * table_bytes;
+                if (in->itemsize == 1)
+                    look_up_sized(from, step, 1, to, out_step, size, length, table);
+                else
+                    look_up_sized(from, step, 2, to, out_step, size, length, table);
+            }
+        }
+    } while (walk_next_row(walk, &row));
+    free(pairs);
+}

@@ -1,0 +1,136 @@
+/* The kernels for 32- and 64-bit data, which is aligned, contiguous and in native byte order. */
+#ifndef EXPOSURE_WHA_WIDE_H
+#define EXPOSURE_WHA_WIDE_H
+
+#include "../kernels.h"
+
+/* The dtype of an array. The bindings rely on the order. */
+typedef enum { U32, I32, F32, U64, I64, F64 } Kind;
+
+/* Returns the bit pattern of an array's item, which has 4 or 8 bytes. */
+INLINE uint64_t bits_at(const void *values, ptrdiff_t i, int itemsize)
+{
+    return itemsize == 4 ? ((const uint32_t *)values)[i] : ((const uint64_t *)values)[i];
+}
+
+/* As bits_at, for the caller's pixels, which another thread may change. Without `volatile` a
+ * compiler may load a value again where it is used, after the first load passed a bounds check. */
+INLINE uint64_t read_once(const void *values, ptrdiff_t i, int itemsize)
+{
+    if (itemsize == 4)
+        return ((const volatile uint32_t *)values)[i];
+    return ((const volatile uint64_t *)values)[i];
+}
+
+/* Writes the bit pattern of an array's item, which has 4 or 8 bytes. */
+INLINE void set_bits(void *values, ptrdiff_t i, int itemsize, uint64_t bits)
+{
+    if (itemsize == 4)
+        ((uint32_t *)values)[i] = (uint32_t)bits;
+    else
+        ((uint64_t *)values)[i] = bits;
+}
+
+/* Returns an unsigned number that sorts as the float does, and is the same for 0.0 and -0.0. */
+INLINE uint64_t key_of_float(uint64_t bits, int itemsize)
+{
+    const uint64_t sign = (uint64_t)1 << (8 * itemsize - 1);
+    const uint64_t negative = 0 - (bits >> (8 * itemsize - 1));
+    return sign + (((bits & (sign - 1)) ^ negative) - negative);
+}
+
+/* Returns the least right shift that brings `span` below `parts`. */
+INLINE int shift_to_fit(uint64_t span, uint64_t parts)
+{
+    int shift = 0;
+    while ((span >> shift) >= parts)
+        shift++;
+    return shift;
+}
+
+/* 2^64 over the golden ratio, the multiplier of Fibonacci hashing. */
+#define FIBONACCI_MULTIPLIER 0x9E3779B97F4A7C15u
+
+/* Returns a hash of `length` bits. The high bits are folded down first, as those of a float are
+ * often the only ones that differ. */
+INLINE size_t hash(uint64_t bits, int length)
+{
+    return (size_t)(((bits ^ (bits >> 29)) * FIBONACCI_MULTIPLIER) >> (64 - length));
+}
+
+/* distinct.c */
+
+/* One entry of the hash table that counts values. It is empty while its count is 0. */
+typedef struct {
+    uint64_t bits;
+    int64_t count;
+} Slot;
+
+/* Filled to a half, the table holds all the levels of 16-bit data. A larger one would take more
+ * levels, and miss the cache more often. */
+#define SLOT_BITS 17
+#define SLOTS (1 << SLOT_BITS)
+
+ptrdiff_t collapse_runs(void *values, ptrdiff_t n, int itemsize, int64_t *cumulative);
+ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
+                         ptrdiff_t used);
+
+/* search.c */
+
+typedef struct Index Index;
+
+/* A search for `n` values among the levels. */
+typedef struct {
+    const void *levels;
+    const void *values;
+    const double *table; /* an entry for each level */
+    double *out;         /* for each value that is a level, its entry */
+    int64_t *missed;     /* the positions of the values that are no level */
+    int64_t *ranks;      /* for each of those, the number of levels below it */
+    ptrdiff_t n;
+    ptrdiff_t misses; /* the entries of `missed` and `ranks` so far */
+} Gather;
+
+Index *index_new(const void *levels, uint32_t n, Kind kind);
+void index_free(Index *index);
+ptrdiff_t index_gather(const Index *index, Gather job);
+
+/* radix_partition.c and rank.c, for floats with many levels. _radix_plan.py explains the zones,
+ * bins and buckets. */
+
+/* The leading bits that name a float's zone. They hold the sign and the whole exponent, even of a
+ * float64, so that the values of a zone are evenly spaced and all finite or all not. */
+#define ZONE_BITS 12
+
+/* How a zone is cut into bins of 2^shift bit patterns. Patterns below `base` fall in the first
+ * bin, and those beyond the bins in the last. */
+typedef struct {
+    uint64_t base, shift, first_bin, last_bin;
+} ZoneBins;
+
+/* Consecutive buckets. A slot holds one pixel. */
+typedef struct {
+    void *slots;
+    int itemsize;
+    const uint32_t *starts; /* each bucket's first slot, and the end of the last bucket */
+    ptrdiff_t count;
+} Buckets;
+
+/* Where rank_buckets puts what it finds. */
+typedef struct {
+    void *cumulative; /* for each level, the pixels up to and at it */
+    int count_size;   /* the bytes in each of those counts */
+    int keep_ranks;
+    /* The index of each bucket's first level. The first is given, and the rest are written. */
+    uint32_t *first_levels;
+} Ranking;
+
+void label_floats(const void *values, ptrdiff_t n, int itemsize, const ZoneBins *zones,
+                  const uint16_t *bucket_of_bin, uint16_t *labels, uint32_t *counts);
+void scatter_floats(const void *values, ptrdiff_t n, int itemsize, const uint16_t *labels,
+                    uint32_t *cursors, void *slots);
+void collect_floats(void *values, ptrdiff_t n, int itemsize, const uint16_t *labels,
+                    uint32_t *cursors, const void *slots);
+int rank_buckets(Buckets buckets, Ranking ranking);
+
+#endif

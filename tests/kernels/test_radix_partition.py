@@ -1,0 +1,94 @@
+"""Floats with many levels, against numpy's sort and the method's own averaging."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from exposure_wha import estimate_mapping, match_exposure_wha
+from exposure_wha._kernels import fused
+from tests.kernels.layouts import LAYOUTS
+from tests.kernels.scenarios import spy_on_kernel
+
+SIZE = 140_000
+
+
+def any_bits(rng, dtype):
+    return np.frombuffer(rng.bytes(SIZE * dtype.itemsize), dtype)
+
+
+def crowded(rng, dtype):
+    """Return neighbouring floats among far ones, so that many share a group of keys."""
+    values = rng.normal(0, 1, SIZE).astype(dtype)
+    steps = rng.integers(0, 3000, SIZE // 20)
+    values[::20] = 0.3 + steps * np.spacing(dtype.type(0.3))
+    return values
+
+
+def with_spikes(*spikes):
+    def make(rng, dtype):
+        values = rng.normal(0, 1, SIZE).astype(dtype)
+        values[: SIZE // 2] = rng.choice(np.array(spikes, dtype), SIZE // 2)
+        return rng.permutation(values)
+
+    return make
+
+
+SPREADS = {
+    "bits": any_bits,
+    "bell": lambda rng, dtype: rng.normal(0, 1, SIZE),
+    "sorted": lambda rng, dtype: np.linspace(-5, 900, SIZE),
+    "subnormal": lambda rng, dtype: rng.normal(0, 1, SIZE) * np.finfo(dtype).tiny,
+    "narrow": lambda rng, dtype: -1000 - rng.random(SIZE) * 1e5 * np.spacing(dtype.type(1000)),
+    "crowded": crowded,
+    "zeros": with_spikes(0.0, -0.0),
+    "missing": with_spikes(np.nan, -np.nan, np.inf, -np.inf, -3.4e38),
+    "adjacent spikes": with_spikes(1, 1 + 2**-23),
+}
+
+
+def spread_out(rng, spread, dtype):
+    return SPREADS[spread](rng, np.dtype(dtype)).astype(dtype).reshape(350, -1, 1)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("spread", SPREADS)
+def test_a_partition_counts_as_a_sort_does(instruction_set, rng, spread, dtype):
+    pixels = spread_out(rng, spread, dtype)
+    for mask in None, rng.random(pixels.shape) < 0.8:
+        partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
+        levels, cumulative_counts = partition.count_levels(compact=mask is None)
+        chosen = pixels[np.isfinite(pixels) & (True if mask is None else mask)]
+        expected, counts = np.unique(chosen, return_counts=True)
+        assert levels.tobytes() == (expected + 0).tobytes()  # Adding clears the sign of zero.
+        assert_array_equal(cumulative_counts, counts.cumsum())
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("spread", SPREADS)
+def test_a_match_is_its_mapping_applied(compiled, rng, spread, dtype):
+    image = spread_out(rng, spread, dtype)
+    for size in 7, SIZE, 5 * SIZE + 1:  # The last has many levels to sum for each of the image's.
+        reference = rng.gamma(2, 9, (size, 1, 1)).astype(dtype)
+        with np.errstate(invalid="ignore"):  # Random bits include signalling NaNs.
+            expected = estimate_mapping(image, reference).apply(image)
+            with spy_on_kernel("average_buckets") as calls:
+                result = match_exposure_wha(image, reference)
+            assert_array_equal(result, expected, strict=True)
+        assert calls.called, "the mapping would be compared with itself"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_match_in_any_layout_and_in_place(compiled, rng, layout):
+    image, reference = rng.random((350, 400, 2), "f4"), rng.integers(0, 999, (9, 9, 2), "i2")
+    expected = estimate_mapping(image, reference, channel_axis=2).apply(image, channel_axis=2)
+    swapped = LAYOUTS[layout](image.astype(">f4"))
+    assert_array_equal(match_exposure_wha(swapped, reference, channel_axis=2), expected)
+    image = LAYOUTS[layout](image)
+    match_exposure_wha(image, reference, channel_axis=2, out=image)
+    assert_array_equal(image, expected)
+
+
+def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
+    clusters = rng.choice([1, 1.5], (SIZE, 1)) + 1e-9 * rng.random((SIZE, 1))
+    assert fused.RadixPlan.suiting(clusters, None) is None
+    assert fused.RadixPlan.suiting(np.full((SIZE, 1), np.nan), None) is None
