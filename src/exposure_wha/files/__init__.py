@@ -2,6 +2,9 @@
 
 Every problem with a file is a ValueError or an OSError whose message says what is wrong
 with it; the caller adds the file's name.
+
+Everything here passes around a `Picture`, which is an image in memory with its metadata, or a
+`Source`, which reads an image a part at a time.
 """
 
 from .._formats.atomic import replacing
@@ -13,24 +16,20 @@ from ._io.read import FileSet, file_sets, open_images, read_picture
 from ._io.tile_config import PlacedTile, read_tile_config, write_tile_config
 from ._io.write import write_picture
 from ._io.write_in_windows import save_results
-from ._legacy import open_stack, stack_writer
+from ._legacy import apply_mapping, open_stack, read_mask, stack_writer
+from ._legacy_pickles import provide_old_names as _provide_old_names
 from ._losses import refuse_loss_in_place
-from ._matching.mask import Mask, read_mask
+from ._matching.apply_saved import apply_saved
+from ._matching.mask import Mask
 from ._matching.match import apply_estimate, estimate, estimate_aligned, histogram_of
 from ._matching.panorama import as_view, panorama_picture
 from ._matching.reference import Reference
 from ._matching.saved_histogram import is_histogram_file
-from ._matching.saved_mapping import (
-    apply_mapping,
-    apply_saved,
-    export_cube,
-    export_curves,
-    read_mapping,
-    save_mapping,
-)
+from ._matching.saved_mapping import export_cube, export_curves, read_mapping, save_mapping
 from ._picture import Note, Picture
 from ._stack.read import StackFile, open_stacks
-from ._stack.write import frame_names, frame_writers, stack_writers
+from ._stack.write import stack_writers
+from ._stack.write_frames import frame_names, frame_writers
 from ._windows.order import natural_key
 from ._windows.source import Source
 
@@ -79,3 +78,5 @@ __all__ = [
     "write_picture",
     "write_tile_config",
 ]
+
+_provide_old_names()

@@ -9,19 +9,21 @@ from ._picture import FileProblem
 
 @contextmanager
 def needing(extra: str, purpose: str, module: str | None = None) -> Iterator[None]:
-    """Turn a library that is missing or too old into the command that installs it.
+    """Turn a library that is missing or too old into an error that says how to install it.
 
-    This checks all that the extra is used through, or only `module`.
+    This checks every module of the pip `extra`, or only `module`. The `purpose` opens the message.
     """
+    module_names = [module] if module else modules_of(extra)
     try:
-        for name in [module] if module else modules_of(extra):
+        for name in module_names:
             require(name, purpose, extra)
     except ImportError as error:
         raise FileProblem(str(error)) from None
+
     try:
         yield
     except ImportError as error:
+        package = error.name or "another package"
         raise FileProblem(
-            f"{purpose} needs {error.name or 'another package'}; "
-            f'run: pip install "exposure-wha[{extra}]"'
+            f'{purpose} needs {package}; run: pip install "exposure-wha[{extra}]"'
         ) from None

@@ -13,6 +13,7 @@ from .._pixels.depth import full_scale, rescale, to_depth
 from .._pixels.dtypes import FLOAT64, as_sample, cast, type_range
 from .._pixels.output import avoid_nodata
 from .._types import Array, Range
+from ._legacy_rescaling import nodata_was_rescaled, values_look_rescaled
 
 
 class FileProblem(ValueError):
@@ -25,9 +26,11 @@ class Note(UserWarning):
 
 @dataclass(frozen=True)
 class Picture:
-    """Upright pixels with their channels last, even if there is one, and alpha apart."""
+    """Upright pixels, with all else that their file holds."""
 
+    # Shape (..., rows, columns, channels), even for one channel. Alpha is not among them.
     pixels: Array
+    # Shape (..., rows, columns).
     alpha: Array | None = None
     is_rgb: bool = False
     format: str = "TIFF"
@@ -37,41 +40,45 @@ class Picture:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     nodata: float | None = None
-    # For each pixel, False where the file's own mask says that there is no data.
+    # Shape (..., rows, columns). False where the file's own mask says that there is no data.
     covered: Array | None = None
     # Declared bits, if fewer than the dtype's. The pixels stay as stored; alpha spans its dtype.
     bits: int | None = None
     # Declared for each channel: a measurement is the stored value times scale, plus offset.
     scale: tuple[float, ...] | None = None
     offset: tuple[float, ...] | None = None
-    # What only a file of the same format can hold, by the name that a user knows it by.
+    # Metadata that only a file of the same format can hold, by the name that a user knows.
     native: dict[str, Any] = field(default_factory=dict)
     # How to write the same format the same way. Another format loses nothing without them.
     hints: dict[str, Any] = field(default_factory=dict)
-    # How a TIFF was laid out, to write it the same way.
+    # The `Layout` of a TIFF or an OME-Zarr image, to write it the same way.
     layout: Any = None
     # The content of the files that GDAL keeps beside it, by their kind.
     sidecars: dict[str, bytes] = field(default_factory=dict)
     # The least and the greatest value of the image that this is a window or a frame of.
     extremes_of_whole: Range | None = None
-    # What reading had to give up.
+    # What reading had to give up. See `_losses`.
     lost: tuple[str, ...] = ()
     # The files that held its pixels. A result that replaces one of them is written in place.
     read_from: tuple[Path, ...] = ()
 
     @property
     def colours(self) -> str:
-        channels = self.pixels.shape[-1]
-        return "RGB" if self.is_rgb else "grey" if channels == 1 else f"{channels}-channel"
+        """Its channels in a word: "RGB", "grey", or one like "4-channel"."""
+        if self.is_rgb:
+            return "RGB"
+        n_channels = self.pixels.shape[-1]
+        return "grey" if n_channels == 1 else f"{n_channels}-channel"
 
     @property
     def depth(self) -> int:
+        """The bits of a sample: those declared, or else those of its dtype."""
         return self.bits or 8 * self.pixels.itemsize
 
     @property
     def span(self) -> Range:
-        """Black and white, if the pixels are on a display scale."""
-        return span_of(self.pixels.dtype, self.bits)
+        """The values of black and white, if the pixels are on a display scale."""
+        return black_and_white(self.pixels.dtype, self.bits)
 
     def extremes(self) -> Range:
         """Return the least and the greatest valid and finite value, or zeros without any."""
@@ -82,104 +89,111 @@ class Picture:
             return self.pixels.min().item(), self.pixels.max().item()
         if not valid.any():
             return 0, 0
-        low, high = type_range(self.pixels.dtype)
-        least = self.pixels.min(initial=high, where=valid)
-        return least.item(), self.pixels.max(initial=low, where=valid).item()
-
-    def countable(self, mask: Array | None = None) -> Array | None:
-        """Return which samples are valid and also finite, or None for all."""
-        valid = self.valid(mask)
-        if self.pixels.dtype.kind != "f" or (finite := np.isfinite(self.pixels)).all():
-            return valid
-        return finite if valid is None else valid & finite
+        type_min, type_max = type_range(self.pixels.dtype)
+        least = self.pixels.min(initial=type_max, where=valid)
+        greatest = self.pixels.max(initial=type_min, where=valid)
+        return least.item(), greatest.item()
 
     def missing(self) -> Array | None:
-        """Return which samples hold the nodata value."""
+        """Return which samples hold the nodata value, or None without a finite one."""
         if self.nodata is None or not isfinite(self.nodata):
             return None
         with np.errstate(over="ignore"):
             return self.pixels == self.nodata
 
     def valid(self, mask: Array | None = None) -> Array | None:
-        """Return which samples to estimate from, or None for all."""
+        """Return which samples to estimate from, in the pixels' shape, or None for all.
+
+        That leaves out nodata, transparent pixels, and those outside the file's mask or `mask`.
+        """
         missing = self.missing()
         valid = None if missing is None else ~missing
-        for chosen in (mask, self.covered, None if self.alpha is None else self.alpha > 0):
-            if chosen is not None:
-                valid = chosen[..., None] if valid is None else valid & chosen[..., None]
-        return None if valid is None else np.broadcast_to(valid, self.pixels.shape)
+        visible = None if self.alpha is None else self.alpha > 0
+        for pixel_mask in (mask, self.covered, visible):
+            if pixel_mask is None:
+                continue
+            sample_mask = pixel_mask[..., np.newaxis]
+            valid = sample_mask if valid is None else valid & sample_mask
+        if valid is None:
+            return None
+        return np.broadcast_to(valid, self.pixels.shape)
+
+    def countable(self, mask: Array | None = None) -> Array | None:
+        """Return which samples are valid and also finite, or None for all."""
+        valid = self.valid(mask)
+        if self.pixels.dtype.kind != "f":
+            return valid
+        finite = np.isfinite(self.pixels)
+        if finite.all():
+            return valid
+        return finite if valid is None else valid & finite
 
     def with_pixels(self, pixels: Array, *, rescale: bool | None = None) -> "Picture":
-        """Swap in new pixels of any dtype. Missing ones stay missing.
+        """Return the picture with new pixels of any dtype. Missing ones are put back into them.
 
         With `rescale`, pixels of another dtype span that dtype's range, and the nodata value is
-        stretched alike. With False they are still on the old scale. By default, the value that
+        rescaled alike. With False they are still on the old scale. By default, the value that
         the missing pixels hold decides, or else the scale that the others are nearer to.
         """
         changed = replace(self, pixels=pixels, extremes_of_whole=None)
         convert: Callable[..., Array] = cast
         if pixels.dtype != self.pixels.dtype:
             changed = replace(changed, bits=None, alpha=self._alpha_as(pixels.dtype))
-            if rescale or (rescale is None and self._looks_rescaled(pixels)):
+            if rescale is None:
+                rescale = self._legacy_guess_rescale(pixels)
+            if rescale:
                 convert = to_depth
         if self.covered is not None:
             pixels[~self.covered] = convert(self.pixels[~self.covered], pixels.dtype)
-        return self._with_nodata_in(changed, lambda nodata: convert(nodata, pixels.dtype))
+        return self._restore_nodata(changed, lambda nodata: convert(nodata, pixels.dtype))
 
     @np.errstate(all="ignore")  # The new dtype may not hold the nodata value.
-    def _looks_rescaled(self, pixels: Array) -> bool:
-        # One release rescaled by default and the next never did. This serves the callers of both.
+    def _legacy_guess_rescale(self, pixels: Array) -> bool:
         if self.nodata is None:
             return False
-        missing = self.missing()
-        if missing is not None and missing.any():
-            stretched = to_depth(self.pixels[missing][:1, np.newaxis], pixels.dtype)[0, 0]
-            if (pixels[missing].astype(FLOAT64) == self.nodata).all():
-                return False
-            # Zeros are no evidence, since programs fill missing pixels with them.
-            if stretched and np.allclose(pixels[missing], stretched, rtol=1e-6, atol=0):
-                return True
-        valid = self.countable()
-        if valid is not None and not valid.any():
-            return False
-
-        def magnitude(values: Array) -> float:
-            counted = values if valid is None else values[valid]
-            return float(np.log(np.abs(counted, dtype=FLOAT64).mean() + np.finfo(FLOAT64).tiny))
-
-        new = magnitude(pixels)
-        rescaled = magnitude(to_depth(self.pixels, pixels.dtype))
-        return abs(new - rescaled) < abs(new - magnitude(self.pixels))
+        was_rescaled = nodata_was_rescaled(self.pixels, pixels, self.missing(), self.nodata)
+        if was_rescaled is not None:
+            return was_rescaled
+        return values_look_rescaled(self.pixels, pixels, self.countable())
 
     def at_depth(self, dtype: np.dtype, bits: int | None = None) -> "Picture":
-        """Stretch the picture from its black and white to those of another depth."""
-        bits = None if bits == 8 * dtype.itemsize else bits
-        if (dtype, bits) == (self.pixels.dtype, self.bits):
+        """Return the picture rescaled from its black and white to those of another depth."""
+        if bits == 8 * dtype.itemsize:
+            bits = None
+        if dtype == self.pixels.dtype and bits == self.bits:
             return self
 
-        def stretch(values: Array) -> Array:
-            stretched = rescale(values, self.span, span_of(dtype, bits), dtype)
-            return np.minimum(stretched, 2**bits - 1) if bits else stretched
+        def to_new_depth(values: Array) -> Array:
+            rescaled = rescale(values, self.span, black_and_white(dtype, bits), dtype)
+            return np.minimum(rescaled, 2**bits - 1) if bits else rescaled
 
         alpha = self._alpha_as(dtype)
-        changed = replace(
-            self, pixels=stretch(self.pixels), bits=bits, alpha=alpha, extremes_of_whole=None
-        )
-        return self._with_nodata_in(changed, stretch)
+        pixels = to_new_depth(self.pixels)
+        changed = replace(self, pixels=pixels, bits=bits, alpha=alpha, extremes_of_whole=None)
+        return self._restore_nodata(changed, to_new_depth)
 
     def _alpha_as(self, dtype: np.dtype) -> Array | None:
-        return None if self.alpha is None else to_depth(self.alpha[..., None], dtype)[..., 0]
+        if self.alpha is None:
+            return None
+        return to_depth(self.alpha[..., np.newaxis], dtype)[..., 0]
 
-    def _with_nodata_in(self, changed: "Picture", convert: Callable[[Array], Array]) -> "Picture":
-        """Keep nodata in its places, and only there, among pixels that replace these."""
-        missing, pixels = self.missing(), changed.pixels
+    def _restore_nodata(self, changed: "Picture", convert: Callable[[Array], Array]) -> "Picture":
+        """Return `changed` with nodata just where this picture has it. Its pixels are altered.
+
+        `convert` takes the nodata value to the new pixels' dtype and scale.
+        """
+        missing = self.missing()
         if missing is None or self.nodata is None:
             return changed
-        if (sample := as_sample(self.nodata, self.pixels.dtype)) is None:
+        old_nodata = as_sample(self.nodata, self.pixels.dtype)
+        if old_nodata is None:
             return changed
-        nodata = convert(np.array([[sample]]))[0, 0]
-        if pixels.dtype.kind == "f":  # In a file, a float that lands on it is lost as well.
-            pixels[pixels == nodata] = np.nextafter(nodata, 0 if nodata else 1, dtype=pixels.dtype)
+        nodata = convert(np.array([[old_nodata]]))[0, 0]
+
+        pixels = changed.pixels
+        if pixels.dtype.kind == "f":  # In a file, a float that lands on nodata is lost as well.
+            towards = 0 if nodata else 1
+            pixels[pixels == nodata] = np.nextafter(nodata, towards, dtype=pixels.dtype)
         avoid_nodata(pixels, (nodata.item(),), changed.span)
         pixels[missing] = nodata
         return replace(changed, nodata=nodata.item())
@@ -188,47 +202,67 @@ class Picture:
         """Return the pixels with alpha as their last channel."""
         if self.alpha is None:
             return np.ascontiguousarray(self.pixels)
-        return np.concatenate([self.pixels, self.alpha[..., None]], axis=-1)
+        return np.concatenate([self.pixels, self.alpha[..., np.newaxis]], axis=-1)
 
 
-def span_of(dtype: np.dtype, bits: int | None) -> Range:
-    return (0, 2**bits - 1) if bits and dtype.kind == "u" else full_scale(dtype)
+def black_and_white(dtype: np.dtype, bits: int | None) -> Range:
+    """Return the range of a dtype on a display scale, or that of its declared bits."""
+    if bits and dtype.kind == "u":
+        return 0, 2**bits - 1
+    return full_scale(dtype)
 
 
 def split_alpha(samples: Array) -> tuple[Array, Array | None]:
-    """Split grey or RGB samples, with or without alpha, into channels and alpha."""
+    """Split grey or RGB samples into pixels (rows, columns, channels) and alpha, if any."""
     if samples.ndim == 2:
-        return samples[..., None], None
-    return (samples[..., :-1], samples[..., -1]) if samples.shape[-1] in (2, 4) else (samples, None)
+        return samples[..., np.newaxis], None
+    has_alpha = samples.shape[-1] in (2, 4)
+    if has_alpha:
+        return samples[..., :-1], samples[..., -1]
+    return samples, None
 
 
 def unmultiplied(picture: Picture) -> Picture:
-    """Divide premultiplied pixels by their alpha."""
+    """Return the picture with its premultiplied pixels divided by their alpha."""
     if picture.alpha is None:
         return picture
-    opacity = to_depth(picture.alpha[..., None], FLOAT64)
+    opacity = to_depth(picture.alpha[..., np.newaxis], FLOAT64)
     pixels = picture.pixels / np.where(opacity > 0, opacity, 1)
+
     dtype = picture.pixels.dtype
-    top = type_range(dtype)[1] if dtype.kind == "f" else picture.span[1]
-    return replace(
-        picture, pixels=cast(np.minimum(pixels, top, where=pixels < np.inf, out=pixels), dtype)
-    )
+    _, greatest = type_range(dtype) if dtype.kind == "f" else picture.span
+    np.minimum(pixels, greatest, where=pixels < np.inf, out=pixels)
+    return replace(picture, pixels=cast(pixels, dtype))
+
+
+def describe_size(shape: tuple[int, ...]) -> str:
+    """Return a shape without channels as people write it, width first: "640 x 480"."""
+    return " x ".join(str(length) for length in reversed(shape))
 
 
 def check_size(shape: tuple[int, ...], bytes_per_pixel: int, max_pixels: int) -> None:
     """Refuse, before any is decoded, more pixels than are allowed or could fit in memory."""
-    pixels, sides = prod(shape), " x ".join(map(str, reversed(shape)))
-    if not pixels:
-        raise FileProblem(f"it is damaged: its header claims {sides} pixels")
-    if pixels > max_pixels:
+    n_pixels = prod(shape)
+    size = describe_size(shape)
+    if not n_pixels:
+        raise FileProblem(f"it is damaged: its header claims {size} pixels")
+    if n_pixels > max_pixels:
         raise FileProblem(
-            f"its header claims {sides} pixels, more than the limit of {max_pixels:,}; if that "
+            f"its header claims {size} pixels, more than the limit of {max_pixels:,}; if that "
             "is right, raise --max-pixels"
         )
-    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if 0 < memory < pixels * bytes_per_pixel:
-            raise FileProblem(
-                f"its header claims {sides} pixels, which need {pixels * bytes_per_pixel / 1e9:.0f}"
-                f" GB, more than this computer's {memory / 1e9:.0f} GB of memory"
-            )
+    needed_bytes = n_pixels * bytes_per_pixel
+    memory_bytes = _physical_memory()
+    if memory_bytes is not None and needed_bytes > memory_bytes:
+        raise FileProblem(
+            f"its header claims {size} pixels, which need {needed_bytes / 1e9:.0f} GB, "
+            f"more than this computer's {memory_bytes / 1e9:.0f} GB of memory"
+        )
+
+
+def _physical_memory() -> int | None:
+    """Return the computer's memory in bytes, or None if the system does not tell."""
+    if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return None
+    memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return memory_bytes if memory_bytes > 0 else None

@@ -1,6 +1,5 @@
 """Properties of regions, raw arrays, pyramids and the metadata that rasters carry."""
 
-from contextlib import suppress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,7 +14,7 @@ from exposure_wha.files import Picture, read_picture
 from exposure_wha.files._codecs.tiff.reading.pages import region_reader
 from exposure_wha.files._metadata.geo.metadata import with_declared, without_statistics
 from exposure_wha.files._windows.counting import count_parts
-from exposure_wha.files._windows.pyramid import reduced
+from exposure_wha.files._windows.pyramid import box_means
 from exposure_wha.files._windows.raw import RawArray
 from exposure_wha.files._windows.regions import WINDOW_SAMPLES, shape_of, windows
 
@@ -24,8 +23,8 @@ quick = settings(max_examples=25)
 
 
 def regions_of(shape):
-    ends = (st.lists(st.integers(0, n), min_size=2, max_size=2, unique=True) for n in shape)
-    return st.tuples(*(pair.map(lambda x: slice(*sorted(x))) for pair in ends))
+    bounds = (st.lists(st.integers(0, n), min_size=2, max_size=2, unique=True) for n in shape)
+    return st.tuples(*(pair.map(lambda x: slice(*sorted(x))) for pair in bounds))
 
 
 @quick
@@ -79,7 +78,7 @@ def test_counting_in_parts_is_counting(pieces, dtype, seed):
 
 def test_a_pyramid_averages_around_what_is_missing():
     values = np.float32([[1, 3, -9, -9, 7], [np.nan, 5, -9, -9, -9]])
-    assert_allclose(reduced(values, [np.array([0, 2]), np.array([0, 2, 4, 5])], -9), [[3, -9, 7]])
+    assert_allclose(box_means(values, [np.array([0, 2]), np.array([0, 2, 4, 5])], -9), [[3, -9, 7]])
 
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
@@ -103,15 +102,29 @@ def test_declared_numbers_outlive_the_statistics(bands, in_aux):
     assert b"STATISTICS" not in xml
 
 
-@quick
-@given(st.data())
-def test_altered_ome_xml_gives_the_pixels_or_a_plain_error(tmp_path, data):
+# The attributes that say where the planes are. No other is needed to read the pixels.
+STRUCTURE = {"DimensionOrder", "SamplesPerPixel", "IFD", "PlaneCount"}
+STRUCTURE |= {f"Size{letter}" for letter in "XYZCT"}
+
+
+def test_altered_ome_xml_gives_the_pixels_or_a_plain_error(tmp_path):
     pixels, path = np.arange(120, dtype="u2").reshape(3, 2, 4, 5), tmp_path / "a.ome.tif"
     tifffile.imwrite(path, pixels, metadata={"axes": "TCYX", "PhysicalSizeX": 2})
     root = ElementTree.fromstring(tifffile.tiffcomment(path))
-    element, key = data.draw(st.sampled_from([(x, key) for x in root.iter() for key in x.attrib]))
-    element.set(key, data.draw(st.sampled_from(["", "0", "-1", "7", "nan", "x"])))
     ElementTree.register_namespace("", root.tag[1:].partition("}")[0])
-    tifffile.tiffcomment(path, ElementTree.tostring(root))
-    with suppress(ValueError):
-        assert_array_equal(np.sort(read_picture(path, 10**6).pixels, None), pixels.ravel())
+    attributes = [(element, *item) for element in root.iter() for item in element.items()]
+    refusals = {}
+    for element, key, original in attributes:
+        for value in ("", "0", "-1", "7", "nan", "x"):
+            element.set(key, value)
+            tifffile.tiffcomment(path, ElementTree.tostring(root))
+            try:
+                picture = read_picture(path, 10**6)
+            except ValueError as error:
+                refusals[key, value] = str(error)
+            else:
+                assert_array_equal(np.sort(picture.pixels, None), pixels.ravel())
+        element.set(key, original)
+    assert {key for key, _ in refusals} <= STRUCTURE
+    assert ("SizeT", "7") in refusals
+    assert all("damaged" in message for message in refusals.values())

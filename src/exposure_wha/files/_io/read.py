@@ -1,4 +1,4 @@
-"""Reads a picture by its content, whatever its name says."""
+"""Reads and opens images by their content, whatever their names say."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
@@ -14,36 +14,43 @@ from .._losses import Unchosen
 from .._metadata.geo.photos import on_the_map
 from .._metadata.ome.document import Document
 from .._picture import FileProblem, Picture
-from .._windows.positions import positions_in
+from .._windows.positions import split_positions
 from .._windows.source import Entry, Source
 
-# Most of these are TIFFs inside, whose first image is only a preview.
+# Camera raw files. Most of these are TIFFs inside, whose first image is only a preview.
 RAW_SUFFIXES = {".arw", ".cr2", ".cr3", ".dng", ".nef", ".orf", ".pef", ".raf", ".rw2", ".srw"}
 
-
-def require_format(path: Path) -> str:
-    name = sniff(path)
-    if path.suffix.lower() in RAW_SUFFIXES and name in ("TIFF", None):
-        raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
-    if name is None:
-        known = f"is not an image in a format that can be read: {', '.join(TABLE)}"
-        raise FileProblem(f"it {known if path.stat().st_size else 'is empty'}")
-    return name
+# The most items that a message lists of a file's images. A plate may have hundreds.
+_MAX_LISTED_IMAGES = 6
 
 
 def read_picture(path: Path, max_pixels: int) -> Picture:
     """Read all of an image file."""
-    row = TABLE[name := require_format(path)]
-    with decoding(name):
-        picture = row.read(path, max_pixels)
-        if not row.find:
+    file_format = TABLE[_detect_format(path)]
+    with decoding(file_format.name):
+        picture = file_format.read(path, max_pixels)
+        if not file_format.find:  # A format that is read in parts handles its own sidecars.
             picture = on_the_map(picture, path)
-    return _read_from(path, picture)
+    return _record_input_path(picture, path)
 
 
-def _read_from(path: Path, picture: Picture) -> Picture:
-    """Only an OME image knows its files itself, since they need not be the one that is named."""
-    return picture if picture.read_from else replace(picture, read_from=(path.absolute(),))
+def _detect_format(path: Path) -> str:
+    """Return the name of a file's format, or raise if it cannot be read."""
+    format_name = sniff(path)
+    if path.suffix.lower() in RAW_SUFFIXES and format_name in ("TIFF", None):
+        raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
+    if format_name is not None:
+        return format_name
+    if not path.stat().st_size:
+        raise FileProblem("it is empty")
+    raise FileProblem(f"it is not an image in a format that can be read: {', '.join(TABLE)}")
+
+
+def _record_input_path(picture: Picture, path: Path) -> Picture:
+    """Return the picture with its file in `read_from`."""
+    if picture.read_from:  # An OME image knows its files, which need not be the one named.
+        return picture
+    return replace(picture, read_from=(path.absolute(),))
 
 
 def ome_document(path: Path) -> Document | None:
@@ -55,45 +62,43 @@ def ome_document(path: Path) -> Document | None:
 
 
 class FileSet(NamedTuple):
-    """A file, or the files among which OME images are shared out."""
+    """A single file, or the files among which OME images are shared out."""
 
+    # The files of the set that the user named.
     named: list[Path]
-    # Those as well that were not named, and hold planes of the same images.
+    # All files that hold planes of the same images, whether they were named or not.
     members: list[Path]
 
 
+class _NamedFiles(NamedTuple):
+    """Files that the user named, and the OME-XML that ties them together, if any."""
+
+    paths: list[Path]
+    document: Document | None
+
+    def as_file_set(self) -> FileSet:
+        if self.document is None:
+            return FileSet(self.paths, self.paths)
+        images = self.document.images_touching(set(self.paths))
+        members = self.document.files_of(images)
+        return FileSet(self.paths, members or self.paths)
+
+
 def file_sets(paths: Iterable[Path]) -> list[FileSet]:
-    """Gather the files that belong together."""
-    sets: list[tuple[list[Path], Document | None]] = []
-    owners: dict[Path, list[Path]] = {}
+    """Group the files of each OME set. Any other file is a set of its own."""
+    groups: list[_NamedFiles] = []
+    group_of_file: dict[Path, _NamedFiles] = {}
     for path in paths:
-        if path in owners:
-            owners[path].append(path)
+        if path in group_of_file:
+            group_of_file[path].paths.append(path)
             continue
         document = ome_document(path)
-        sets.append(([path], document))
-        if document and document.images_touching({path}):
-            owners |= {file: sets[-1][0] for files in document.files for file in files}
-    return [
-        FileSet(named, (x and x.files_of(x.images_touching(set(named)))) or named)
-        for named, x in sets
-    ]
-
-
-def _chosen(entries: list[Entry], series: str | None) -> list[Entry]:
-    names = [f"{i} ({entry.name})" if entry.name else str(i) for i, entry in enumerate(entries)]
-    choices = ", ".join(names if len(names) <= 6 else [*names[:4], "...", names[-1]])
-    if not entries:
-        raise FileProblem("it holds no image, only previews or masks")
-    if series is None:
-        if len(entries) > 1 and not entries[0].is_position:
-            raise FileProblem(f"it holds {len(entries)} separate images; pick one with --series")
-        return entries
-    if series.isdecimal() and int(series) < len(entries):
-        return [entries[int(series)]]
-    if len(named := [entry for entry in entries if entry.name == series]) != 1:
-        raise FileProblem(f"--series is {series}, but its images are {choices}")
-    return named
+        group = _NamedFiles([path], document)
+        groups.append(group)
+        if document is not None and document.images_touching({path}):
+            for files_of_image in document.files:
+                group_of_file.update(dict.fromkeys(files_of_image, group))
+    return [group.as_file_set() for group in groups]
 
 
 def open_images(
@@ -107,24 +112,74 @@ def open_images(
 ) -> list[Source]:
     """Open the images of a file or of one set, or the one whose number or name is `series`.
 
-    `nodata` replaces the files' own. `frames` is the letter of a stack's axis of frames.
+    The files stay open until `opened` closes. `nodata` replaces the files' own. `frames` is the
+    letter of a stack's axis of frames.
     """
-    row = TABLE[name := require_format(paths[0])]
-    whole = Entry("", lambda *_: Source.holding(read_picture(paths[0], max_pixels)))
+    format_name = _detect_format(paths[0])
+    with decoding(format_name):
+        entries = _find_images(paths, format_name, opened)
+        if len(entries) == 1:  # One image may still hold several positions along an axis.
+            only_image = entries[0].open(max_pixels, frames)
+            positions = split_positions(only_image, frames)
+            entries = [_entry_for_open_source(position) for position in positions]
+        chosen = _choose_series(entries, series)
+        sources = [entry.open(max_pixels, frames) for entry in chosen]
 
-    def open_entry(entry: Entry, max_pixels: int, frames: str | None) -> Source:
-        return entry.open(max_pixels, frames).changed(partial(_read_from, paths[0]))
+    n_left_out = len(entries) - len(sources)
+    if n_left_out:
+        loss = Unchosen(f"the {n_left_out} image(s) that --series leaves out")
+        sources = [source.changed(partial(_add_loss, loss=loss)) for source in sources]
+    if nodata is not None:
+        sources = [source.changed(partial(replace, nodata=nodata)) for source in sources]
+    return sources
 
-    with decoding(name):
-        found = row.find(paths, opened) if row.find else [whole]
-        entries = [entry._replace(open=partial(open_entry, entry)) for entry in found]
-        if len(entries) == 1:
-            positions = positions_in(entries[0].open(max_pixels, frames), frames)
-            entries = [Entry(x.name, partial(lambda source, *_: source, x)) for x in positions]
-        sources = [entry.open(max_pixels, frames) for entry in _chosen(entries, series)]
-    if others := len(entries) - len(sources):
-        unchosen = Unchosen(f"the {others} image(s) that --series leaves out")
-        sources = [x.changed(lambda x: replace(x, lost=(*x.lost, unchosen))) for x in sources]
-    if nodata is None:
-        return sources
-    return [source.changed(partial(replace, nodata=nodata)) for source in sources]
+
+def _find_images(paths: Sequence[Path], format_name: str, opened: ExitStack) -> list[Entry]:
+    """Return an entry for each image in the files, whose pictures record their input."""
+    path = paths[0]
+
+    def read_whole_file(max_pixels: int, frames: str | None) -> Source:
+        return Source.holding(read_picture(path, max_pixels))
+
+    def open_and_record_path(entry: Entry, max_pixels: int, frames: str | None) -> Source:
+        source = entry.open(max_pixels, frames)
+        return source.changed(partial(_record_input_path, path=path))
+
+    find = TABLE[format_name].find
+    entries = find(paths, opened) if find else [Entry("", read_whole_file)]
+    return [entry._replace(open=partial(open_and_record_path, entry)) for entry in entries]
+
+
+def _entry_for_open_source(source: Source) -> Entry:
+    return Entry(source.name, lambda max_pixels, frames: source)
+
+
+def _add_loss(picture: Picture, loss: str) -> Picture:
+    return replace(picture, lost=(*picture.lost, loss))
+
+
+def _choose_series(entries: list[Entry], series: str | None) -> list[Entry]:
+    """Return the image with the number or the name `series`, or without one all positions."""
+    if not entries:
+        raise FileProblem("it holds no image, only previews or masks")
+    if series is None:
+        if len(entries) > 1 and not entries[0].is_position:
+            raise FileProblem(f"it holds {len(entries)} separate images; pick one with --series")
+        return entries
+    if series.isdecimal() and int(series) < len(entries):
+        return [entries[int(series)]]
+    named = [entry for entry in entries if entry.name == series]
+    if len(named) != 1:
+        raise FileProblem(f"--series is {series}, but its images are {_list_images(entries)}")
+    return named
+
+
+def _list_images(entries: list[Entry]) -> str:
+    """Return the numbers and names of images for a message, less the middle of a long list."""
+    labels = []
+    for number, entry in enumerate(entries):
+        labels.append(f"{number} ({entry.name})" if entry.name else str(number))
+    if len(labels) > _MAX_LISTED_IMAGES:
+        ending = ["...", labels[-1]]
+        labels = labels[: _MAX_LISTED_IMAGES - len(ending)] + ending
+    return ", ".join(labels)

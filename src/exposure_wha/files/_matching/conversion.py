@@ -1,4 +1,4 @@
-"""Takes a reference's pixels to an image's channels, colour space and scale."""
+"""Takes a reference's pixels to an image's channels, colour space and units."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,92 +9,148 @@ import numpy as np
 from ..._pixels.dtypes import cast
 from ..._pixels.luma import REC_709
 from ..._types import Array
-from .._colour.profiles import converted, differ
+from .._colour.profiles import convert_colours, differ
 from .._colour.spaces import is_linear
 from .._picture import Note, Picture
-from .scales import Bridge, Units
+from .scales import UnitConversion
+from .units import Units
 
 
-class Conversion(NamedTuple):
-    """Only the description of the two pictures counts, not their pixels."""
+class MaskedPixels(NamedTuple):
+    """Pixels with shape (..., channels), and which samples of them to count."""
+
+    pixels: Array
+    # In the same shape, or None for all.
+    valid: Array | None
+
+
+class ReferenceConversion(NamedTuple):
+    """All that changes in a reference before it is counted for one kind of image.
+
+    Only the metadata of the two pictures is used, so either may be the head of a source.
+    """
 
     image: Picture
     reference: Picture
-    bridge: Bridge
+    # From the reference's units to the image's.
+    units: UnitConversion
     # The result's, if it is not to be the image's.
     dtype: np.dtype | None
 
     @classmethod
     def between(
         cls, image: Picture, reference: Picture, scale: str, dtype: np.dtype | None
-    ) -> "Conversion":
-        bridge = Bridge.between(Units.of(image, matched=True), Units.of(reference), scale)
-        conversion = cls(image, reference, bridge, dtype)
-        if conversion.changes_channels:
-            if {reference.colours, image.colours} != {"grey", "RGB"}:
-                raise ValueError(
-                    f"it is {image.colours} but the reference is {reference.colours}; "
-                    "convert one of them"
-                )
-            if not bridge.by_range and len({*(bridge.reference.scale or ())}) > 1:
-                raise ValueError("it is grey, and the reference's channels have different scales")
+    ) -> "ReferenceConversion":
+        """Return the conversion for two pictures, or raise if their channels cannot be matched."""
+        image_units = Units.from_image(image)
+        reference_units = Units.from_reference(reference)
+        units = UnitConversion.choose(reference_units, image_units, scale)
+        conversion = cls(image, reference, units, dtype)
+        if not conversion.changes_channels:
+            return conversion
+
+        if {reference.colours, image.colours} != {"grey", "RGB"}:
+            raise ValueError(
+                f"it is {image.colours} but the reference is {reference.colours}; "
+                "convert one of them"
+            )
+        distinct_scales = set(reference_units.scale or ())
+        if not units.by_range and len(distinct_scales) > 1:
+            raise ValueError("it is grey, and the reference's channels have different scales")
         return conversion
 
     @property
     def changes_channels(self) -> bool:
+        """Whether the reference goes from grey to RGB, or from RGB to grey."""
         return self.image.pixels.shape[-1] != self.reference.pixels.shape[-1]
 
     @property
     def changes_profile(self) -> bool:
-        ours, theirs = self.bridge.image, self.bridge.reference
-        # Measurements have no colours, but float RGB may be a photograph with highlights.
-        are_floats = ours.dtype.kind == theirs.dtype.kind == "f" and self.image.is_rgb
-        if not (self.bridge.by_range or (ours.on_display and theirs.on_display) or are_floats):
+        if not self._are_photographs or self.image.colours not in ("grey", "RGB"):
             return False
-        if self.image.colours not in ("grey", "RGB"):
-            return False
-        return differ(self.reference, self.image.icc, other_is_float=ours.dtype.kind == "f")
+        image_is_float = self.units.to_units.dtype.kind == "f"
+        return differ(self.reference, self.image.icc, other_is_float=image_is_float)
+
+    @property
+    def _are_photographs(self) -> bool:
+        """Whether both have colours, which measurements have not."""
+        image_units = self.units.to_units
+        reference_units = self.units.from_units
+        if self.units.by_range or (image_units.on_display and reference_units.on_display):
+            return True
+        # Float RGB may be a photograph with highlights.
+        both_are_floats = image_units.dtype.kind == "f" and reference_units.dtype.kind == "f"
+        return both_are_floats and self.image.is_rgb
 
     @property
     def only_deepens(self) -> bool:
-        """Whether `Bridge.rescaled` does it all, which it does exactly on a histogram."""
-        return self.bridge.deepens and not (self.changes_channels or self.changes_profile)
+        """Whether only the depth grows. That can be done on the histogram, and is exact there."""
+        return self.units.deepens and not (self.changes_channels or self.changes_profile)
+
+    @property
+    def may_not_fit(self) -> bool:
+        """Whether the reference's values must be looked at, to know that the result holds them."""
+        if self.units.by_range:  # Only floats go beyond their black and white.
+            return self.units.from_units.dtype.kind == "f"
+        return self.units.from_units != self.units.to_units
 
     def refuse_a_black_result(self, levels: Sequence[Array]) -> None:
         """Refuse a float photograph whose highlights make it count as measurements."""
-        if not self.bridge.may_come_out_black(self.dtype):
+        if not self.units.may_come_out_black(self.dtype):
             return
         is_mostly_dim = self.reference.is_rgb and 0 < np.median(np.concatenate(levels)) < 1
         if is_mostly_dim or is_linear(self.reference.icc):
-            raise self.bridge.black_result_error("reference")
+            raise self.units.black_result_error("reference")
 
     def announce(self) -> None:
-        self.bridge.announce()
+        """Give notes on a change of units or of channels."""
+        self.units.announce("reference")
         if self.changes_channels:
-            what = f"the image is {self.image.colours} and the reference {self.reference.colours}"
-            warnings.warn(Note(f"{what}: they are matched on luminance"), stacklevel=2)
+            note = (
+                f"the image is {self.image.colours} and the reference {self.reference.colours}: "
+                "they are matched on luminance"
+            )
+            warnings.warn(Note(note), stacklevel=2)
 
-    def carry(self, pixels: Array, valid: Array | None) -> tuple[Array, Array | None]:
-        """Return a part of the reference as the image would store it, and its valid samples."""
-        ours, bridge = self.bridge.image, self.bridge
-        if bridge.deepens:  # First, as colours are changed at the finer of the two depths.
-            pixels = self._recoloured(bridge.rescaled(pixels), ours)
+    def convert(self, part: MaskedPixels) -> MaskedPixels:
+        """Return a part of the reference as the image would store it."""
+        image_units = self.units.to_units
+        # Colours are changed at the finer of the two depths.
+        if self.units.deepens:
+            pixels = self._recolour(self.units.rescale_reference(part.pixels), image_units)
         else:
-            pixels = bridge.carry(self._recoloured(pixels, bridge.reference))
-        # In the image's own type, so that a saved mapping and its .cube lead from it to it.
-        is_whole = self.dtype is None and pixels.dtype.kind != "f"
-        if ours.dtype.kind != "f" and (bridge.by_range or is_whole):
-            pixels = cast(pixels, ours.dtype)
-            pixels = np.minimum(pixels, ours.span[1]) if ours.bits else pixels
-        if valid is not None and (self.changes_channels or self.changes_profile):
-            valid = np.broadcast_to(valid.all(axis=-1, keepdims=True), pixels.shape)
-        return pixels, valid
+            pixels = self.units.convert(self._recolour(part.pixels, self.units.from_units))
 
-    def _recoloured(self, pixels: Array, units: Units) -> Array:
+        if self._takes_image_dtype(pixels):
+            pixels = cast(pixels, image_units.dtype)
+            if image_units.bits:
+                _, white = image_units.span
+                pixels = np.minimum(pixels, white)
+
+        valid = part.valid
+        if valid is not None and (self.changes_channels or self.changes_profile):
+            # Each new sample depends on all the old ones of its pixel.
+            valid = np.broadcast_to(valid.all(axis=-1, keepdims=True), pixels.shape)
+        return MaskedPixels(pixels, valid)
+
+    def _takes_image_dtype(self, pixels: Array) -> bool:
+        """Tell whether converted pixels are cast to the image's integer type.
+
+        A saved mapping and its .cube then lead from that type to the same.
+        """
+        if self.units.to_units.dtype.kind == "f":
+            return False
+        if self.units.by_range:
+            return True
+        return self.dtype is None and pixels.dtype.kind != "f"
+
+    def _recolour(self, pixels: Array, units: Units) -> Array:
+        """Return pixels in the image's profile and channels. They stay in their `units`."""
         if self.changes_profile:
-            pixels = converted(pixels, self.reference.icc, self.image.icc, units.span)
+            pixels = convert_colours(pixels, self.reference.icc, self.image.icc, units.span)
         if not self.changes_channels:
             return pixels
         if self.image.is_rgb:
             return np.repeat(pixels, 3, axis=-1)
-        return cast((pixels @ np.array(REC_709))[..., None], pixels.dtype)
+        luminance = pixels @ np.array(REC_709)
+        return cast(luminance[..., np.newaxis], pixels.dtype)

@@ -1,6 +1,6 @@
 """Matching by the rules for files: the input's depth and profile come back, alpha too."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,22 +10,26 @@ from ..._types import Array
 from .._picture import Picture
 from .._windows.counting import count_parts
 from .._windows.source import Source
+from .conversion import MaskedPixels
 from .mask import Mask, mask_for
-from .reference import NO_VALID_PIXEL, Reference, require_valid
+from .reference import NO_VALID_PIXEL, Reference, require_valid_samples
 
 
 def histogram_of(
     picture: Picture | Source, mask: Mask | Array | None = None, luminance: bool = False
 ) -> Histogram:
+    """Count an image's valid samples. A large one is counted by `luminance` only if asked."""
     source = Source.of(picture)
-    parts = (
-        (part.pixels, part.valid(mask_for(mask, source.shape, region)))
-        for region, part in source.parts()
-    )
+    parts = _masked_parts(source, mask)
     if source.is_large:
         return count_parts(parts, luminance)
-    ((pixels, valid),) = parts
-    return Histogram.from_image(pixels, channel_axis=-1, mask=valid)
+    (whole,) = parts
+    return Histogram.from_image(whole.pixels, channel_axis=-1, mask=whole.valid)
+
+
+def _masked_parts(source: Source, mask: Mask | Array | None) -> Iterator[MaskedPixels]:
+    for region, part in source.parts():
+        yield MaskedPixels(part.pixels, part.valid(mask_for(mask, source.shape, region)))
 
 
 def estimate(
@@ -38,25 +42,40 @@ def estimate(
     max_gain: float | None = None,
     cross_channel: bool = False,
 ) -> IntensityMapping:
-    """Return the mapping from an image's stored values to new ones in the same units."""
+    """Return the mapping from an image's stored values to new ones in the same units.
+
+    A grey image ignores `luminance_only` and `cross_channel`, so that a batch may mix kinds.
+    """
     source = Source.of(picture)
     head = source.head
-    luminance_only = (luminance_only and head.colours != "grey") or reference.wants_luminance(head)
-    cross_channel = cross_channel and head.colours != "grey" and not luminance_only
-    if (luminance_only or cross_channel) and head.pixels.shape[-1] != 3:
-        option = "--luminance-only" if luminance_only else "--cross-channel"
-        raise ValueError(f"it is {head.colours}, and {option} is for RGB")
+    if head.colours == "grey":
+        luminance_only = False
+        cross_channel = False
+    if reference.wants_luminance(head):
+        luminance_only = True
+    if luminance_only:
+        cross_channel = False
+        _require_three_channels(head, "--luminance-only")
+    if cross_channel:
+        _require_three_channels(head, "--cross-channel")
+
+    image: Histogram | Array
+    # Joint colours cannot be counted in parts, so `cross_channel` reads even a large image whole.
     if source.is_large and not cross_channel:
-        image: Any = histogram_of(source, mask, luminance_only)
+        image = histogram_of(source, mask, luminance_only)
         if not any(counts.size for counts in image.counts):
             raise ValueError(NO_VALID_PIXEL)
-        picture, valid = source.settled().head, None
+        picture = source.settled().head
+        valid = None
     else:
         picture = source.whole()
-        image, valid = picture.pixels, require_valid(picture, mask_for(mask, source.shape))
+        image = picture.pixels
+        valid = require_valid_samples(picture, mask_for(mask, source.shape))
+
+    reference_histogram = reference.histogram_for(picture, dtype, luminance_only, cross_channel)
     return estimate_mapping(
         image,
-        reference.histogram_for(picture, dtype, luminance_only, cross_channel),
+        reference_histogram,
         channel_axis=-1,
         mask=valid,
         luminance_only=luminance_only,
@@ -65,31 +84,43 @@ def estimate(
     )
 
 
+def _require_three_channels(picture: Picture, option: str) -> None:
+    if picture.pixels.shape[-1] != 3:
+        raise ValueError(f"it is {picture.colours}, and {option} is for RGB")
+
+
 def estimate_aligned(
     picture: Picture | Source,
     reference: Reference,
     mask: Mask | Array | None,
     dtype: np.dtype | None = None,
 ) -> AlignedMapping:
+    """Return the mapping from where an image overlaps its one reference, of the same scene."""
     from ...scene import estimate_aligned_mapping
 
-    source, (other,) = Source.of(picture), reference.sources
-    if max(len(source.shape), len(other.shape)) > 2 or source.head.pixels.shape[-1] not in (1, 3):
+    source = Source.of(picture)
+    (reference_source,) = reference.sources
+    has_stack = len(source.shape) > 2 or len(reference_source.shape) > 2
+    if has_stack or source.head.pixels.shape[-1] not in (1, 3):
         raise ValueError("--same-scene needs two single grey or RGB images")
     if reference.wants_luminance(source.head):
         raise ValueError("it is RGB but the reference is grey; leave out --same-scene")
+
+    # Aligning needs both images whole, however large they are.
     picture = source.whole()
-    ((pixels, valid),) = reference.conformed(
-        Source.holding(other.whole()).settled(), picture, dtype
-    )
+    (converted,) = reference.conformed(_read_into_memory(reference_source), picture, dtype)
     return estimate_aligned_mapping(
         picture.pixels,
-        pixels,
+        converted.pixels,
         channel_axis=-1,
-        mask=require_valid(picture, mask_for(mask, source.shape)),
-        reference_mask=valid,
+        mask=require_valid_samples(picture, mask_for(mask, source.shape)),
+        reference_mask=converted.valid,
         warn=False,
     )
+
+
+def _read_into_memory(source: Source) -> Source:
+    return Source.holding(source.whole()).settled()
 
 
 def apply_estimate(
@@ -109,8 +140,13 @@ def apply_estimate(
         nodata=picture.nodata,
         extrapolate=extrapolate,
     )
-    # A curve goes on beyond its ends, and so may leave the declared bits.
-    white = picture.span[1]
-    if picture.bits and dtype is None and all((x[-1:] <= white).all() for x in mapping.values):
+    # An extrapolated curve may leave the declared bits, although its own values keep to them.
+    _, white = picture.span
+    if picture.bits and dtype is None and _values_end_within(mapping, white):
         np.minimum(mapped, white, out=mapped)
     return picture.with_pixels(mapped, rescale=False)
+
+
+def _values_end_within(mapping: IntensityMapping, white: float) -> bool:
+    """Tell whether the last value of every curve, which is its greatest, is at most `white`."""
+    return all(values[-1] <= white for values in mapping.values if values.size)

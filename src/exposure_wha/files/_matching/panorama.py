@@ -14,29 +14,52 @@ from .._picture import Picture
 
 
 def as_view(picture: Picture, first: Picture) -> Picture:
-    """Check a view, and bring it into the first view's profile."""
+    """Check a view, and return it over its dtype's full range and in the first view's profile."""
     if picture.pixels.ndim > 3 or picture.colours not in ("grey", "RGB"):
         raise ValueError("it is a stack or has other channels; a view is one grey or RGB image")
     if picture.colours != first.colours:
         raise ValueError(f"it is {picture.colours} but the first view is {first.colours}")
-    if (valid := picture.valid()) is not None and not valid.all():
+    valid = picture.valid()
+    if valid is not None and not valid.all():
         raise ValueError("it has transparent or nodata pixels; crop them away first")
     return in_profile(picture.at_depth(picture.pixels.dtype), first.icc)
 
 
 def panorama_picture(pixels: Array, covered: Array | None, like: Picture | None) -> Picture:
-    """Wrap a panorama in the metadata of a view, or a mask in none."""
+    """Return a panorama with the metadata of the view `like`, transparent where not `covered`.
+
+    Without a view, `pixels` is a mask of shape (rows, columns), and becomes a plain 8-bit picture.
+    """
     if like is None:
         return Picture(to_depth(pixels[..., np.newaxis], np.dtype(np.uint8)))
+
     alpha = None
     if covered is not None and not covered.all():
         alpha = to_depth(covered[..., np.newaxis], pixels.dtype)[..., 0]
-    layout = Layout(resolution=like.layout and like.layout.resolution)
-    # What else a view holds tells of its own size and place.
-    fields = {"XMP": like.xmp, SIDECARS: like.sidecars}
-    lost = (*like.lost, *like.native, *(name for name, content in fields.items() if content))
-    hints = {key: hint for key, hint in like.hints.items() if key not in ("GDAL", PAGES)}
-    like = replace(like, covered=None, sidecars={}, hints=hints)
+    resolution = like.layout.resolution if like.layout else None
     return replace(
-        like, pixels=pixels, alpha=alpha, layout=layout, lost=lost, native={}, xmp=None, nodata=None
+        _drop_size_and_place(like),
+        pixels=pixels,
+        alpha=alpha,
+        layout=Layout(resolution=resolution),
+    )
+
+
+def _drop_size_and_place(view: Picture) -> Picture:
+    """Return a view without the metadata that may tell of its own size and place."""
+    lost = [*view.lost, *view.native]
+    if view.xmp:
+        lost.append("XMP")
+    if view.sidecars:
+        lost.append(SIDECARS)
+    hints = {key: hint for key, hint in view.hints.items() if key not in ("GDAL", PAGES)}
+    return replace(
+        view,
+        lost=tuple(lost),
+        hints=hints,
+        native={},
+        xmp=None,
+        sidecars={},
+        covered=None,
+        nodata=None,
     )

@@ -1,7 +1,6 @@
-"""The rule for values of different types: rescaled by range, or taken as they are.
+"""The rule for values in different units: rescaled by type range, or taken as they are.
 
-Photographs are on a display scale, where the ends of the type mean black and white.
-Anything else holds measurements, whose values mean the same in every type.
+This is the option --scale. By default, values are rescaled if both sides are on a display scale.
 """
 
 import warnings
@@ -13,187 +12,197 @@ import numpy as np
 from ... import rescale_reference
 from ..._pixels.depth import rescale
 from ..._pixels.dtypes import FLOAT32, FLOAT64, type_range
-from ..._types import Array, Range
-from .._picture import Note, Picture, span_of
+from ..._types import Array
+from .._picture import Note
+from .units import Units
 
-# Fractions whose bulk spans no more than this many whole numbers would be lost in them.
+# Fractions whose central 90% spans no more than this many whole numbers would be lost in them.
+# With less, results of a few levels get through. With more, dim measurements are refused.
 _FEWEST_STEPS = 2
+# A value this near to a whole number counts as one. With less, the rounding of a scale and an
+# offset looks like fractions. With more, real fractions are rounded away unnoticed.
+_WHOLE_NUMBER_TOLERANCE = 0.01
 
 
-def extremes_of(channels: Sequence[Array]) -> Range:
-    """Return the least and the greatest of some ascending arrays, or zeros if all are empty."""
-    filled = [values for values in channels if values.size]
-    return min((x[0] for x in filled), default=0), max((x[-1] for x in filled), default=0)
+class UnitConversion(NamedTuple):
+    """Takes values from one kind of units to another.
 
+    It mostly leads from a reference, a histogram or a mapping to the image, and its messages
+    assume so. Their `role` is the word for the former.
+    """
 
-class Units(NamedTuple):
-    """What the stored values of a picture mean."""
-
-    dtype: np.dtype
-    on_display: bool
-    bits: int | None = None
-    scale: tuple[float, ...] | None = None
-    offset: tuple[float, ...] | None = None
-
-    @classmethod
-    def of(cls, picture: Picture, extremes: Range | None = None, matched: bool = False) -> "Units":
-        """Describe a picture, or the whole with these extremes that it is a part of.
-
-        Float RGB that is being `matched` is a photograph, however far its highlights go.
-        """
-        dtype = picture.pixels.dtype
-        is_photo = matched and picture.is_rgb and dtype.kind == "f"
-        if extremes is None:
-            decides = picture.bits or (dtype.kind == "f" and not is_photo)
-            extremes = picture.extremes() if decides else (0, 0)
-        values = (0, 1) if is_photo else extremes
-        return cls.declared(dtype, values, picture.bits, picture.scale, picture.offset)
-
-    @classmethod
-    def declared(
-        cls,
-        dtype: np.dtype,
-        extremes: Range,
-        bits: int | None = None,
-        scale: Sequence[float] | None = None,
-        offset: Sequence[float] | None = None,
-    ) -> "Units":
-        """Leave out what a file declares to no effect, and bits that its values belie."""
-        if not (bits and dtype.kind == "u" and extremes[1] < 2**bits < 256**dtype.itemsize):
-            bits = None
-        scale = tuple(scale) if scale and all(scale) and set(scale) != {1} else None
-        offset = tuple(offset) if offset and any(offset) else None
-        if dtype.kind == "f":
-            on_display = 0 <= extremes[0] <= extremes[1] <= 1
-        else:
-            on_display = dtype.name in ("bool", "uint8", "uint16")
-        return cls(dtype, on_display and not (scale or offset), bits, scale, offset)
-
-    @property
-    def span(self) -> Range:
-        return span_of(self.dtype, self.bits)
-
-    def __str__(self) -> str:
-        name = f"{self.bits} bits in {self.dtype}" if self.bits else str(self.dtype)
-        declared = [
-            f"{word} {', '.join(f'{number:g}' for number in dict.fromkeys(numbers))}"
-            for word, numbers in (("scale", self.scale), ("offset", self.offset))
-            if numbers
-        ]
-        return f"{name} with {' and '.join(declared)}" if declared else name
-
-
-class Bridge(NamedTuple):
-    """The way from the values of a reference, or of a mapping, to those of an image."""
-
-    image: Units
-    reference: Units
+    from_units: Units
+    to_units: Units
+    # Whether black and white are matched up. Otherwise the measured values stay.
     by_range: bool
 
     @classmethod
-    def between(cls, image: Units, reference: Units, choice: str = "auto") -> "Bridge":
-        """Settle the choice of "auto", "range" or "none"."""
-        both_on_display = image.on_display and reference.on_display
-        return cls(image, reference, both_on_display if choice == "auto" else choice == "range")
+    def choose(cls, from_units: Units, to_units: Units, scale: str) -> "UnitConversion":
+        """Return the conversion that a `scale` of "auto", "range" or "none" means."""
+        if scale == "auto":
+            by_range = from_units.on_display and to_units.on_display
+        else:
+            by_range = scale == "range"
+        return cls(from_units, to_units, by_range)
 
-    def reversed(self) -> "Bridge":
-        return Bridge(self.reference, self.image, self.by_range)
+    def inverse(self) -> "UnitConversion":
+        return UnitConversion(self.to_units, self.from_units, self.by_range)
 
     @property
     def changes_values(self) -> bool:
-        ours, theirs = self.image, self.reference
+        old = self.from_units
+        new = self.to_units
         if self.by_range:
-            return ours.span != theirs.span
-        return (ours.scale, ours.offset) != (theirs.scale, theirs.offset)
+            return old.span != new.span
+        return old.scale != new.scale or old.offset != new.offset
 
     @property
     def deepens(self) -> bool:
-        """Whether each level of the reference covers several of the image's."""
-        ours, theirs = self.image, self.reference
-        finer = ours.dtype.kind == "f" or (ours.dtype.kind == "u" and ours.span > theirs.span)
-        return self.by_range and theirs.dtype.kind == "u" and theirs.dtype.itemsize <= 2 and finer
+        """Whether each old level, of 8 or 16 bits, covers several new ones."""
+        old = self.from_units
+        new = self.to_units
+        if not self.by_range or old.dtype.kind != "u" or old.dtype.itemsize > 2:
+            return False
+        if new.dtype.kind == "f":
+            return True
+        return new.dtype.kind == "u" and new.span > old.span
 
-    def rescaled(self, reference: Any) -> Any:
-        """Stretch pixels or a histogram by range. A level is spread over the whole of its step."""
-        ours, theirs = self.image, self.reference
-        dtype = FLOAT32 if ours.dtype.name == "float16" else ours.dtype
+    def convert(self, values: Array, channel: int | slice = slice(None)) -> Array:
+        """Return values in the new units, unrounded: shape (..., channels), or one `channel`."""
+        if not self.changes_values:
+            return values
+        old = self.from_units
+        new = self.to_units
+        if self.by_range:
+            is_narrow = _fits_in_float32(old.dtype) and _fits_in_float32(new.dtype)
+            return rescale(values, old.span, new.span, FLOAT32 if is_narrow else FLOAT64)
+
+        old_scale = _for_channel(old.scale, channel, default=1.0)
+        old_offset = _for_channel(old.offset, channel, default=0.0)
+        new_scale = _for_channel(new.scale, channel, default=1.0)
+        new_offset = _for_channel(new.offset, channel, default=0.0)
+        measured = values * old_scale + old_offset
+        return (measured - new_offset) / new_scale
+
+    def rescale_reference(self, reference: Any) -> Any:
+        """Return pixels or a histogram rescaled by range, each level spread over its whole step."""
+        dtype = self.to_units.dtype
+        if dtype.name == "float16":
+            dtype = FLOAT32
         return rescale_reference(
-            reference, dtype, channel_axis=-1, bits=ours.bits, reference_bits=theirs.bits
+            reference,
+            dtype,
+            channel_axis=-1,
+            bits=self.to_units.bits,
+            reference_bits=self.from_units.bits,
         )
 
     def may_come_out_black(self, dtype: np.dtype | None) -> bool:
-        """Tell whether floats go as they are into whole numbers that are on a display scale."""
-        result_is_float = (dtype or self.image.dtype).kind == "f"
-        if self.by_range or self.reference.dtype.kind != "f" or result_is_float:
-            return False
-        return self.image.on_display
+        """Tell whether floats go as they are into whole numbers that are on a display scale.
 
-    def black_result_error(self, what: str) -> ValueError:
-        """The refusal of a float photograph whose highlights make it count as measurements."""
+        `dtype` is the result's, if it is not to be the image's.
+        """
+        if self.by_range or self.from_units.dtype.kind != "f":
+            return False
+        result_dtype = dtype or self.to_units.dtype
+        return result_dtype.kind != "f" and self.to_units.on_display
+
+    def black_result_error(self, role: str) -> ValueError:
+        """Return the refusal of a float photograph that its highlights make measurements."""
         return ValueError(
-            f"{self.image} cannot hold the {what}'s values, which are floats that go beyond 0 to "
-            "1; pass --scale range to take 1 as white, or --dtype float32 to keep them"
+            f"{self.to_units} cannot hold the {role}'s values, which are floats that go beyond 0 "
+            "to 1; pass --scale range to take 1 as white, or --dtype float32 to keep them"
         )
 
-    def carry(self, values: Array, channel: int | slice = slice(None)) -> Array:
-        """Return values, with their channels last or of one channel, unrounded."""
-        if not self.changes_values:
-            return values
-        ours, theirs = self.image, self.reference
-        narrow = all(u.dtype.itemsize <= 2 or u.dtype == FLOAT32 for u in (ours, theirs))
-        if self.by_range:
-            return rescale(values, theirs.span, ours.span, FLOAT32 if narrow else FLOAT64)
-
-        def each(numbers: tuple[float, ...] | None, default: float) -> Array:
-            same = not numbers or len(set(numbers)) == 1
-            return np.asarray((numbers or [default])[0]) if same else np.asarray(numbers)[channel]
-
-        measured = values * each(theirs.scale, 1.0) + each(theirs.offset, 0.0)
-        return (measured - each(ours.offset, 0.0)) / each(ours.scale, 1.0)
-
-    def require_room(
-        self, levels: Sequence[Array], dtype: np.dtype | None = None, what: str = "reference"
+    def require_values_fit(
+        self, levels: Sequence[Array], dtype: np.dtype | None, role: str
     ) -> None:
-        """Refuse if the image's type, or `dtype`, cannot hold each channel's levels."""
-        output = self.image if dtype is None else Units(dtype, False)
-        carried = [self.carry(np.asarray(v, FLOAT64), c) for c, v in enumerate(levels) if len(v)]
-        if not carried:
+        """Refuse if the image's type, or else `dtype`, cannot hold each channel's levels."""
+        converted = []
+        for channel, channel_levels in enumerate(levels):
+            if len(channel_levels):
+                converted.append(self.convert(np.asarray(channel_levels, FLOAT64), channel))
+        if not converted:
             return
-        values, is_float = np.concatenate(carried), output.dtype.kind == "f"
-        low, high = type_range(output.dtype) if is_float else output.span
+        values = np.concatenate(converted)
+        output = self.to_units if dtype is None else Units(dtype, on_display=False)
         if self.by_range:
-            if not low <= np.median(values) <= high:
-                raise ValueError(
-                    f"most of the {what}'s values lie beyond {self.reference.span[0]} to "
-                    f"{self.reference.span[1]}, the range of {self.reference}; pass --scale none"
-                )
+            self._require_median_fits(values, output, role)
+        else:
+            self._require_measurements_fit(values, output, role)
+
+    def _require_median_fits(self, values: Array, output: Units, role: str) -> None:
+        """Refuse to clip most of the rescaled values. Highlights alone may be clipped."""
+        if _is_in_range(np.median(values), output):
             return
-        least, greatest = values.min(), values.max()
-        bulk = np.ptp(np.quantile(values, [0.05, 0.95]))
-        if not low <= np.rint(least) <= np.rint(greatest) <= high:
-            problem = f"values, which run from {least:g} to {greatest:g}"
-        elif (
-            not is_float
-            and 0 < bulk <= _FEWEST_STEPS
-            and np.abs(values - np.rint(values)).max() > 0.01
-        ):
-            problem = f"values, which are fractions from {least:g} to {greatest:g}"
+        black, white = self.from_units.span
+        raise ValueError(
+            f"most of the {role}'s values lie beyond {black} to {white}, the range of "
+            f"{self.from_units}; pass --scale none"
+        )
+
+    def _require_measurements_fit(self, values: Array, output: Units, role: str) -> None:
+        """Refuse values that would be clipped, or be rounded to almost nothing."""
+        least = values.min()
+        greatest = values.max()
+        if not (_is_in_range(np.rint(least), output) and _is_in_range(np.rint(greatest), output)):
+            problem = f"run from {least:g} to {greatest:g}"
+        elif output.dtype.kind != "f" and _rounding_would_erase(values):
+            problem = f"are fractions from {least:g} to {greatest:g}"
         else:
             return
-        stored = " as the image stores them" * self.changes_values
+        if self.changes_values:
+            problem += " as the image stores them"
         raise ValueError(
-            f"{output} cannot hold the {what}'s {problem}{stored}; pass --dtype float32 to keep "
-            "them, or --scale range to rescale them by the types' ranges"
+            f"{output} cannot hold the {role}'s values, which {problem}; pass --dtype float32 to "
+            "keep them, or --scale range to rescale them by the types' ranges"
         )
 
-    def announce(self, what: str = "reference") -> None:
-        """Say which rule is used, if the types differ."""
-        ours, theirs = str(self.image), str(self.reference)
-        if ours == theirs:
+    def announce(self, role: str) -> None:
+        """Give a note on which rule is used, if the units differ."""
+        if str(self.to_units) == str(self.from_units):
             return
         if self.by_range:
             rule = "it is rescaled by type range (--scale range)"
+        elif self.changes_values:
+            rule = "its values are taken as they are after scale and offset (--scale none)"
         else:
-            after = " after scale and offset" * self.changes_values
-            rule = f"its values are taken as they are{after} (--scale none)"
-        warnings.warn(Note(f"the image is {ours} and the {what} {theirs}: {rule}"), stacklevel=2)
+            rule = "its values are taken as they are (--scale none)"
+        note = f"the image is {self.to_units} and the {role} {self.from_units}: {rule}"
+        warnings.warn(Note(note), stacklevel=2)
+
+
+def _fits_in_float32(dtype: np.dtype) -> bool:
+    return dtype.itemsize <= 2 or dtype == FLOAT32
+
+
+def _for_channel(numbers: tuple[float, ...] | None, channel: int | slice, default: float) -> Array:
+    """Return the scale or the offset of some channels, as a single number if all share it."""
+    if not numbers:
+        return np.asarray(default)
+    if len(set(numbers)) == 1:
+        return np.asarray(numbers[0])
+    return np.asarray(numbers)[channel]
+
+
+def _is_in_range(value: float, units: Units) -> bool:
+    """Tell whether the units can store a value. Floats may go beyond their white."""
+    lowest, highest = type_range(units.dtype) if units.dtype.kind == "f" else units.span
+    return bool(lowest <= value <= highest)
+
+
+def _rounding_would_erase(values: Array) -> bool:
+    """Tell whether the values are fractions, most of which round to a few whole numbers."""
+    if not 0 < _central_90_percent_width(values) <= _FEWEST_STEPS:
+        return False
+    return bool(np.abs(values - np.rint(values)).max() > _WHOLE_NUMBER_TOLERANCE)
+
+
+def _central_90_percent_width(values: Array) -> float:
+    """Return the distance from the 5th to the 95th percentile.
+
+    This is not the core's bulk of a histogram, which leaves out only a thousandth of the pixels,
+    the outliers. Here the question is whether most values would merge, so a photograph's
+    highlights must be left out too. And these values come without pixel counts.
+    """
+    return float(np.ptp(np.quantile(values, [0.05, 0.95])))

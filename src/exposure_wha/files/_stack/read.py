@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,90 +15,89 @@ from .._losses import Unchosen
 from .._matching.mask import Mask, mask_for
 from .._picture import FileProblem, Picture
 from .._windows.positions import without_axis
-from .._windows.regions import Region, everything
+from .._windows.regions import Region, drop_axis, everything
 from .._windows.source import Source
 from .sequence import open_sequence
 
-_ADVICE = "pass a multi-page TIFF, an OME-Zarr image or several frames"
+# A frame is asked for again to be written, after one further on has been counted. With fewer it
+# would be read twice, and each one more holds a frame in memory.
+_CACHED_FRAMES = 2
 
 
 class StackFile:
-    """Frames on the first axis and channels on the last; invalid samples are masked."""
+    """A stack on disk, as an array of shape (frames, ..., channels) that gives whole frames.
+
+    Invalid samples are masked. The frames lie along `axis` of the source. `files` are the frames'
+    own, if each has one.
+    """
 
     def __init__(self, source: Source, axis: int, files: Sequence[Path] = ()) -> None:
-        # `files` are the frames' own, if each has one.
-        self.source, self.axis, self.files = source, axis, files
-        sides = source.shape[:axis] + source.shape[axis + 1 :]
-        self.shape = (source.shape[axis], *sides, source.head.pixels.shape[-1])
-        self.ndim, self.dtype = len(self.shape), source.head.pixels.dtype
+        self.source = source
+        self.axis = axis
+        self.files = files
+
+        n_frames = source.shape[axis]
+        n_channels = source.head.pixels.shape[-1]
+        self.shape = (n_frames, *drop_axis(source.shape, axis), n_channels)
+        self.ndim = len(self.shape)
+        self.dtype = source.head.pixels.dtype
         self.mask: Array | None = None
+        # Only the legacy `open_stack` gives this something to do.
         self.close: Callable[[], object] = lambda: None
-        # A frame is asked for again to be written, after one further on has been counted.
-        self._read = lru_cache(2)(lambda frame: source.read(self.region(frame)))
+
+        @lru_cache(_CACHED_FRAMES)
+        def read_frame(frame: int) -> Picture:
+            return source.read(self.region(frame))
+
+        self._read_frame = read_frame
 
     @property
     def letter(self) -> str:
+        """The letter of the axis of frames, such as T or Z."""
         return self.source.layout.frame_axes[self.axis]
 
     def region(self, frame: int) -> Region:
-        spans = everything(self.source.shape)
-        return (*spans[: self.axis], slice(frame, frame + 1), *spans[self.axis + 1 :])
+        """Return where a frame lies in the source."""
+        spans = list(everything(self.source.shape))
+        spans[self.axis] = slice(frame, frame + 1)
+        return tuple(spans)
 
     def picture(self, frame: int) -> Picture:
         """Return a frame, in which the axis of the frames has length 1."""
-        return self._read(frame)
+        return self._read_frame(frame)
 
     @property
     def first(self) -> Picture:
+        """The first frame on its own. This is legacy: only the first release's programs use it."""
         return without_axis(self.picture(0), self.axis)
 
     def forget(self) -> None:
-        self._read.cache_clear()
+        """Free the frames that are held in memory."""
+        self._read_frame.cache_clear()
 
     def __getitem__(self, index: tuple[Any, ...]) -> Array:
-        picture = self.picture(index[0])
-        pixels, valid = picture.pixels.squeeze(self.axis), picture.valid()
-        return pixels if valid is None else np.ma.MaskedArray(pixels, ~valid.squeeze(self.axis))
+        frame = index[0]  # `match_stack` takes all of the other axes.
+        picture = self.picture(frame)
+        pixels = picture.pixels.squeeze(self.axis)
+        valid = picture.valid()
+        if valid is None:
+            return pixels
+        return np.ma.MaskedArray(pixels, ~valid.squeeze(self.axis))
 
     def use_mask(self, mask: Mask | Array | None) -> None:
-        """Take a mask for the whole stack, for one frame or for one plane."""
+        """Set `self.mask` from a mask for the whole stack, for one frame or for one plane."""
         if mask is None:
             return
-        if mask.shape == self.source.shape:
-            chosen: Any = np.moveaxis(mask[everything(mask.shape)], self.axis, 0)
+        stack_shape = self.shape[:-1]
+        frame_shape = self.shape[1:-1]
+        pixel_mask: Any
+        if mask.shape == self.source.shape:  # Its axes are in the file's order.
+            pixel_mask = np.moveaxis(mask[everything(mask.shape)], self.axis, 0)
+        elif mask.shape == stack_shape:
+            pixel_mask = mask_for(mask, stack_shape)
         else:
-            has_frames = mask.shape == self.shape[:-1]
-            chosen = mask_for(mask, self.shape[:-1] if has_frames else self.shape[1:-1])
-        self.mask = np.broadcast_to(chosen[..., np.newaxis], self.shape)
-
-
-def _across_pages(source: Source) -> str:
-    axes = source.layout.axes
-    return axes[: axes.index("Y") if "Y" in axes else -2].replace("S", "")
-
-
-def _frame_axis(source: Source, wanted: str | None) -> int:
-    letters = _across_pages(source)
-    for letter in [wanted] if wanted else ["T", "Z", *letters.replace("C", "")]:
-        if len(letter) == 1 and letter in letters:
-            return source.layout.frame_axes.index(letter)
-    if not letters:
-        raise FileProblem(f"it holds a single image; {_ADVICE}")
-    raise FileProblem(
-        f"its axes are {source.layout.axes}; choose the frames with --axis {' or '.join(letters)}"
-    )
-
-
-def _stacks_of(sources: Sequence[Source], wanted: str | None) -> list[StackFile]:
-    stills = [str(number) for number, source in enumerate(sources) if not _across_pages(source)]
-    if 0 < len(stills) < len(sources):
-        raise FileProblem(f"its series {stills[0]} is a single image; pick a stack with --series")
-    return [StackFile(source, _frame_axis(source, wanted)) for source in sources]
-
-
-def _with_nothing_unchosen(frame: Picture) -> Picture:
-    """A frame that was read alone cannot know that the other images are frames too."""
-    return replace(frame, lost=tuple(x for x in frame.lost if not isinstance(x, Unchosen)))
+            pixel_mask = mask_for(mask, frame_shape)
+        self.mask = np.broadcast_to(pixel_mask[..., np.newaxis], self.shape)
 
 
 def open_stacks(
@@ -110,22 +109,79 @@ def open_stacks(
     series: str | None = None,
     nodata: float | None = None,
 ) -> list[StackFile]:
-    """Open each position of one file or OME set, or else many files of one frame each."""
-    wanted = axis and axis.upper()
-    images = partial(open_images, opened=opened, max_pixels=max_pixels, nodata=nodata)
-    takes_whole_set = False
-    if len(sets) == 1:
-        sources = images(sets[0].named, series=series, frames=wanted or "T")
-        is_image_a_file = 1 < len(sets[0].named) == len(sets[0].members) == len(sources)
-        if not is_image_a_file or any(_across_pages(x).replace("C", "") for x in sources):
-            stacks = _stacks_of(sources, wanted)
-            for stack in stacks:
-                stack.source.require_size(stack.shape[1:-1], max_pixels)
-            return stacks
-        # Some programs describe each time point as an image of its own.
-        sets = [FileSet([path], [path]) for path in sets[0].named]
-        takes_whole_set = not any(isinstance(what, Unchosen) for what in sources[0].head.lost)
-    source = open_sequence(sets, max_pixels, series, nodata)
-    if takes_whole_set:
-        source = source.changed(_with_nothing_unchosen)
-    return [StackFile(source, 0, [files.named[0] for files in sets])]
+    """Open each position of one file or OME set, or else many files of one frame each.
+
+    `axis` is the letter of the axis of frames.
+    """
+    if len(sets) != 1:
+        sequence = open_sequence(sets, max_pixels, series, nodata)
+        return [StackFile(sequence, 0, [file_set.named[0] for file_set in sets])]
+
+    (file_set,) = sets
+    asked_letter = axis.upper() if axis else None
+    sources = open_images(
+        file_set.named, opened, max_pixels, series=series, nodata=nodata, frames=asked_letter or "T"
+    )
+    if not _has_one_frame_per_file(file_set, sources):
+        return _stack_for_each_image(sources, asked_letter, max_pixels)
+
+    single_files = [FileSet([path], [path]) for path in file_set.named]
+    sequence = open_sequence(single_files, max_pixels, series, nodata)
+    leaves_images_out = any(isinstance(loss, Unchosen) for loss in sources[0].head.lost)
+    if not leaves_images_out:
+        # A frame that is read alone cannot know that the set's other images are frames too.
+        sequence = sequence.changed(_drop_unchosen_losses)
+    return [StackFile(sequence, 0, list(file_set.named))]
+
+
+def _has_one_frame_per_file(file_set: FileSet, sources: Sequence[Source]) -> bool:
+    """Tell whether an OME set describes each time point as an image of its own, as some do."""
+    n_files = len(file_set.named)
+    has_one_image_per_file = n_files == len(file_set.members) == len(sources)
+    if n_files < 2 or not has_one_image_per_file:
+        return False
+    return not any(_page_axes(source).replace("C", "") for source in sources)
+
+
+def _drop_unchosen_losses(frame: Picture) -> Picture:
+    lost = tuple(loss for loss in frame.lost if not isinstance(loss, Unchosen))
+    return replace(frame, lost=lost)
+
+
+def _stack_for_each_image(
+    sources: Sequence[Source], asked_letter: str | None, max_pixels: int
+) -> list[StackFile]:
+    """Return each image as a stack, or raise if one is none or has too large frames."""
+    single_images = [number for number, source in enumerate(sources) if not _page_axes(source)]
+    if 0 < len(single_images) < len(sources):
+        raise FileProblem(
+            f"its series {single_images[0]} is a single image; pick a stack with --series"
+        )
+    stacks = [StackFile(source, _choose_frame_axis(source, asked_letter)) for source in sources]
+    for stack in stacks:
+        frame_shape = drop_axis(stack.source.shape, stack.axis)
+        stack.source.require_size(frame_shape, max_pixels)
+    return stacks
+
+
+def _page_axes(source: Source) -> str:
+    """Return the letters of the axes that count a file's pages. Any of them can be the frames."""
+    axes = source.layout.axes
+    row_axis = axes.index("Y") if "Y" in axes else -2
+    return axes[:row_axis].replace("S", "")
+
+
+def _choose_frame_axis(source: Source, asked_letter: str | None) -> int:
+    """Return the axis that was asked for, or else time, depth, or the first that is not C."""
+    letters = _page_axes(source)
+    if not letters:
+        raise FileProblem(
+            "it holds a single image; pass a multi-page TIFF, an OME-Zarr image or several frames"
+        )
+    candidates = [asked_letter] if asked_letter else ["T", "Z", *letters.replace("C", "")]
+    for letter in candidates:
+        if len(letter) == 1 and letter in letters:
+            return source.layout.frame_axes.index(letter)
+    raise FileProblem(
+        f"its axes are {source.layout.axes}; choose the frames with --axis {' or '.join(letters)}"
+    )

@@ -1,58 +1,76 @@
-"""Positions that a file keeps along one axis, as Zeiss's LSM does, seen as separate images."""
+"""Stage positions that a file keeps along one axis, as Zeiss's LSM does, as separate images."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._layout import layout_of
 from .._picture import Picture
-from .regions import Region
-from .source import Source, Write, rearranged
+from .regions import Region, drop_axis
+from .source import Source, Write, change_arrays
 
 # tifffile's letters for regions, positions and the tiles of a mosaic.
-_LETTERS = "RPM"
+_POSITION_LETTERS = "RPM"
 
 
 class Position(NamedTuple):
+    """Where one position lies in the image that holds them all. It is a source's `origin`."""
+
     whole: Source
     axis: int
     number: int
 
-    def in_whole(self, region: Region) -> Region:
-        return (*region[: self.axis], slice(self.number, self.number + 1), *region[self.axis :])
+    def region_in_whole(self, region: Region) -> Region:
+        own_span = slice(self.number, self.number + 1)
+        return (*region[: self.axis], own_span, *region[self.axis :])
 
-    def writer(self, write: Write) -> Write:
-        """Turn what writes the whole into what writes this position."""
+    def read(self, region: Region) -> Picture:
+        part = self.whole.read(self.region_in_whole(region))
+        return without_axis(part, self.axis)
 
-        def put(region: Region, part: Picture) -> None:
-            part = replace(part, layout=self.whole.layout)
-            write(self.in_whole(region), rearranged(part, lambda x: np.expand_dims(x, self.axis)))
-
-        return put
+    def write(self, write_whole: Write, region: Region, part: Picture) -> None:
+        """Write a part of this position through the writer of the whole image."""
+        part = replace(part, layout=self.whole.layout)
+        part = change_arrays(part, partial(np.expand_dims, axis=self.axis))
+        write_whole(self.region_in_whole(region), part)
 
 
 def without_axis(picture: Picture, axis: int) -> Picture:
     """Take an axis of length 1 out of a picture's pixels and out of its layout."""
     layout = layout_of(picture)
-    place = layout.without_channels(tuple(range(len(layout.axes))))[axis]
-    layout = layout._replace(axes=layout.axes[:place] + layout.axes[place + 1 :])
-    return rearranged(replace(picture, layout=layout), lambda array: array.squeeze(axis))
+    # The file may have its channels before this axis, where the picture has them last.
+    stored_axes = tuple(range(len(layout.axes)))
+    stored_axis = layout.without_channels(stored_axes)[axis]
+    letters = layout.axes[:stored_axis] + layout.axes[stored_axis + 1 :]
+    picture = replace(picture, layout=layout._replace(axes=letters))
+    return change_arrays(picture, lambda array: array.squeeze(axis))
 
 
-def positions_in(source: Source, frames: str | None) -> list[Source]:
-    """Split an image along its axis of positions, unless that is to be the one of `frames`."""
-    letters = source.layout.frame_axes[:-2]
-    axis = next((i for i, x in enumerate(letters) if x in _LETTERS and x != frames), None)
-    if axis is None or (frames and len(letters) == 1):
+def split_positions(source: Source, frame_letter: str | None) -> list[Source]:
+    """Return a source for each position of an image, or the image alone if it has none.
+
+    `frame_letter` names the axis of frames, if the image is to be a stack.
+    """
+    axis = _find_position_axis(source, frame_letter)
+    if axis is None:
         return [source]
-    shape, chunk = (sides[:axis] + sides[axis + 1 :] for sides in (source.shape, source.chunk))
+    shape = drop_axis(source.shape, axis)
+    chunk = drop_axis(source.chunk, axis)
+    sources = []
+    for number in range(source.shape[axis]):
+        position = Position(source, axis, number)
+        head = without_axis(source.head, axis)
+        sources.append(Source(head, shape, chunk, position.read, origin=position))
+    return sources
 
-    def position(number: int) -> Source:
-        def read(region: Region) -> Picture:
-            return without_axis(source.read(origin.in_whole(region)), axis)
 
-        origin = Position(source, axis, number)
-        return Source(without_axis(source.head, axis), shape, chunk, read, origin=origin)
-
-    return [position(number) for number in range(source.shape[axis])]
+def _find_position_axis(source: Source, frame_letter: str | None) -> int | None:
+    letters = source.layout.frame_axes[:-2]  # All but the rows and the columns.
+    if frame_letter and len(letters) == 1:  # A stack needs its only axis for the frames.
+        return None
+    for axis, letter in enumerate(letters):
+        if letter in _POSITION_LETTERS and letter != frame_letter:
+            return axis
+    return None

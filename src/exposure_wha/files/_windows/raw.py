@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from math import prod
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,50 +19,69 @@ from .._picture import FileProblem
 from .regions import Region, Shape, shape_of
 
 
+class _Run(NamedTuple):
+    """Samples that are contiguous both in a file and in memory."""
+
+    path: Path
+    offset: int
+    # The bytes in memory, as a view.
+    buffer: memoryview
+
+
 class RawArray(NamedTuple):
-    """Each step along the first `outer` axes has its own place: a file and an offset."""
+    """An array on disk, made of contiguous planes that may lie anywhere in several files."""
 
     shape: Shape
     dtype: np.dtype
+    # The file and the byte offset of each plane, in C order.
     places: Sequence[tuple[Path, int]]
+    # How many leading axes count the planes. With none, the whole array is one plane.
     outer: int = 0
-
-    def _runs(self, region: Region, block: Array) -> Iterator[tuple[Path, int, Array]]:
-        """Yield the stretches of the block that are unbroken in a file."""
-        cut = [axis for axis, length in enumerate(self.shape) if block.shape[axis] != length]
-        depth = max([self.outer, *cut])
-        strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
-        first = sum(span.start * stride for span, stride in zip(region, strides, strict=True))
-        plane_size = prod(self.shape[self.outer :])
-        for index in np.ndindex(block.shape[:depth]):
-            position = first + sum(i * stride for i, stride in zip(index, strides, strict=False))
-            plane, within = divmod(position, plane_size)
-            path, start = self.places[plane]
-            yield path, start + within * self.dtype.itemsize, block[index].reshape(-1).view("u1")
 
     def read(self, region: Region) -> Array:
         block = np.empty(shape_of(region), self.dtype)
-        for path, runs in groupby(self._runs(region, block), lambda run: run[0]):
+        for path, runs in groupby(self._runs(region, block), attrgetter("path")):
             with open(path, "rb") as file:
-                for _, offset, run in runs:
-                    file.seek(offset)
-                    if file.readinto(run.data) != run.size:
+                for run in runs:
+                    file.seek(run.offset)
+                    if file.readinto(run.buffer) != run.buffer.nbytes:
                         raise FileProblem("it is cut off: it is shorter than its header says")
         return block
 
     def write(self, region: Region, samples: Array) -> None:
         block = np.ascontiguousarray(samples, self.dtype).reshape(shape_of(region))
-        for path, runs in groupby(self._runs(region, block), lambda run: run[0]):
+        for path, runs in groupby(self._runs(region, block), attrgetter("path")):
             with open(path, "rb+") as file:
-                for _, offset, run in runs:
-                    file.seek(offset)
-                    file.write(run.data)
+                for run in runs:
+                    file.seek(run.offset)
+                    file.write(run.buffer)
+
+    def _runs(self, region: Region, block: Array) -> Iterator[_Run]:
+        """Yield the runs that make up a region. `block` is the memory for that region."""
+        # A run ends with its plane, or at the last axis that the region does not cover in full.
+        partial_axes = [axis for axis, size in enumerate(self.shape) if block.shape[axis] != size]
+        n_looped_axes = max([self.outer, *partial_axes])
+
+        # Strides and positions count samples, as if the array were contiguous.
+        strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        corner = sum(span.start * stride for span, stride in zip(region, strides, strict=True))
+        plane_size = prod(self.shape[self.outer :])
+        for index in np.ndindex(block.shape[:n_looped_axes]):
+            position = corner + sum(i * stride for i, stride in zip(index, strides, strict=False))
+            plane, position_in_plane = divmod(position, plane_size)
+            path, plane_offset = self.places[plane]
+            offset = plane_offset + position_in_plane * self.dtype.itemsize
+            run_bytes = block[index].reshape(-1).view("u1")
+            yield _Run(path, offset, run_bytes.data)
 
 
 @contextmanager
 def spool(beside: Path, shape: Shape, dtype: np.dtype) -> Iterator[RawArray]:
-    """Hold a result on its own disk, until it can be compressed in the file's order."""
-    with tempfile.TemporaryDirectory(".partial", ".", beside.parent) as folder:
+    """Yield a temporary array on the same disk as the path `beside`.
+
+    It holds a result until that can be compressed in the file's order.
+    """
+    with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=beside.parent) as folder:
         path = Path(folder, "samples")
         path.touch()
         yield RawArray(shape, dtype, [(path, 0)])

@@ -1,0 +1,221 @@
+"""Changes a picture into what a format can hold, or refuses it.
+
+Each function that takes the list `lost` appends to it what the picture gives up. A format of
+single images, such as PNG, has a `Room` that says what it holds. TIFF and OME-Zarr have none,
+since they hold any picture.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._pixels.dtypes import FLOAT32, holds
+from .._codecs.format import Room
+from .._codecs.table import TABLE
+from .._codecs.tiff.reading.describe import imagej_annotations
+from .._colour.profiles import describe_same_space, in_profile
+from .._colour.spaces import SRGB, is_hdr, is_linear, profile_of
+from .._layout import layout_of
+from .._losses import ALPHA, SIDECARS, VALID_AREA
+from .._metadata.geo.sidecars import MASK
+from .._metadata.xmp import for_the_still_alone
+from .._picture import Picture
+
+# The field of a picture that is dropped, for each thing that a format may lack.
+_OPTIONAL_FIELDS = {ALPHA: "alpha", "EXIF": "exif", "XMP": "xmp", "resolution": "dpi"}
+
+# How far floats may lie beyond 0 to 1, as a share of white, and still be clipped to whole
+# numbers. With less, a photograph whose curve overshot is refused. With more, measurements are
+# clipped as if they were a photograph.
+_MAX_OVERSHOOT = 0.5
+# Floats up to this count as white. Nearer to 1, rounding is reported as lost highlights. Further
+# from it, real highlights are clipped without a note.
+_BRIGHTEST_WHITE = 1.001
+
+
+def fit_to_format(picture: Picture, format_name: str, lost: list[str]) -> Picture:
+    """Return the picture as the format can hold it. `lost` also gets what reading gave up."""
+    file_format = TABLE[format_name]
+    lost += picture.lost
+    if format_name != picture.format:
+        picture = _drop_native_metadata(picture, file_format.room, lost)
+    if file_format.room is None:
+        return _fit_to_tiff_or_zarr(picture, file_format.is_folder, lost)
+    _require_shape_fits(picture, format_name, file_format.room)
+    return _fit_to_room(picture, format_name, file_format.room, lost)
+
+
+def _drop_native_metadata(picture: Picture, room: Room | None, lost: list[str]) -> Picture:
+    """Return the picture without what only its own format can hold."""
+    lost.extend(picture.native)
+    if room is not None and layout_of(picture).levels:
+        lost.append("overviews")
+    lost += imagej_annotations(picture.native)
+    xmp = picture.xmp
+    if xmp:
+        xmp = for_the_still_alone(xmp)
+    return replace(picture, native={}, hints={}, xmp=xmp)
+
+
+def _fit_to_tiff_or_zarr(picture: Picture, is_folder: bool, lost: list[str]) -> Picture:
+    """Return the picture with a depth and a profile that any reader of TIFF shows rightly."""
+    if is_folder:  # GDAL looks for nothing beside a folder.
+        if picture.sidecars:
+            lost.append(SIDECARS)
+        sidecars = {}
+    else:  # A TIFF holds its mask itself.
+        sidecars = {kind: content for kind, content in picture.sidecars.items() if kind != MASK}
+    picture = replace(picture, sidecars=sidecars)
+
+    own_room = TABLE[picture.format].room
+    is_photograph = own_room is not None and not own_room.any_channels
+    if picture.bits and is_photograph:
+        picture = picture.at_depth(picture.pixels.dtype)
+    if is_hdr(picture.icc):
+        picture = _convert_hdr_to_srgb(picture, lost)
+    return picture
+
+
+def _convert_hdr_to_srgb(picture: Picture, lost: list[str]) -> Picture:
+    lost.append("HDR (converted to sRGB, and clipped at white)")
+    return in_profile(picture, None)
+
+
+def _require_shape_fits(picture: Picture, format_name: str, room: Room) -> None:
+    pixels = picture.pixels
+    if pixels.ndim > 3:
+        raise _cannot_hold(format_name, "a stack")
+    if pixels.shape[-1] not in (1, 3) and not room.any_channels:
+        raise _cannot_hold(format_name, f"a {picture.colours} image")
+    if max(pixels.shape) > room.longest_side:
+        raise _cannot_hold(format_name, f"more than {room.longest_side} pixels a side")
+
+
+def _cannot_hold(format_name: str, what: str) -> ValueError:
+    return ValueError(f"{format_name} cannot hold {what}; write a TIFF")
+
+
+def _fit_to_room(picture: Picture, format_name: str, room: Room, lost: list[str]) -> Picture:
+    """Return the picture as a format of single images can hold it."""
+    picture = _reconcile_declared_bits(picture)
+    lost += _lost_raster_metadata(picture, room)
+    if not picture.is_rgb and picture.pixels.shape[-1] == 3 and not room.any_channels:
+        picture = replace(picture, is_rgb=True)
+
+    if "HDR" in room.lacks and is_hdr(picture.icc):
+        picture = _convert_hdr_to_srgb(picture, lost)
+    if "ICC profile" in room.lacks and picture.icc:
+        if not describe_same_space(picture.icc, None, picture.is_rgb):
+            lost.append("the colour space (converted to sRGB)")
+        picture = replace(in_profile(picture, None), icc=None)
+
+    picture = _fit_depth(picture, format_name, room, lost)
+    return _drop_lacking_fields(picture, room, lost)
+
+
+def _reconcile_declared_bits(picture: Picture) -> Picture:
+    """Return a picture whose values do not exceed its declared bits."""
+    if not picture.bits:
+        return picture
+    _, white = picture.span
+    _, greatest = picture.extremes()
+    if greatest <= white:
+        return picture
+    if TABLE[picture.format].room is not None:  # A photograph, whose curve overshot its white.
+        return picture.with_pixels(np.minimum(picture.pixels, white))
+    return replace(picture, bits=None)  # A TIFF's tag can simply be wrong.
+
+
+def _lost_raster_metadata(picture: Picture, room: Room) -> list[str]:
+    """Name the nodata value, mask and scale, for which a format of single images has no place."""
+    lost = []
+    if picture.nodata is not None:
+        is_lossy = "exact values" in room.lacks
+        lost.append("exact nodata pixels" if is_lossy else "the nodata tag")
+    if picture.covered is not None:
+        lost.append(VALID_AREA)
+    if picture.scale or picture.offset:
+        lost.append("the declared scale and offset")
+    return lost
+
+
+def _drop_lacking_fields(picture: Picture, room: Room, lost: list[str]) -> Picture:
+    emptied_fields: dict[str, Any] = {}
+    for loss, field in _OPTIONAL_FIELDS.items():
+        if loss in room.lacks and getattr(picture, field) is not None:
+            lost.append(loss)
+            emptied_fields[field] = None
+    return replace(picture, **emptied_fields)
+
+
+def _fit_depth(picture: Picture, format_name: str, room: Room, lost: list[str]) -> Picture:
+    """Return the picture with a dtype and bits that the format has."""
+    dtype = picture.pixels.dtype
+    if dtype.name in room.other_dtypes:
+        return picture
+    if _is_display_integer(dtype) and picture.depth in room.bits:
+        return picture
+    if not room.bits:
+        return _convert_to_float32(picture, lost)
+
+    bits = 8 if picture.depth <= 8 else room.bits[-1]
+    new_dtype = np.dtype(np.uint8 if bits == 8 else np.uint16)
+    old_samples = f"{picture.depth}-bit" if picture.bits else str(dtype)
+    lost.append(f"{old_samples} samples (now {bits}-bit)")
+
+    if dtype.kind in "iu" and not _is_display_integer(dtype):
+        return _cast_measurements(picture, new_dtype, bits, format_name)
+    if dtype.kind == "f":
+        _require_floats_fit(picture, format_name, lost)
+    if is_linear(picture.icc) and (dtype.kind == "f" or bits == 8):
+        picture = in_profile(picture, None)  # Whole numbers are too coarse for linear shadows.
+    return picture.at_depth(new_dtype, bits)
+
+
+def _is_display_integer(dtype: np.dtype) -> bool:
+    """Tell whether the range of an integer type means black to white."""
+    return dtype.name in ("uint8", "uint16")
+
+
+def _convert_to_float32(picture: Picture, lost: list[str]) -> Picture:
+    """Return the picture for a format that has only floats."""
+    dtype = picture.pixels.dtype
+    if _is_display_integer(dtype):
+        # Floats without a profile would be taken for linear light.
+        icc = picture.icc or profile_of(SRGB, picture.is_rgb)
+        return replace(picture.at_depth(FLOAT32), icc=icc)
+    lost.append(f"{dtype} samples (now float32)")
+    return picture.with_pixels(picture.pixels.astype(FLOAT32), rescale=False)
+
+
+def _cast_measurements(picture: Picture, dtype: np.dtype, bits: int, format_name: str) -> Picture:
+    """Return the same whole numbers in an unsigned dtype, or raise if they exceed the bits.
+
+    They are not rescaled, since their type's range says nothing of their brightness.
+    """
+    least, greatest = picture.extremes()
+    if least < 0 or greatest >= 2**bits:
+        raise _cannot_hold(format_name, f"{picture.pixels.dtype} values of {least} to {greatest}")
+    nodata = picture.nodata
+    if nodata is not None and not holds(dtype, (nodata, nodata)):
+        raise _cannot_hold(format_name, f"the nodata value {nodata:g}")
+    picture = picture.with_pixels(picture.pixels.astype(dtype), rescale=False)
+    fills_dtype = bits in (8, 16)
+    return replace(picture, bits=None if fills_dtype else bits)
+
+
+def _require_floats_fit(picture: Picture, format_name: str, lost: list[str]) -> None:
+    """Refuse floats that cannot be shown with 1 as white, and note highlights that will clip."""
+    valid = picture.valid()
+    samples = picture.pixels if valid is None else picture.pixels[valid]
+    least = samples.min(initial=0)
+    greatest = samples.max(initial=0)
+
+    is_near_unit_range = least > -_MAX_OVERSHOOT and greatest < 1 + _MAX_OVERSHOOT
+    # Linear light has no upper end, but 1 is still its white.
+    is_linear_light = is_linear(picture.icc) and not np.isnan(greatest)
+    if not (is_near_unit_range or is_linear_light):
+        raise _cannot_hold(format_name, "NaN, nor floats far beyond 0 to 1")
+    if greatest > _BRIGHTEST_WHITE:
+        lost.append("highlights above white")

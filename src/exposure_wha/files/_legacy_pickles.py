@@ -1,0 +1,48 @@
+"""Lets the pickles of earlier releases find the classes of `files` that have moved since.
+
+These classes must keep their fields. So must `Picture`, `Layout` and `Step`, which must also
+keep their modules. tests/released/test_file_pickles.py checks both.
+"""
+
+import sys
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+_PACKAGE = "exposure_wha.files"
+
+# For each old module, the classes that it had and the module that each is in.
+_MOVED_CLASSES: dict[str, dict[str, str]] = {
+    # The first release.
+    "_matching": {"Reference": "_matching.reference"},
+    # The second release. Python looks for a package before it looks for a module in it.
+    "_geo": {},
+    "_geo.gdal": {"Extras": "_metadata.geo.gdal"},
+    "_names": {"Found": "_io.find"},
+    "_ome": {},
+    "_ome.document": {"OmeImage": "_metadata.ome.document"},
+    "_read": {"FileSet": "_io.read"},
+    "_reference": {"Reference": "_matching.reference"},
+    "_saved": {"SavedMapping": "_matching.saved_mapping"},
+    "_scales": {"Units": "_matching.units"},
+    "_spaces": {"Space": "_colour.spaces", "SpaceProfile": "_colour.spaces"},
+    "_tiff": {},
+    "_tiff.describe": {"ImageJ": "_codecs.tiff.reading.describe"},
+    "_tile_config": {"PlacedTile": "_io.tile_config"},
+}
+
+
+def provide_old_names() -> None:
+    """Register each old module. Call it once the real modules of `files` are imported."""
+    for old_name in _MOVED_CLASSES:
+        full_name = f"{_PACKAGE}.{old_name}"
+        module = sys.modules.setdefault(full_name, ModuleType(full_name))
+        # A class is imported only when a pickle asks for it, since one of them needs rasterio.
+        vars(module)["__getattr__"] = partial(_find_moved_class, old_name)
+
+
+def _find_moved_class(old_module: str, class_name: str) -> type:
+    new_module = _MOVED_CLASSES[old_module].get(class_name)
+    if new_module is None:
+        raise AttributeError(f"module '{_PACKAGE}.{old_module}' has no attribute {class_name!r}")
+    return getattr(import_module(f"{_PACKAGE}.{new_module}"), class_name)
