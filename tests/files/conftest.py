@@ -1,4 +1,5 @@
 import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -28,6 +29,7 @@ def uninstall(monkeypatch):
     def hide(package, *its_users):
         monkeypatch.setitem(sys.modules, package, None)
         for name in its_users:
+            assert find_spec(f"exposure_wha.files.{name}"), "a misspelt module would stay loaded"
             monkeypatch.delitem(sys.modules, f"exposure_wha.files.{name}", raising=False)
 
     return hide

@@ -356,7 +356,9 @@ def test_whatever_a_command_writes_it_has_planned(run, placed, planes, line):
     """Each file that it writes is put there first, as someone else's."""
     acquire(planes, by_position)
     run(line)
-    for path in all_files("out"):
+    written = all_files("out")
+    assert written
+    for path in written:
         shutil.rmtree("out")
         path.parent.mkdir(parents=True)
         path.write_text("someone's")

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from exposure_wha.files import PlacedTile, read_tile_config, write_tile_config
@@ -40,9 +40,12 @@ def test_what_is_written_is_read_back(path, data, axes, series):
     assert read_tile_config(path) == tiles
 
 
+@example(start=5, lost=3, added=b"; (")
 @given(st.integers(0, len(FIJI)), st.integers(0, 6), st.binary(max_size=4))
 def test_a_damaged_file_is_refused_or_gives_whole_tiles(path, start, lost, added):
     content = FIJI.encode()
+    path.write_bytes(content)
+    intact = read_tile_config(path)
     path.write_bytes(content[:start] + added + content[start + lost :])
     try:
         tiles = read_tile_config(path)
@@ -50,6 +53,9 @@ def test_a_damaged_file_is_refused_or_gives_whole_tiles(path, start, lost, added
         tiles, message = [], str(error)
     assert tiles or message.startswith(("line ", "it "))
     assert all(isinstance(tile.path, Path) and len(tile.offset) == 2 for tile in tiles)
+    is_within_a_comment = start > 0 and start + lost <= content.index(b"\n")
+    if is_within_a_comment and not set(added) & set(b"\0\r\n") and added.isascii():
+        assert tiles == intact
 
 
 @pytest.mark.parametrize(

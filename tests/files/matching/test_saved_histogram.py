@@ -22,18 +22,19 @@ def as_type(pixels, dtype):
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs"), [("u1", "u1"), ("u2", "u1"), ("u1", "u2"), ("u1", "f4"), ("u1", "i4")]
+    ("image_type", "reference_type"),
+    [("u1", "u1"), ("u2", "u1"), ("u1", "u2"), ("u1", "f4"), ("u1", "i4")],
 )
 @pytest.mark.parametrize("option", ["", "--luminance-only", "--cross-channel"])
-def test_it_gives_the_result_of_its_image(run, dark, bright, ours, theirs, option):
-    tifffile.imwrite("in.tif", as_type(dark, ours), photometric="rgb")
-    tifffile.imwrite("ref.tif", as_type(bright, theirs), photometric="rgb")
-    save("ref.json", as_type(bright, theirs), cross_channel=True)
+def test_it_gives_the_result_of_its_image(run, dark, bright, image_type, reference_type, option):
+    tifffile.imwrite("in.tif", as_type(dark, image_type), photometric="rgb")
+    tifffile.imwrite("ref.tif", as_type(bright, reference_type), photometric="rgb")
+    save("ref.json", as_type(bright, reference_type), cross_channel=True)
     for name in ("tif", "json"):
         run(f"match in.tif -r ref.{name} -o {name}.tif {option}")
     difference = tifffile.imread("json.tif") - tifffile.imread("tif.tif").astype(float)
     # Luminance is rescaled after it is counted, and an image's before.
-    allowed = 0.5 * 257 ** (ours == "u2") if option and ours != theirs else 0
+    allowed = 0.5 * 257 ** (image_type == "u2") if option and image_type != reference_type else 0
     assert np.abs(difference).mean() <= allowed
 
 

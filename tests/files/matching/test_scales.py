@@ -26,18 +26,19 @@ def match(run, image, reference, options="", code=0):
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs"),
+    ("image_type", "reference_type"),
     [("uint16", "int16"), ("float32", "uint16"), ("uint16", "int32"), ("int16", "uint16"),
      ("uint16", "float64"), ("uint32", "uint16"), ("int32", "float32")],
 )  # fmt: skip
-def test_measurements_keep_their_units(run, ours, theirs):
-    result, note = match(run, COUNTS.astype(ours), (COUNTS + 50).astype(theirs))
-    assert_array_equal(result, (COUNTS + 50).astype(ours), strict=True)
-    assert note == f"Note: the image is {ours} and the reference {theirs}: {AS_THEY_ARE}\n"
+def test_measurements_keep_their_units(run, image_type, reference_type):
+    result, note = match(run, COUNTS.astype(image_type), (COUNTS + 50).astype(reference_type))
+    assert_array_equal(result, (COUNTS + 50).astype(image_type), strict=True)
+    types = f"the image is {image_type} and the reference {reference_type}"
+    assert note == f"Note: {types}: {AS_THEY_ARE}\n"
 
 
 @pytest.mark.parametrize(
-    ("ours", "reference", "scale", "expected"),
+    ("image_type", "reference", "scale", "expected"),
     [
         ("u2", np.uint8([[0, 255]]), "auto", [0, 65535]),
         ("u2", np.uint8([[10, 200]]), "none", [10, 200]),
@@ -50,8 +51,8 @@ def test_measurements_keep_their_units(run, ours, theirs):
         ("f4", np.uint8([[0, 255]]), "none", [0, 255]),
     ],
 )
-def test_the_choice_of_scale(run, ours, reference, scale, expected):
-    result, note = match(run, np.array([[0, 1]], ours), reference, f"--scale {scale}")
+def test_the_choice_of_scale(run, image_type, reference, scale, expected):
+    result, note = match(run, np.array([[0, 1]], image_type), reference, f"--scale {scale}")
     assert result.tolist() == [expected]
     assert f"(--scale {'range' if scale == 'auto' else scale})" in note
 
@@ -100,13 +101,13 @@ def test_a_float_photograph_may_have_highlights(run, dark, bright):
 
 
 @pytest.mark.parametrize(
-    ("ours", "reference"),
+    ("image_type", "reference"),
     [("u1", COUNTS.astype("i2")), ("u2", (COUNTS - 500).astype("i2")),
      ("i2", np.float32(COUNTS / 3000)), ("u1", np.float32(COUNTS / 2900))],
     ids=["too high", "negative", "fractions", "just beyond 1"],
 )  # fmt: skip
-def test_values_that_do_not_fit_are_refused_with_a_way_out(run, ours, reference):
-    image = np.sort(COUNTS % 200, axis=None).reshape(COUNTS.shape).astype(ours)
+def test_values_that_do_not_fit_are_refused_with_a_way_out(run, image_type, reference):
+    image = np.sort(COUNTS % 200, axis=None).reshape(COUNTS.shape).astype(image_type)
     result, error = match(run, image, reference, code=1)
     assert result is None
     assert "cannot hold the reference's values" in error

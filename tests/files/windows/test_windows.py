@@ -62,8 +62,8 @@ def test_every_option(run, stream, rng, dark, bright, line):
     run(f"apply parts.json {other} -o parts-applied.tif --dtype float32")
     assert json.loads(Path("parts.json").read_text()) == json.loads(Path("whole.json").read_text())
     for name in ("{}.tif", "{}-applied.tif"):
-        ours, theirs = (tifffile.imread(name.format(way)) for way in ("parts", "whole"))
-        assert_array_equal(ours, theirs, strict=True)
+        in_parts, whole = (tifffile.imread(name.format(way)) for way in ("parts", "whole"))
+        assert_array_equal(in_parts, whole, strict=True)
 
 
 def test_to_a_format_that_is_written_whole(run, stream, dark, expected):
