@@ -66,7 +66,7 @@ def fields_of(item, name=""):
         members = dict(enumerate(item))
     else:
         return {name: item}
-    fields = {name: type(item).__name__}
+    fields = {}
     for key, value in members.items():
         fields |= fields_of(value, f"{name}.{key}")
     return fields

@@ -6,29 +6,29 @@ keep their modules. tests/released/test_file_pickles.py checks both.
 
 import sys
 from functools import partial
-from importlib import import_module
+from pkgutil import resolve_name
 from types import ModuleType
 
 _PACKAGE = "exposure_wha.files"
 
-# For each old module, the classes that it had and the module that each is in.
+# For each old module, the classes that it had and where each is, as module:class.
 _MOVED_CLASSES: dict[str, dict[str, str]] = {
     # The first release.
-    "_matching": {"Reference": "_matching.reference"},
+    "_matching": {"Reference": "_matching.reference:Reference"},
     # The second release. Python looks for a package before it looks for a module in it.
     "_geo": {},
-    "_geo.gdal": {"Extras": "_metadata.geo.gdal"},
-    "_names": {"Found": "_io.find"},
+    "_geo.gdal": {"Extras": "_metadata.geo.gdal:Extras"},
+    "_names": {"Found": "_io.find:Found"},
     "_ome": {},
-    "_ome.document": {"OmeImage": "_metadata.ome.document"},
-    "_read": {"FileSet": "_io.read"},
-    "_reference": {"Reference": "_matching.reference"},
-    "_saved": {"SavedMapping": "_matching.saved_mapping"},
-    "_scales": {"Units": "_matching.units"},
-    "_spaces": {"Space": "_colour.spaces", "SpaceProfile": "_colour.spaces"},
+    "_ome.document": {"OmeImage": "_metadata.ome.document:OmeImage"},
+    "_read": {"FileSet": "_io.read:FileSet"},
+    "_reference": {"Reference": "_matching.reference:Reference"},
+    "_saved": {"SavedMapping": "_matching.saved_mapping:SavedMapping"},
+    "_scales": {"Units": "_matching.units:Units"},
+    "_spaces": {"Space": "_colour.spaces:Space", "SpaceProfile": "_colour.spaces:SpaceProfile"},
     "_tiff": {},
-    "_tiff.describe": {"ImageJ": "_codecs.tiff.reading.describe"},
-    "_tile_config": {"PlacedTile": "_io.tile_config"},
+    "_tiff.describe": {"ImageJ": "_codecs.tiff.reading.describe:ImageJ"},
+    "_tile_config": {"PlacedTile": "_io.tile_config:PlacedTile"},
 }
 
 
@@ -42,7 +42,7 @@ def provide_old_names() -> None:
 
 
 def _find_moved_class(old_module: str, class_name: str) -> type:
-    new_module = _MOVED_CLASSES[old_module].get(class_name)
-    if new_module is None:
+    location = _MOVED_CLASSES[old_module].get(class_name)
+    if location is None:
         raise AttributeError(f"module '{_PACKAGE}.{old_module}' has no attribute {class_name!r}")
-    return getattr(import_module(f"{_PACKAGE}.{new_module}"), class_name)
+    return resolve_name(f"{_PACKAGE}.{location}")
