@@ -99,8 +99,9 @@ def test_whole_calls_in_any_layout_with_many_channels(rng, layout, dtype):
         )
 
 
-def test_counts_beyond_32_bits():
+def test_counts_beyond_32_bits(monkeypatch):
     """Count over 2**32 pixels of one level. They are one row, repeated without memory."""
+    monkeypatch.setenv("EXPOSURE_WHA_THREADS", "1")  # Each thread has counts of its own.
     row = np.ones(2**16, "u1")
     row[0] = 2
     n_rows = 2**16 + 2**8

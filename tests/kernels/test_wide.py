@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -68,6 +68,7 @@ def test_wide_counts(rng, dtype, distinct):
     st.sampled_from(["u2", "f2", "u4", "i4", "f4", "f8"]),
     *[st.sampled_from([1, 2, 9, 500, 501])] * 3,
 )
+@example("f8", 1, 500, 1)  # Its last digit depends on where the blocks of the sum end.
 def test_averaging_agrees_with_the_method_to_the_bit(compiled, dtype, size, other, levels):
     rng = np.random.default_rng(size)
     image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)

@@ -123,6 +123,7 @@ def _reserve_disk_space(descriptor: int, size: int) -> None:
 
 
 def _overlap_of_numpy_arrays(a: Array, b: Array) -> Overlap:
+    """Compare two numpy arrays, which may be views of one buffer or maps of one file."""
     if np.may_share_memory(a, b):
         return _overlap_of_views(a, b, shift=0)
     # Two maps of one file share their samples, at different addresses.
