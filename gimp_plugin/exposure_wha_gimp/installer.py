@@ -148,7 +148,7 @@ def _holds_this_release(installation: Path) -> bool:
     return True
 
 
-def check_gimp() -> Iterator[tuple[bool, str]]:
+def check_gimp() -> Iterator[Finding]:
     """Yield findings on GIMP itself, as far as it can be seen from outside."""
     all_series = sorted(installed_series())
     newest = max(all_series, default="")

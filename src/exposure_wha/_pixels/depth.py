@@ -20,6 +20,13 @@ def scale_of(dtype: np.dtype, values: Range) -> Range | None:
     return full_scale(dtype)
 
 
+def is_on_display_scale(dtype: np.dtype, values: Range) -> bool:
+    """Tell whether values in this range are a picture from black to white, not measurements."""
+    if dtype.kind == "f":
+        return scale_of(dtype, values) is not None
+    return dtype.name in ("bool", "uint8", "uint16")
+
+
 def rescale(values: Array, source: Range, target: Range, dtype: np.dtype) -> Array:
     """Map the source range linearly onto the target range, and cast to the dtype.
 

@@ -1,7 +1,7 @@
 """Lets the pickles of earlier releases find the classes of `files` that have moved since.
 
-These classes must keep their fields. So must `Picture`, `Layout` and `Step`, which must also
-keep their modules. tests/released/test_file_pickles.py checks both.
+These classes must keep their fields, and named tuples the order of theirs. So must `Picture`,
+`Layout` and `Step`, which also keep their modules. tests/released/test_file_pickles.py checks it.
 """
 
 import sys
@@ -17,7 +17,7 @@ _MOVED_CLASSES: dict[str, dict[str, str]] = {
     "_matching": {"Reference": "_matching.reference:Reference"},
     # The second release. Python looks for a package before it looks for a module in it.
     "_geo": {},
-    "_geo.gdal": {"Extras": "_metadata.geo.gdal:Extras"},
+    "_geo.gdal": {"Extras": "_metadata.geo.gdal:RasterStructure"},
     "_names": {"Found": "_io.find:Found"},
     "_ome": {},
     "_ome.document": {"OmeImage": "_metadata.ome.document:OmeImage"},
@@ -27,7 +27,7 @@ _MOVED_CLASSES: dict[str, dict[str, str]] = {
     "_scales": {"Units": "_matching.units:Units"},
     "_spaces": {"Space": "_colour.spaces:Space", "SpaceProfile": "_colour.spaces:SpaceProfile"},
     "_tiff": {},
-    "_tiff.describe": {"ImageJ": "_codecs.tiff.reading.describe:ImageJ"},
+    "_tiff.describe": {"ImageJ": "_codecs.tiff.imagej:ImageJ"},
     "_tile_config": {"PlacedTile": "_io.tile_config:PlacedTile"},
 }
 

@@ -78,7 +78,7 @@ def doctor(directory: Path | None) -> None:
     findings = list(installer.check_gimp())
     folders = _folders_to_use(directory)
     if not folders:
-        findings.append((False, _NO_GIMP))
+        findings.append(installer.Finding(False, _NO_GIMP))
     for folder in folders:
         with reporting_on(folder):
             findings += installer.check_plug_in(folder)

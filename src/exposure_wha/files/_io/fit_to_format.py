@@ -13,7 +13,7 @@ import numpy as np
 from ..._pixels.dtypes import FLOAT32, holds
 from .._codecs.format import Room
 from .._codecs.table import TABLE
-from .._codecs.tiff.reading.describe import imagej_annotations
+from .._codecs.tiff.imagej import imagej_annotations
 from .._colour.profiles import describe_same_space, in_profile
 from .._colour.spaces import SRGB, is_hdr, is_linear, profile_of
 from .._layout import layout_of

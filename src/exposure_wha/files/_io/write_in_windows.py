@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._formats.atomic import replacing
 from .._codecs.table import TABLE
-from .._codecs.tiff.reading.describe import BEYOND_SCALES, OME
+from .._codecs.tiff.picture_keys import BEYOND_SCALES, OME
 from .._codecs.tiff.writing.as_ome import as_ome
 from .._codecs.tiff.writing.ome_sets import files_of, is_set, set_writer
 from .._codecs.tiff.writing.write import tiff_writer

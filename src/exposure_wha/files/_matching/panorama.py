@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._pixels.depth import to_depth
 from ..._types import Array
-from .._codecs.tiff.tags.page_tags import PAGES
+from .._codecs.tiff.picture_keys import GDAL_STRUCTURE, PAGES
 from .._colour.profiles import in_profile
 from .._layout import Layout
 from .._losses import SIDECARS
@@ -52,7 +52,7 @@ def _drop_size_and_place(view: Picture) -> Picture:
         lost.append("XMP")
     if view.sidecars:
         lost.append(SIDECARS)
-    hints = {key: hint for key, hint in view.hints.items() if key not in ("GDAL", PAGES)}
+    hints = {key: hint for key, hint in view.hints.items() if key not in (GDAL_STRUCTURE, PAGES)}
     return replace(
         view,
         lost=tuple(lost),

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from tifffile import COMPRESSION
 
-from .._codecs.tiff.reading.describe import BEYOND_SCALES, IMAGEJ, OME, ImageJ
+from .._codecs.tiff.imagej import ImageJ
+from .._codecs.tiff.picture_keys import BEYOND_SCALES, IMAGEJ, OME
 from .._codecs.tiff.writing.as_ome import as_ome
 from .._colour.spaces import is_hdr
 from .._losses import SIDECARS, Outdated

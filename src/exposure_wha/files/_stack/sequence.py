@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._codecs.tiff.tags import codes
 from .._codecs.tiff.tags.page_tags import without_tags
 from .._colour.profiles import differ, in_profile
 from .._io.read import FileSet, open_images
 from .._layout import Layout, layout_of
 from .._matching.units import UNKNOWN_EXTREMES, Units
+from .._metadata.tag_codes import Tag
 from .._picture import FileProblem, Note, Picture, describe_size
 from .._windows.regions import Region, everything
 from .._windows.source import Source, change_arrays
@@ -47,7 +47,7 @@ def open_sequence(
             note = f"frames are converted to the colour space of {names[0]}"
             warnings.warn(Note(note), stacklevel=2)
             picture = in_profile(picture, first_icc)
-            picture = without_tags(picture, [codes.ICC_PROFILE])
+            picture = without_tags(picture, [Tag.ICC_PROFILE])
         return _add_frame_axis(picture, first_layout)
 
     frame_shape = first.pixels.shape[:-1]

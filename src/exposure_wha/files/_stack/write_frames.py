@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._codecs.tiff.reading.describe import IMAGEJ, OME
+from .._codecs.tiff.picture_keys import IMAGEJ, OME
 from .._codecs.tiff.writing.as_ome import as_ome
 from .._io.write import write_picture
 from .._layout import layout_of, stored_order

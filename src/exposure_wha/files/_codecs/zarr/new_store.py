@@ -13,6 +13,7 @@ from ...._pixels.dtypes import type_range
 from ..._layout import Layout
 from ..._metadata.exif import parts_for_tiff
 from ..._metadata.ifd import UNREADABLE
+from ..._metadata.tag_codes import Tag
 from ..._picture import Picture
 from ..._windows.source import Source
 from .image import PYRAMID, ZarrImage
@@ -23,7 +24,6 @@ _BIOFORMATS2RAW_LAYOUT_VERSION = 3
 _AXIS_ORDER = "TCZYX"
 # In pixels. Smaller chunks make more files, and with larger ones a viewer reads more than it shows.
 _CHUNK_SIDE = 512
-_SOFTWARE_TAG = 305
 
 # The fields of a picture that a store has no place for, by the name that a user knows them by.
 _UNSUPPORTED_FIELDS = {
@@ -102,7 +102,7 @@ def _is_worth_naming(exif: bytes | None) -> bool:
         texts, directories = parts_for_tiff(exif)
     except UNREADABLE:
         return True
-    other_texts = texts.keys() - {_SOFTWARE_TAG}
+    other_texts = texts.keys() - {Tag.SOFTWARE}
     return bool(directories or other_texts)
 
 

@@ -16,13 +16,16 @@ from ...._metadata.ome.calibration import declared_by
 from ...._metadata.ome.document import OmeImage
 from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
-from ..imagej import ImageJ as ImageJ
-from ..imagej import calibrated_steps, encoding_of, has_display_range
-from ..imagej import imagej_annotations as imagej_annotations
-from ..picture_keys import BEYOND_SCALES as BEYOND_SCALES
-from ..picture_keys import DESCRIPTION, DISPLAY_PALETTE, GEOTIFF, IPTC, JSON
-from ..picture_keys import IMAGEJ as IMAGEJ
-from ..picture_keys import OME as OME
+from ..imagej import ImageJ, calibrated_steps, encoding_of, has_display_range
+from ..picture_keys import (
+    DESCRIPTION,
+    DISPLAY_PALETTE,
+    GEOTIFF,
+    IMAGEJ,
+    IPTC,
+    JSON,
+    OME,
+)
 from ..tags import codes
 from ..tags.descriptions import array_record, authors_metadata, is_imagej, is_plain
 from ..tags.extra_tags import ExtraTag, text_tag

@@ -10,8 +10,6 @@ import tifffile
 from ...._losses import some
 from ...._metadata.tag_codes import Tag
 
-ICC_PROFILE = Tag.ICC_PROFILE
-
 # How a page's samples are decoded, with the numbers that hold where a tag is absent.
 # The writer sets these anew.
 STORAGE_DEFAULTS: dict[int, tuple[int, ...]] = {

@@ -16,8 +16,7 @@ from ...._metadata.tag_codes import Tag
 from ...._metadata.xmp import marked_upright
 from ...._picture import Picture
 from ...._windows.regions import Region, Shape
-from ..picture_keys import FIRST_PAGE_TAGS, LATER_PAGE_TAGS
-from ..picture_keys import PAGES as PAGES
+from ..picture_keys import FIRST_PAGE_TAGS, LATER_PAGE_TAGS, PAGES
 from . import codes
 from .descriptions import array_record, authors_metadata
 from .inventory import PageTags, descriptions_in
