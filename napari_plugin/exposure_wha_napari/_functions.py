@@ -6,15 +6,12 @@ from typing import Any
 
 from exposure_wha import load_mapping
 
-from ._work.exposure import ExposureOptions, Mapper, Pair
-from ._work.source import Source
+from ._job_token import JobToken
+from ._layers.snapshot import ImageSnapshot, as_layer_data
+from ._work.exposure import ExposureOptions, ImagePair
+from ._work.mapper import LayerMapper
 from ._work.stack import Stack, StackOptions
-from ._work.ticket import Ticket
 from ._work.tiles import Mosaic, TileOptions
-
-
-def _as_data(layer: Any, levels: list[Any]) -> Any:
-    return levels if layer.multiscale else levels[0]
 
 
 def match_layer(image: Any, reference: Any, **options: Any) -> Any:
@@ -33,8 +30,9 @@ def match_layer(image: Any, reference: Any, **options: Any) -> Any:
     array, or a list of them for a multiscale layer
     """
     settings = ExposureOptions(**options)
-    counted = Pair.of(image, reference, settings).counted(Ticket())
-    return _as_data(image, counted.mapper(settings).levels())
+    counted = ImagePair.from_layers(image, reference, settings).count_pixels(JobToken())
+    mapper = counted.make_mapper(settings)
+    return as_layer_data(mapper.map_pyramid(), like=image)
 
 
 def apply_to_layer(
@@ -58,8 +56,9 @@ def apply_to_layer(
     -------
     array, or a list of them for a multiscale layer
     """
-    mapper = Mapper(Source.of(image, channel_axis), load_mapping(mapping), strength, nodata)
-    return _as_data(image, mapper.levels())
+    snapshot = ImageSnapshot.from_layer(image, channel_axis)
+    mapper = LayerMapper(snapshot, load_mapping(mapping), strength, nodata)
+    return as_layer_data(mapper.map_pyramid(), like=image)
 
 
 def match_stack_layer(stack: Any, reference: Any = 0, **options: Any) -> Any:
@@ -78,8 +77,9 @@ def match_stack_layer(stack: Any, reference: Any = 0, **options: Any) -> Any:
     -------
     array, or a list of them for a multiscale layer
     """
-    corrected = Stack.of(stack, reference, StackOptions(**options)).correct(Ticket())
-    return _as_data(stack, corrected.levels)
+    settings = StackOptions(**options)
+    corrected = Stack.from_layer(stack, reference, settings).correct(JobToken())
+    return as_layer_data(corrected.pyramid, like=stack)
 
 
 def equalise_layers(tiles: Sequence[Any], **options: Any) -> list[Any]:
@@ -97,5 +97,9 @@ def equalise_layers(tiles: Sequence[Any], **options: Any) -> list[Any]:
     list
         For each tile an array, or a list of them for a multiscale layer.
     """
-    mappers = Mosaic.of(tiles, TileOptions(**options)).mappers(Ticket())
-    return [_as_data(tile, mapper.levels()) for tile, mapper in zip(tiles, mappers, strict=True)]
+    settings = TileOptions(**options)
+    mappers = Mosaic.from_layers(tiles, settings).solve(JobToken())
+    return [
+        as_layer_data(mapper.map_pyramid(), like=tile)
+        for tile, mapper in zip(tiles, mappers, strict=True)
+    ]

@@ -15,13 +15,13 @@ contributions:
       python_name: exposure_wha_napari._widgets.tiles:EqualiseTiles
     - id: exposure-wha.exposure_pair
       title: Exposure pair (simulated)
-      python_name: exposure_wha_napari._sample_data:pair
+      python_name: exposure_wha_napari._sample_data:exposure_pair_layers
     - id: exposure-wha.bleaching_stack
       title: Bleaching stack (simulated)
-      python_name: exposure_wha_napari._sample_data:stack
+      python_name: exposure_wha_napari._sample_data:bleaching_stack_layers
     - id: exposure-wha.uneven_tiles
       title: Uneven tiles (simulated)
-      python_name: exposure_wha_napari._sample_data:tiles
+      python_name: exposure_wha_napari._sample_data:uneven_tile_layers
   widgets:
     - command: exposure-wha.match_exposure
       display_name: Match exposure

@@ -6,7 +6,7 @@ import pytest
 from napari.utils.notifications import notification_manager
 from qtpy.QtWidgets import QAbstractButton, QApplication
 
-from exposure_wha_napari._widgets.jobs import Job
+from exposure_wha_napari._widgets.parts.jobs import Job
 from tests.screen import start_screen
 
 PAINTED = ("preview", "sample", "pyramid")
@@ -91,7 +91,7 @@ class User:
         self.press(self.widget.run.text)
         assert self.notes == []
         layers = {str(layer.unique_id): layer for layer in self.viewer.layers}
-        return [layers[key] for key in self.widget._made]
+        return [layers[key] for key in self.widget._last_result_ids]
 
     def match(self):
         (result,) = self.match_all()
@@ -113,7 +113,7 @@ class User:
 
     @property
     def note(self):
-        return self.widget._form.note.text()
+        return self.widget._note.label.text()
 
     @property
     def figure(self):

@@ -3,45 +3,56 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._layers.snapshot import as_layer_data
 from .._work.preview import MappedView
-from . import results
-from .record import KEY, id_of, record_of
+from .record import (
+    METADATA_KEY,
+    PREVIEW_ROLE,
+    id_of,
+    input_images,
+    is_preview,
+    is_result,
+    record_of,
+)
+from .results import Result, show_results
 
 
-def show(viewer: Any, made: Sequence[results.Result]) -> None:
-    remove(viewer, keep=[result.source for result in made])
-    results.show(viewer, results.PREVIEW, made)
+def show_previews(viewer: Any, results: Sequence[Result]) -> None:
+    """Show these results as previews, and remove the previews of all other layers."""
+    remove_previews(viewer, except_for=[result.source_layer for result in results])
+    show_results(viewer, PREVIEW_ROLE, results)
 
 
-def remove(viewer: Any, keep: Sequence[Any] = ()) -> None:
-    """Remove the previews of all sources but some."""
-    kept = {id_of(source) for source in keep}
-    for layer in [x for x in viewer.layers if results.is_preview(x)]:
-        if record_of(layer)["source"] not in kept:
-            _uncover(viewer, layer)
-            layer.metadata[KEY]["discarded"] = True
-            viewer.layers.remove(layer)
+def remove_previews(viewer: Any, except_for: Sequence[Any] = ()) -> None:
+    """Remove all previews, except for those of some source layers."""
+    spared_ids = {id_of(layer) for layer in except_for}
+    previews = [layer for layer in viewer.layers if is_preview(layer)]
+    for preview in previews:
+        if record_of(preview)["source"] in spared_ids:
+            continue
+        unhide_layers_behind(viewer, preview)
+        preview.metadata[METADATA_KEY]["discarded"] = True
+        viewer.layers.remove(preview)
 
 
-def was_deleted(viewer: Any, layer: Any) -> bool:
-    """Whether a layer that has gone is a preview that the user deleted. If so, clear up."""
-    deleted = results.is_preview(layer) and "discarded" not in record_of(layer)
-    if deleted:
-        _uncover(viewer, layer)
-    return deleted
+def is_preview_deleted_by_user(removed_layer: Any) -> bool:
+    return is_preview(removed_layer) and "discarded" not in record_of(removed_layer)
 
 
-def _uncover(viewer: Any, preview: Any) -> None:
+def unhide_layers_behind(viewer: Any, preview: Any) -> None:
+    """Show the layers again that were hidden for a preview's sake."""
     for layer in viewer.layers:
         if id_of(layer) in record_of(preview)["hides"]:
             layer.visible = True
 
 
-def complete_those_kept(viewer: Any) -> None:
+def complete_kept_previews(viewer: Any) -> None:
     """Give a preview that was renamed or duplicated the real result, in full detail."""
-    for layer in filter(results.is_result, results.images(viewer)):
+    for layer in input_images(viewer):
+        if not is_result(layer):
+            continue
         views = list(layer.data) if layer.multiscale else [layer.data]
         if isinstance(views[0], MappedView):
-            levels = [view.whole() for view in views]
-            layer.data = levels if layer.multiscale else levels[0]
-            layer.metadata[KEY] = record_of(layer) | {"role": "kept"}
+            pyramid = [view.map_in_full() for view in views]
+            layer.data = as_layer_data(pyramid, like=layer)
+            layer.metadata[METADATA_KEY] = record_of(layer) | {"role": "kept"}

@@ -1,34 +1,27 @@
-"""What a result's metadata says about how it was made, and the Python that makes it again."""
+"""Reads the record that a result layer keeps in its metadata, of how it was made.
 
-import math
-import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+A record is a dict of plain values, so that it can be saved. `provenance` makes these keys:
 
-from napari.layers import Layer
+- ``version``: the version of exposure-wha.
+- ``settings``: the inputs and options, with each layer as its name.
+- ``layers``: the id of each of those layers, by that name.
+- ``import`` and ``call``: Python that makes the result again.
 
-import exposure_wha
+`results` and `previews` add these:
 
-KEY = "exposure-wha"
+- ``role``: what kind of result it is, such as "matched" or "preview".
+- ``source``: the id of the layer that was corrected.
+- ``id`` and ``name``: the result layer's own, at the time. They tell if it was renamed or copied.
+- ``hides``: for a preview, the ids of the layers that were hidden for its sake.
+- ``discarded``: marks a preview that the plugin removes, as opposed to the user.
+"""
 
+from typing import Any
 
-class DataOf(NamedTuple):
-    """An argument that is a layer's data, rather than the layer."""
+from napari.layers import Image
 
-    layer: Any
-
-
-class Call(NamedTuple):
-    module: str
-    function: str
-    arguments: tuple[Any, ...]
-    keywords: Mapping[str, Any]
-
-
-def changed(options: Any) -> dict[str, Any]:
-    """Return the fields of a named tuple that are not at their defaults."""
-    defaults = type(options)()._asdict()
-    return {name: value for name, value in options._asdict().items() if value != defaults[name]}
+METADATA_KEY = "exposure-wha"
+PREVIEW_ROLE = "preview"
 
 
 def id_of(layer: Any) -> str:
@@ -36,67 +29,34 @@ def id_of(layer: Any) -> str:
 
 
 def record_of(layer: Any) -> dict[str, Any]:
-    record = layer.metadata.get(KEY)
+    """Return a layer's record, which is empty unless the layer is a result."""
+    record = layer.metadata.get(METADATA_KEY)
     return record if isinstance(record, dict) else {}
 
 
-def describe(call: Call, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a record of plain values. Layers are in it by name, with their ids beside."""
-    layers: dict[str, str] = {}
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        if isinstance(value, Layer):
-            layers[value.name] = id_of(value)
-            return value.name
-        return value
-
-    arguments = [
-        *map(_python, call.arguments),
-        *(f"{name}={_python(value)}" for name, value in call.keywords.items()),
-    ]
-    lines = "".join(f"    {argument},\n" for argument in arguments)
-    return {
-        "version": exposure_wha.__version__,
-        "settings": {name: plain(value) for name, value in settings.items()},
-        "layers": layers,
-        "import": f"from {call.module} import {call.function}",
-        "call": f"{call.function}(\n{lines})",
-    }
+def is_result(layer: Any) -> bool:
+    return bool(record_of(layer))
 
 
-def _lookup(name: str) -> str:
-    return f"viewer.layers[{name!r}]"
+def managed_role(layer: Any) -> str | None:
+    """Return the role of a result that the plugin may still update or remove, or else None.
+
+    The user makes a result their own by renaming, locking or duplicating it.
+    """
+    record = record_of(layer)
+    if not record or getattr(layer, "locked", False):
+        return None
+    is_duplicate = record["id"] != id_of(layer)
+    is_renamed = record["name"] != layer.name
+    if is_duplicate or is_renamed:
+        return None
+    return record["role"]
 
 
-def _python(value: Any) -> str:
-    if isinstance(value, DataOf):
-        return f"{_python(value.layer)}.data"
-    if isinstance(value, Layer):
-        return _lookup(value.name)
-    if isinstance(value, list):
-        return "[\n" + "".join(f"        {_python(item)},\n" for item in value) + "    ]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return f"float('{value}')"
-    return repr(value)
+def is_preview(layer: Any) -> bool:
+    return managed_role(layer) == PREVIEW_ROLE
 
 
-def as_python(results: Sequence[Any], layers: Sequence[Any]) -> tuple[str, list[str]]:
-    """Return code that makes the results from the layers as named now, and the inputs gone."""
-    names = {id_of(layer): layer.name for layer in layers}
-    imports, calls, gone = set(), [], []
-    for record in map(record_of, results):
-        gone += [old for old, key in record["layers"].items() if key not in names]
-        now = {_lookup(old): _lookup(names.get(key, old)) for old, key in record["layers"].items()}
-        imports.add(record["import"])
-        calls.append(_replaced(record["call"], now))
-    calls = list(dict.fromkeys(calls))  # Tiles share one.
-    targets = ["result"] if len(calls) == 1 else [f"result_{i + 1}" for i in range(len(calls))]
-    statements = [f"{target} = {call}" for target, call in zip(targets, calls, strict=True)]
-    return "\n".join([*sorted(imports), "", *statements, ""]), list(dict.fromkeys(gone))
-
-
-def _replaced(text: str, replacements: Mapping[str, str]) -> str:
-    # In one pass, since two layers may have swapped their names.
-    return re.sub("|".join(map(re.escape, replacements)), lambda m: replacements[m[0]], text)
+def input_images(viewer: Any) -> list[Any]:
+    """Return the layers that can be an input, from the bottom up: all images but previews."""
+    return [layer for layer in viewer.layers if isinstance(layer, Image) and not is_preview(layer)]

@@ -2,52 +2,161 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
 
-from .look import Look, appearance_of, covers
-from .record import KEY, id_of, record_of
+from .._layers.snapshot import as_layer_data
+from .display import Contrast, copy_appearance, covers_layers_below
+from .record import METADATA_KEY, PREVIEW_ROLE, id_of, managed_role, record_of
 
-PREVIEW = "preview"
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 class Result(NamedTuple):
-    source: Any
-    levels: Sequence[Any]
-    look: Look
+    """All that a result layer is made from."""
+
+    # The layer that was corrected.
+    source_layer: Any
+    # The data of each pyramid level.
+    pyramid: Sequence[Any]
+    contrast: Contrast
+    # From `provenance`.
     record: dict[str, Any]
 
-
-def is_result(layer: Any) -> bool:
-    return bool(record_of(layer))
-
-
-def _role(layer: Any) -> str | None:
-    """Return the role of a result that is still ours: not renamed, locked, or a duplicate."""
-    record = record_of(layer)
-    if not record or getattr(layer, "locked", False):
-        return None
-    return record["role"] if (record["id"], record["name"]) == (id_of(layer), layer.name) else None
+    @property
+    def layer_data(self) -> Any:
+        return as_layer_data(list(self.pyramid), like=self.source_layer)
 
 
-def is_preview(layer: Any) -> bool:
-    return _role(layer) == PREVIEW
+def show_results(viewer: Any, role: str, results: Sequence[Result]) -> list[Any]:
+    """Show each result in a layer, and return those layers. The selection stays as it is.
+
+    The role, such as "matched", ends the name of a new layer. A result replaces an earlier one
+    of the same source layer and role, if that is free to be overwritten.
+    """
+    records = [record_of(layer) for layer in viewer.layers]
+    records += [result.record for result in results]
+    # To overwrite an input would make a lie of the record that names it.
+    input_ids: set[str] = set()
+    for record in records:
+        input_ids.update(record.get("layers", {}).values())
+    return [_show_result(viewer, role, result, input_ids) for result in results]
 
 
-def images(viewer: Any) -> list[Any]:
-    """Return the layers that can be an input, from the bottom up."""
-    return [x for x in viewer.layers if isinstance(x, Image) and not is_preview(x)]
+def _show_result(viewer: Any, role: str, result: Result, input_ids: set[str]) -> Any:
+    related = _source_and_its_results(viewer, result.source_layer)
+    layer = _find_layer_to_update(related, result.source_layer, role, input_ids)
+    if layer is None:
+        layer = _add_layer(viewer, role, result, above=related[-1])
+    else:
+        _update_layer(layer, result)
+
+    hidden_ids = list(record_of(layer).get("hides", ()))
+    others_show_through = viewer.dims.ndisplay == 3 or not covers_layers_below(layer)
+    if others_show_through:
+        for other in related:
+            if other != layer and other.visible:
+                other.visible = False
+                hidden_ids.append(id_of(other))
+    _write_record(layer, role, result, hidden_ids)
+    return layer
+
+
+def _source_and_its_results(viewer: Any, source_layer: Any) -> list[Any]:
+    """Return a layer and all that were made from it, from the bottom up."""
+    source_id = id_of(source_layer)
+    return [
+        layer
+        for layer in viewer.layers
+        if layer == source_layer or record_of(layer).get("source") == source_id
+    ]
+
+
+def _find_layer_to_update(
+    related: list[Any], source_layer: Any, role: str, input_ids: set[str]
+) -> Any:
+    """Return the topmost earlier result that may be overwritten, or None."""
+    for layer in reversed(related):
+        if layer == source_layer or managed_role(layer) != role or id_of(layer) in input_ids:
+            continue
+        if _has_same_layout(layer, source_layer):
+            return layer
+    return None
+
+
+def _has_same_layout(layer: Any, other: Any) -> bool:
+    return (
+        layer.ndim == other.ndim and layer.rgb == other.rgb and layer.multiscale == other.multiscale
+    )
+
+
+def _write_record(layer: Any, role: str, result: Result, hidden_ids: list[str]) -> None:
+    record = {
+        **result.record,
+        "role": role,
+        "source": id_of(result.source_layer),
+        "id": id_of(layer),
+        "name": layer.name,
+    }
+    if role == PREVIEW_ROLE:
+        record["hides"] = hidden_ids
+    layer.metadata[METADATA_KEY] = record
+
+
+def _add_layer(viewer: Any, role: str, result: Result, above: Any) -> Any:
+    """Insert a new layer for the result, somewhere over the layer `above`, and return it."""
+    source_layer = result.source_layer
+    layer = Image(
+        result.layer_data,
+        name=_unused_name(viewer, f"{source_layer.name} {role}"),
+        rgb=source_layer.rgb,
+        multiscale=source_layer.multiscale,
+        contrast_limits=result.contrast.limits,
+        gamma=result.contrast.gamma,
+        iso_threshold=result.contrast.iso_threshold_like(source_layer),
+        **_copy_geometry(source_layer),
+        **copy_appearance(source_layer),
+    )
+    _write_record(layer, role, result, hidden_ids=[])  # Before the widgets hear of the layer.
+    index = _index_to_insert_at(viewer, above)
+    with _keeping_selection(viewer):
+        viewer.layers.insert(index, layer)
+    return layer
+
+
+def _unused_name(viewer: Any, wanted: str) -> str:
+    """Return the wanted name, with a number after it if a layer has that name."""
+    taken = {layer.name for layer in viewer.layers}
+    name = wanted
+    number = 0
+    while name in taken:
+        number += 1
+        name = f"{wanted} [{number}]"
+    return name
+
+
+def _index_to_insert_at(viewer: Any, above: Any) -> int:
+    """Return the place in the list for a new result.
+
+    Just above its source layer, a result keeps its place among channels that add up. But it must
+    be seen, so it goes over the other images if one would cover it there.
+    """
+    layers = list(viewer.layers)
+    just_above = layers.index(above) + 1
+    higher_images = [layer for layer in layers[just_above:] if isinstance(layer, Image)]
+    if any(layer.visible and covers_layers_below(layer) for layer in higher_images):
+        return layers.index(higher_images[-1]) + 1
+    return just_above
 
 
 @contextmanager
-def _selection_kept(viewer: Any) -> Iterator[None]:
+def _keeping_selection(viewer: Any) -> Iterator[None]:
     """Undo what adding a layer does to the selection, before a brush or a tool can notice."""
     selection = viewer.layers.selection
-    selected, active = [x for x in viewer.layers if x in selection], selection.active
+    selected = [layer for layer in viewer.layers if layer in selection]
+    active = selection.active
     with selection.events.blocker_all():
         try:
             yield
@@ -57,91 +166,24 @@ def _selection_kept(viewer: Any) -> Iterator[None]:
                 selection.add(layer)
 
 
-def show(viewer: Any, role: str, results: Sequence[Result]) -> list[Any]:
-    """Show each result in its source's layer for this role. The selection stays as it is."""
-    records = [*map(record_of, viewer.layers), *(result.record for result in results)]
-    # To overwrite an input would make a lie of the record that names it.
-    inputs = {key for record in records for key in record.get("layers", {}).values()}
-    return [_show(viewer, role, result, inputs) for result in results]
-
-
-def _show(viewer: Any, role: str, result: Result, inputs: set[str]) -> Any:
-    source = result.source
-    key = id_of(source)
-    family = [x for x in viewer.layers if x == source or record_of(x).get("source") == key]
-    ours = [x for x in family if x != source and _role(x) == role and id_of(x) not in inputs]
-    layer = next((x for x in reversed(ours) if _kind(x) == _kind(source)), None)
-    if layer is None:
-        layer = _add(viewer, role, result, family)
-    else:
-        _update(layer, result)
-    hidden = list(record_of(layer).get("hides", ()))
-    if viewer.dims.ndisplay == 3 or not covers(layer):  # They would add to the result.
-        for other in family:
-            if other != layer and other.visible:
-                other.visible = False
-                hidden.append(id_of(other))
-    _mark(layer, role, result, hidden)
-    return layer
-
-
-def _mark(layer: Any, role: str, result: Result, hidden: list[str]) -> None:
-    mark = {"role": role, "source": id_of(result.source), "id": id_of(layer), "name": layer.name}
-    layer.metadata[KEY] = result.record | mark | ({"hides": hidden} if role == PREVIEW else {})
-
-
-def _free_name(viewer: Any, name: str) -> str:
-    taken = {layer.name for layer in viewer.layers}
-    return next(x for x in chain([name], (f"{name} [{i}]" for i in count(1))) if x not in taken)
-
-
-def _kind(layer: Any) -> tuple[Any, ...]:
-    return layer.ndim, layer.rgb, layer.multiscale
-
-
-def _data(result: Result) -> Any:
-    return list(result.levels) if result.source.multiscale else result.levels[0]
-
-
-def _geometry(layer: Any) -> dict[str, Any]:
-    values = {name: getattr(layer, name) for name in _GEOMETRY}
-    return values | {"affine": layer.affine.affine_matrix.copy()}
-
-
-def _add(viewer: Any, role: str, result: Result, family: list[Any]) -> Any:
-    source, look = result.source, result.look
-    layer = Image(
-        _data(result),
-        name=_free_name(viewer, f"{source.name} {role}"),
-        rgb=source.rgb,
-        multiscale=source.multiscale,
-        iso_threshold=look.threshold_from(source),
-        **_geometry(source),
-        **look._asdict(),
-        **appearance_of(source),
-    )
-    _mark(layer, role, result, [])  # Before the widgets hear of the layer.
-    # Just above its source, a result keeps its place among channels that add up. But it must be
-    # seen, so it goes over the other images if one would cover it there.
-    place = viewer.layers.index(family[-1]) + 1
-    above = [(i, x) for i, x in enumerate(viewer.layers) if i >= place and isinstance(x, Image)]
-    if any(x.visible and covers(x) for _, x in above):
-        place = above[-1][0] + 1
-    with _selection_kept(viewer):
-        viewer.layers.insert(place, layer)
-    return layer
-
-
-def _update(layer: Any, result: Result) -> None:
+def _update_layer(layer: Any, result: Result) -> None:
     # Each change redraws the layer, so make only those that are needed.
-    current = _geometry(layer)
-    for name, value in _geometry(result.source).items():
-        if not np.array_equal(current[name], value):
+    current_geometry = _copy_geometry(layer)
+    for name, value in _copy_geometry(result.source_layer).items():
+        if not np.array_equal(current_geometry[name], value):
             setattr(layer, name, value)
-    layer.data = _data(result)
-    if Look.of(layer) != result.look:
-        threshold = result.look.threshold_from(layer)
-        layer.contrast_limits, layer.gamma = result.look
-        layer.iso_threshold = threshold
+    layer.data = result.layer_data
+    if Contrast.from_layer(layer) != result.contrast:
+        iso_threshold = result.contrast.iso_threshold_like(layer)  # From the old limits.
+        layer.contrast_limits = result.contrast.limits
+        layer.gamma = result.contrast.gamma
+        layer.iso_threshold = iso_threshold
     if not layer.visible:
         layer.visible = True
+
+
+def _copy_geometry(layer: Any) -> dict[str, Any]:
+    """Return the arguments that put another layer in the same place, with the same axes."""
+    geometry = {name: getattr(layer, name) for name in _GEOMETRY}
+    geometry["affine"] = layer.affine.affine_matrix.copy()
+    return geometry

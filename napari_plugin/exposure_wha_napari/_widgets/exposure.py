@@ -1,44 +1,74 @@
-"""The Match exposure widget."""
+"""The Match exposure widget.
+
+Its work has three stages, and a change of a control repeats only those that it bears on:
+
+1. counting each layer and its reference, which reads their pixels;
+2. estimating each layer's mapping from the counts;
+3. applying the mappings at the chosen strength, to the preview and plot or to the whole layers.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import napari
 from magicgui.widgets import CheckBox, PushButton
-from napari.utils.notifications import show_info
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog
 
 from exposure_wha import load_mapping
 
-from .._viewer import calls, previews, results
-from .._viewer.look import Look
-from .._work.exposure import OVERLAP, Counted, ExposureOptions, Mapper, Pair
+from .._layers.axes import require_same_axes
+from .._layers.snapshot import ImageSnapshot
+from .._viewer import previews
+from .._viewer.record import input_images
+from .._viewer.result_makers import (
+    ResultMaker,
+    prepare_matched_result,
+    prepare_saved_mapping_result,
+)
+from .._work.exposure import (
+    OVERLAP,
+    CountedPair,
+    Estimates,
+    ExposureOptions,
+    ImagePair,
+    estimate_pairs,
+)
+from .._work.mapper import LayerMapper, map_layers
 from .._work.preview import MappedView
-from .._work.source import Source, require_same_axes
-from .._work.ticket import Ticket
-from .controls import Choice
 from .matching import MatchingPanel
-from .panel import SELECTED
-from .plot import channels_of
+from .parts.channel_styles import channel_styles
+from .parts.controls import Choice
+from .parts.mapping_dialogs import ask_for_mapping_path, save_mapping_with_dialog
 
-_MATCHED = "matched"
-_MAPPINGS, _CUBES = "Mapping (*.json)", "Look-up table (*.cube)"
-# Plotting and counting wait until the controls have rested this long.
-_REST_MS = 200
-# Takes the data of each level.
-_ResultMaker = Callable[[list[Any]], results.Result]
+_PLOT_HEIGHT_PIXELS = 230
+# Plotting and counting wait until the controls have rested for this many milliseconds. A shorter
+# wait repeats them in the middle of a drag, and a longer one is felt as lag.
+_DEBOUNCE_MS = 200
+
+
+class _PlottedChannel(NamedTuple):
+    """An entry of the histogram list: one of the layers to correct, and one of its channels."""
+
+    layer_index: int
+    channel: int
 
 
 class MatchExposure(MatchingPanel):
+    """Matches image layers to a reference, with a live preview and a plot of the curves."""
+
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        super().__init__(viewer, "Add the matched image as a layer, or update that layer", 230)
-        # For each layer. The counts outlive a change that only needs a new curve.
-        self._counts: list[Counted] = []
-        self._mappers: list[Mapper] = []
-        self._counted_for: list[Any] = []
-        self._mapped_for: list[Any] = []
+        run_tooltip = "Add the matched image as a layer, or update that layer"
+        super().__init__(viewer, run_tooltip, _PLOT_HEIGHT_PIXELS)
+        # One for each layer to correct, or none while they are outdated.
+        self._counts: list[CountedPair] = []
+        self._mappers: list[LayerMapper] = []
+        # The settings that each of those two depends on, as last seen.
+        self._count_settings: list[Any] = []
+        self._mapping_settings: list[Any] = []
+        self._estimate_timer = self._make_debounce_timer(self._estimate_quietly)
+        self._plot_timer = self._make_debounce_timer(self._draw_plot)
+
         self._cross_channel = CheckBox(
             name="cross_channel",
             tooltip="Use all three channels for each result: less false colour",
@@ -47,244 +77,291 @@ class MatchExposure(MatchingPanel):
             name="same_scene", tooltip="Both layers show one scene: align them, for truer colours"
         )
         self._preview = CheckBox(name="preview", tooltip="Show the visible slice while you adjust")
-        self._plotted = Choice("histogram", "The channel whose histograms are drawn")
+        self._histogram = Choice("histogram", "The channel whose histograms are drawn")
         save = PushButton(name="save", text="Save mapping", tooltip="As JSON, or as a .cube LUT")
         load = PushButton(
             name="load", text="Apply saved", tooltip="Apply a saved mapping to the image"
         )
-        self._recount, self._replot = QTimer(self.native), QTimer(self.native)
-        for timer, slot in ((self._recount, self._estimate_quietly), (self._replot, self._draw)):
-            timer.setSingleShot(True)
-            timer.setInterval(_REST_MS)
-            timer.timeout.connect(slot)
-        self._methods = (self._luminance, self._cross_channel, self._same_scene)
-        for box in self._methods:
-            box.changed.connect(partial(self._untick_others, box))
+        self._method_boxes = (self._luminance_only, self._cross_channel, self._same_scene)
+        for box in self._method_boxes:
+            box.changed.connect(partial(self._untick_other_methods, box))
+
         self._lay_out(
-            [
+            common=[
                 (self._image,),
                 (self._reference,),
-                (self._paired,),
+                (self._pair_channels,),
                 (self._channel_axis,),
                 (self._region,),
                 (self._reference_region,),
                 (self._all_slices,),
                 (self._strength,),
-                (self._luminance, self._cross_channel),
+                (self._luminance_only, self._cross_channel),
                 (self._same_scene, self._preview),
-                (self._plotted,),
+                (self._histogram,),
             ],
-            [(self._nodata, self._zeros), (self._max_gain,), (save, load)],
+            folded=[(self._nodata, self._ignore_zeros), (self._max_gain,), (save, load)],
         )
-        self._preview.changed.connect(self._toggle_preview)
-        self._cancel.changed.connect(self._drop_stale_preview)
-        save.changed.connect(lambda: self._guarded(self._save))
-        load.changed.connect(lambda: self._guarded(self._apply_saved))
+        self._preview.changed.connect(self._on_preview_toggled)
+        self._cancel_button.changed.connect(self._untick_outdated_preview)
+        save.changed.connect(lambda: self._try_action(self._save_mapping))
+        load.changed.connect(lambda: self._try_action(self._apply_saved_mapping))
 
-    def _untick_others(self, box: Any, ticked: bool) -> None:
-        for other in self._methods if ticked else ():
-            other.value = other is box
+    def _make_debounce_timer(self, callback: Callable[[], None]) -> QTimer:
+        """Return a timer that calls back once, a while after it was last started."""
+        timer = QTimer(self.native)
+        timer.setSingleShot(True)
+        timer.setInterval(_DEBOUNCE_MS)
+        timer.timeout.connect(callback)
+        return timer
 
-    def _offer(self) -> None:
-        previews.complete_those_kept(self._viewer)
-        self._offer_layers(results.images(self._viewer), OVERLAP)
-        layers, guess = self._layers(), None
+    # The controls.
+
+    def _update_controls(self) -> None:
+        previews.complete_kept_previews(self._viewer)
+        self._update_layer_choices(input_images(self._viewer), extra_regions=[OVERLAP])
+        layers = self._layers_to_correct()
         if layers:
-            reference = self._axes_of(self._references()[0])
-            guess = self._axes_of(layers[0]).channels(reference=reference)
-        self._offer_channels(next(iter(layers), None), guess)
+            reference_axes = self._axes_of(self._reference_layers()[0])
+            guess = self._axes_of(layers[0]).guess_channel_axis(reference=reference_axes)
+            self._update_channel_axis(layers[0], guess)
+        else:
+            self._update_channel_axis(layer=None, guess=None)
+
         self._reference_region.enabled = self._region.value != OVERLAP
-        self._max_gain.enabled = not (self._same_scene.value or self._crosses_channels())
-        histograms = channels_of(layers, self._n_histograms())
-        self._plotted.offer([(x.label, i) for i, x in enumerate(histograms)])
-        self._form.show_only_if(cross_channel=self._is_rgb(), histogram=len(histograms) > 1)
+        self._max_gain.enabled = not (self._same_scene.value or self._uses_cross_channel())
+        styles = channel_styles(layers, self._histograms_per_layer())
+        self._histogram.update_choices([(style.label, i) for i, style in enumerate(styles)])
+        self._form.show_only_if(cross_channel=self._all_are_rgb(), histogram=len(styles) > 1)
 
-    def _n_histograms(self) -> list[int]:
-        """Return how many each layer has: one a channel, but one in all for a photograph."""
-        axis = self._chosen_channel_axis()
-        return [
-            1 if x.rgb or axis is None or axis >= x.ndim else x.data.shape[axis]
-            for x in self._layers()
-        ]
+    def _untick_other_methods(self, toggled_box: Any, ticked: bool) -> None:
+        if not ticked:
+            return
+        for box in self._method_boxes:
+            box.value = box is toggled_box
 
-    def _crosses_channels(self) -> bool:
-        return self._cross_channel.value and self._is_rgb()
+    def _uses_cross_channel(self) -> bool:
+        return self._cross_channel.value and self._all_are_rgb()
 
-    def _options(self) -> ExposureOptions:
+    def _read_options(self) -> ExposureOptions:
         return ExposureOptions(
-            cross_channel=self._crosses_channels(),
+            cross_channel=self._uses_cross_channel(),
             same_scene=self._same_scene.value,
             **self._shared_options(),
         )
 
-    def _settings_changed(self) -> None:
-        boxes = [self._channel_axis, self._region, self._reference_region, self._all_slices]
-        boxes += [self._nodata, self._cross_channel, self._same_scene]
-        counted_for = [self._inputs(), *(box.value for box in boxes)]
-        mapped_for = [counted_for, self._luminance.value, self._max_gain.value]
-        if mapped_for != self._mapped_for:
-            counts = self._counts if counted_for == self._counted_for else []
-            self._forget()
-            self._counts, self._counted_for, self._mapped_for = counts, counted_for, mapped_for
-            if counts:
-                self._recount.start()
-        elif self._mappers:
-            self._guarded(self._refresh, quietly=True)
+    # Reacting to changes.
 
-    def _forget(self) -> None:
-        super()._forget()
-        self._counts, self._mappers = [], []
+    def _on_settings_changed(self) -> None:
+        """Keep the counts and the mappings as far as the change leaves them valid."""
+        count_settings = [
+            self._input_layers(),
+            self._channel_axis.value,
+            self._region.value,
+            self._reference_region.value,
+            self._all_slices.value,
+            self._nodata.value,
+            self._cross_channel.value,
+            self._same_scene.value,
+        ]
+        mapping_settings = [count_settings, self._luminance_only.value, self._max_gain.value]
+        if mapping_settings == self._mapping_settings:
+            if self._mappers:
+                self._try_action(self._refresh_preview_and_plot, quietly=True)
+            return
+
+        valid_counts = self._counts if count_settings == self._count_settings else []
+        self._discard_outdated()
+        self._counts = valid_counts
+        self._count_settings = count_settings
+        self._mapping_settings = mapping_settings
+        if valid_counts:
+            self._estimate_timer.start()
+
+    def _discard_outdated(self) -> None:
+        super()._discard_outdated()
+        self._discard_estimates()
         if self._preview.value:
-            self._tell("")
-            self._recount.start()
+            self._note.set_outcome("")  # The work starts again, so do not say that it stopped.
+            self._estimate_timer.start()
 
-    def _fail(self, error: Exception, text: str, quietly: bool) -> None:
-        if not self._mappers:  # It would show the settings before these.
-            previews.remove(self._viewer)
-        super()._fail(error, text, quietly)
+    def _discard_estimates(self) -> None:
+        self._counts = []
+        self._mappers = []
 
-    def _removed(self, layer: Any) -> None:
-        if previews.was_deleted(self._viewer, layer):
+    def _report_error(self, error: Exception, text: str, quietly: bool) -> None:
+        if not self._mappers:  # A preview would show the settings before these.
+            previews.remove_previews(self._viewer)
+        super()._report_error(error, text, quietly)
+
+    def _on_layer_removed(self, layer: Any) -> None:
+        if previews.is_preview_deleted_by_user(layer):
+            previews.unhide_layers_behind(self._viewer, layer)
             self._preview.value = False
-        super()._removed(layer)
+        super()._on_layer_removed(layer)
 
-    def _estimate(self, then: Callable[[], None] = lambda: None, *, quietly: bool = False) -> None:
-        """Get each layer's mapping, from the counts if they are at hand."""
-        self._recount.stop()
-        layers, options = self._checked_layers("Open an image layer first."), self._options()
+    def _on_undocked(self) -> None:
+        self._preview.value = False
+        super()._on_undocked()
+
+    # Counting and estimating.
+
+    def _estimate(self, then: Callable[[], None] | None = None, *, quietly: bool = False) -> None:
+        """Start a job that gets each layer's mapping, and call `then` if it succeeds."""
+        self._estimate_timer.stop()
+        layers = self._require_layers_to_correct("Open an image layer first.")
+        options = self._read_options()
         require_same_axes(layers, options.channel_axis)
-        pairs = [Pair.of(*both, options) for both in zip(layers, self._references(), strict=True)]
-        known = self._counts
+        pairs = [
+            ImagePair.from_layers(layer, reference, options)
+            for layer, reference in zip(layers, self._reference_layers(), strict=True)
+        ]
 
-        def work(ticket: Ticket) -> tuple[list[Counted], list[Mapper]]:
-            counts, mappers = [], []
-            for i in ticket.each([pair.image.source.name for pair in pairs]):
-                counts.append(known[i] if known else pairs[i].counted(ticket))
-                mappers.append(counts[i].mapper(options))
-            return counts, mappers
+        def keep(estimates: Estimates) -> None:
+            self._counts = estimates.counts
+            self._mappers = estimates.mappers
+            if len(pairs) == 1 and options.has_region:
+                self._note.add_to_outcome(_describe_compared_fractions(self._counts[0]))
+            self._refresh_preview_and_plot()
+            if then is not None:
+                then()
 
-        def keep(outcome: tuple[list[Counted], list[Mapper]]) -> None:
-            self._counts, self._mappers = outcome
-            if len(pairs) == 1 and (options.region or options.reference_region):
-                self._tell_too(_shares(self._counts[0]))
-            self._refresh()
-            then()
-
-        self._launch("Counting pixels", work, keep, quietly=quietly)
+        work = partial(estimate_pairs, pairs, self._counts)
+        self._start_job("Counting pixels", work, keep, quietly=quietly)
 
     def _estimate_quietly(self) -> None:
+        """Estimate again after a change, if the preview needs it or the counts make it quick."""
         if not self._runner.busy and (self._preview.value or self._counts):
-            self._guarded(partial(self._estimate, quietly=True), quietly=True)
+            self._try_action(partial(self._estimate, quietly=True), quietly=True)
 
-    def _at_strength(self) -> list[Mapper]:
+    def _mappers_at_strength(self) -> list[LayerMapper]:
         return [mapper._replace(strength=self._strength.value) for mapper in self._mappers]
 
-    def _result_makers(self) -> list[_ResultMaker]:
-        """Note now how each layer's result is made, for when its data comes."""
-        options = self._options()
-        makers: list[_ResultMaker] = []
-        for layer, other in zip(self._layers(), self._references(), strict=True):
-            look = Look.of(layer).towards(Look.of(other), options.strength)
-            makers.append(partial(_result, layer, other, options, look))
-        return makers
+    # The preview and the plot.
 
-    def _toggle_preview(self, ticked: bool) -> None:
+    def _on_preview_toggled(self, ticked: bool) -> None:
+        # With mappings at hand, `_on_settings_changed` has shown the preview already.
         if not ticked:
-            previews.remove(self._viewer)
-        elif not (self._mappers or self._runner.busy):
-            self._guarded(self._estimate)
+            previews.remove_previews(self._viewer)
+        elif not self._mappers and not self._runner.busy:
+            self._try_action(self._estimate)
 
-    def _drop_stale_preview(self) -> None:
+    def _untick_outdated_preview(self) -> None:
         if not self._mappers:
             self._preview.value = False
 
-    def _refresh(self) -> None:
-        self._replot.start()
-        if self._preview.value:
-            is_slow = self._options().mixes_channels
-            with self._noting_warnings():
-                made = [
-                    make([MappedView(mapper, level, is_slow) for level in mapper.source.levels])
-                    for make, mapper in zip(self._result_makers(), self._at_strength(), strict=True)
-                ]
-                previews.show(self._viewer, made)
+    def _refresh_preview_and_plot(self) -> None:
+        self._plot_timer.start()
+        if not self._preview.value:
+            return
+        mixes_channels = self._read_options().mixes_channels
+        with self._note.catching_live_warning():
+            makers = self._result_makers()
+            results = []
+            for make_result, mapper in zip(makers, self._mappers_at_strength(), strict=True):
+                pyramid = mapper.snapshot.pyramid
+                views = [MappedView(mapper, data, mixes_channels) for data in pyramid]
+                results.append(make_result(views))
+            previews.show_previews(self._viewer, results)
 
-    def _draw(self) -> None:
+    def _histograms_per_layer(self) -> list[int]:
+        """Return how many each layer has: one a channel, but one in all for a photograph."""
+        axis = self._chosen_channel_axis()
+        counts = []
+        for layer in self._layers_to_correct():
+            has_channel_axis = not layer.rgb and axis is not None and axis < layer.ndim
+            counts.append(layer.data.shape[axis] if has_channel_axis else 1)
+        return counts
+
+    def _plotted_channel(self) -> _PlottedChannel:
+        entries = []
+        for layer_index, n_histograms in enumerate(self._histograms_per_layer()):
+            for channel in range(n_histograms):
+                entries.append(_PlottedChannel(layer_index, channel))
+        return entries[self._histogram.value]
+
+    def _draw_plot(self) -> None:
+        """Draw the curves of all layers, and the histograms of the chosen channel."""
         if not self._mappers:
             return
-        offered = [(i, c) for i, n in enumerate(self._n_histograms()) for c in range(n)]
-        index, channel = offered[self._plotted.value]
-        mapper = self._at_strength()[index]
-        with self._noting_warnings():
-            histograms = self._counts[index].histograms(
-                mapper, None if mapper.source.rgb else channel
-            )
-        channels = channels_of(self._layers(), [x.source.channels for x in self._mappers])
-        self._plot.show_mappings([x.mapping for x in self._mappers], channels, histograms)
+        plotted = self._plotted_channel()
+        counted = self._counts[plotted.layer_index]
+        plotted_mapper = self._mappers_at_strength()[plotted.layer_index]
+        channel = None if plotted_mapper.snapshot.rgb else plotted.channel
+        with self._note.catching_live_warning():
+            histograms = counted.histograms_to_plot(plotted_mapper, channel)
 
-    def _start(self) -> None:
+        mappings = [mapper.mapping for mapper in self._mappers]
+        channel_counts = [mapper.snapshot.n_channels for mapper in self._mappers]
+        styles = channel_styles(self._layers_to_correct(), channel_counts)
+        self._plot.show_mappings(mappings, styles, histograms)
+
+    # The buttons.
+
+    def _start_work(self) -> None:
+        def apply_estimates() -> None:
+            self._apply_mappers(self._mappers_at_strength(), self._result_makers())
+
         # Counted anew, since an array can be edited in place without any event.
-        self._counts, self._mappers = [], []
-        self._estimate(lambda: self._apply(self._at_strength(), self._result_makers()))
+        self._discard_estimates()
+        self._estimate(then=apply_estimates)
 
-    def _apply(self, mappers: list[Mapper], makers: list[_ResultMaker]) -> None:
-        def work(ticket: Ticket) -> list[list[Any]]:
-            return [mappers[i].levels() for i in ticket.each([x.source.name for x in mappers])]
+    def _result_makers(self) -> list[ResultMaker]:
+        """Note now how each layer's result is made, for when its data comes."""
+        options = self._read_options()
+        layers = self._layers_to_correct()
+        return [
+            prepare_matched_result(layer, reference, options)
+            for layer, reference in zip(layers, self._reference_layers(), strict=True)
+        ]
 
-        def show(data: list[list[Any]]) -> None:
+    def _apply_mappers(self, mappers: list[LayerMapper], makers: list[ResultMaker]) -> None:
+        """Start a job that maps the whole layers, and show the results in place of the preview."""
+
+        def show(pyramids: list[list[Any]]) -> None:
             self._preview.value = False
-            made = [make(levels) for make, levels in zip(makers, data, strict=True)]
-            self._show(_MATCHED, made, select=self._image.value != SELECTED)
+            results = [make(pyramid) for make, pyramid in zip(makers, pyramids, strict=True)]
+            self._show_results("matched", results, select=not self._corrects_selection())
 
-        self._launch("Matching exposure", work, show, goes_on=True)
+        self._start_job("Matching exposure", partial(map_layers, mappers), show, keep_note=True)
 
-    def _save(self) -> None:
-        def write() -> None:
-            mapping = self._mappers[0].mapping
-            path, kind = QFileDialog.getSaveFileName(
-                self.native, "Save mapping", "mapping.json", f"{_MAPPINGS};;{_CUBES}"
-            )
-            if path:
-                is_cube = path.lower().endswith(".cube") or (
-                    kind == _CUBES and not path.lower().endswith(".json")
-                )
-                mapping.export_cube(path) if is_cube else mapping.save(path)
-                show_info(f"Saved {path}")
+    def _save_mapping(self) -> None:
+        def save() -> None:
+            save_mapping_with_dialog(self.native, self._mappers[0].mapping)
 
-        if len(self._layers()) > 1:
+        if len(self._layers_to_correct()) > 1:
             raise ValueError("A file holds the mapping of one layer. Choose one as the image.")
-        write() if self._mappers else self._estimate(write)
+        if self._mappers:
+            save()
+        else:
+            self._estimate(then=save)
 
-    def _apply_saved(self) -> None:
-        layers, options = self._checked_layers("Open an image layer first."), self._options()
+    def _apply_saved_mapping(self) -> None:
+        layers = self._require_layers_to_correct("Open an image layer first.")
+        options = self._read_options()
         require_same_axes(layers, options.channel_axis)
-        path, _ = QFileDialog.getOpenFileName(self.native, "Apply a saved mapping", "", _MAPPINGS)
+        path = ask_for_mapping_path(self.native)
         if not path:
             return
-        mapping, mappers, makers = load_mapping(path), [], []
+
+        mapping = load_mapping(path)
+        mappers = []
+        makers = []
         for layer in layers:
-            source = Source.of(layer, options.channel_axis)
-            mappers.append(Mapper(source, mapping, options.strength, options.nodata))
-            look = Look.of(layer).towards(Look.through(layer, mapping), options.strength)
-            record = calls.of_saved(layer, path, options)
-            makers.append(partial(results.Result, layer, look=look, record=record))
-        self._counts, self._mappers = [], []
-        self._tell("")
+            snapshot = ImageSnapshot.from_layer(layer, options.channel_axis)
+            mappers.append(LayerMapper(snapshot, mapping, options.strength, options.nodata))
+            makers.append(prepare_saved_mapping_result(layer, mapping, path, options))
+
+        self._discard_estimates()
+        self._note.set_outcome("")
         self._plot.show_mappings([mapping])
-        self._apply(mappers, list(makers))
-
-    def _close(self) -> None:
-        self._preview.value = False
-        super()._close()
+        self._apply_mappers(mappers, makers)
 
 
-def _result(
-    layer: Any, reference: Any, options: ExposureOptions, look: Look, levels: list[Any]
-) -> results.Result:
-    record = calls.of_match(layer, reference, options, levels[0].dtype)
-    return results.Result(layer, levels, look, record)
-
-
-def _shares(counted: Counted) -> str:
-    ours, theirs = 100 * counted.image.share, 100 * counted.reference.share
-    return f"Compared {ours:.3g}% of the image with {theirs:.3g}% of the reference."
+def _describe_compared_fractions(counted: CountedPair) -> str:
+    image_percent = 100 * counted.image.fraction_counted
+    reference_percent = 100 * counted.reference.fraction_counted
+    return (
+        f"Compared {image_percent:.3g}% of the image "
+        f"with {reference_percent:.3g}% of the reference."
+    )

@@ -1,48 +1,138 @@
-"""What all widgets share: following the viewer, running a job, and showing how it went."""
+"""What all widgets share: keeping up with the viewer, running a job, and showing how it went."""
 
 import inspect
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, FloatSlider, PushButton
-from napari.utils.notifications import show_error, show_info, show_warning
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QSizePolicy
+from napari.utils.notifications import show_error, show_warning
+from qtpy.QtWidgets import QAbstractSpinBox, QSizePolicy
 
-from .._viewer import record, results
-from .._work.axes import Axes
-from .._work.ticket import Ticket
-from .controls import Choice, OptionalNumber
-from .form import Form, Row
-from .jobs import Job, Runner
-from .plot import Plot
-from .watch import Watch
+from .._job_token import JobToken
+from .._layers.axes import Axes
+from .._viewer.record import id_of, input_images, is_result
+from .._viewer.results import Result, show_results
+from .parts.clipboard import copy_script_to_clipboard
+from .parts.controls import NONE, Choice, OptionalNumber, as_choices, axis_choices
+from .parts.form import Form, Row
+from .parts.jobs import Job, JobRunner
+from .parts.note import Note, join_briefly
+from .parts.plot import Plot
+from .parts.viewer_listener import ViewerListener
 
-NONE, SELECTED = "none", "selected layers"
-_MISTAKES = (ValueError, TypeError, OSError, ImportError)
-_MOST_NAMES = 4
-
-
-def listed(texts: Sequence[str], separator: str = ", ") -> str:
-    if len(texts) > _MOST_NAMES + 1:
-        texts = [*texts[:_MOST_NAMES], f"and {len(texts) - _MOST_NAMES} more"]
-    return separator.join(texts)
+# The errors that the user can mend. Any other is reported as a failure.
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError)
+# The width of the number beside the strength slider, in pixels. More would shorten the slider,
+# and less would cut off the digits.
+_STRENGTH_READOUT_WIDTH = 52
 
 
 class Panel(Container):
-    """A subclass lays out its controls, and fills in the methods that raise."""
+    """The base of the dock widgets.
+
+    A subclass makes its own controls in `__init__`, ends that with `_lay_out`, and fills in the
+    four methods that raise NotImplementedError. From then on, every change of a control or of
+    the viewer's layers leads to `_synchronise`, and the main button to `_start_work`.
+    """
 
     def __init__(self, viewer: Any, run_text: str, run_tooltip: str, plot_height: int) -> None:
         super().__init__(labels=False)
         # napari's proxy swaps the warning hook at each access, and would take a job's warnings.
         self._viewer = inspect.unwrap(viewer)
-        self._selected: list[Any] = []
-        self._made: list[str] = []
-        self._state: list[Any] = []
-        self._outcome = self._live_warning = ""
-        self._following = False
+        # What "selected layers" stands for. See `_update_selected_images`.
+        self._selected_images: list[Any] = []
+        self._last_result_ids: list[str] = []
+        # The input layers and the controls' values, as `_synchronise` last saw them.
+        self._last_settings: list[Any] = []
+        self._is_synchronising = False
+
+        self._make_shared_options()
+        self._plot = Plot(self._viewer, plot_height)
+        self._note = Note(self._describe_plan)
+        self._runner = JobRunner(self._enable_cancel_button)
+        self._make_buttons(run_text, run_tooltip)
+
+    # What a subclass must fill in.
+
+    def _update_controls(self) -> None:
+        """Set the lists' choices, and show the controls that apply.
+
+        This is called first at every change of the viewer or of a control, so it must be quick
+        and safe to repeat. Values that it sets do not cause another call.
+        """
+        raise NotImplementedError
+
+    def _input_layers(self) -> list[Any]:
+        """Return all layers that the work would read, as the controls stand.
+
+        This is called after `_update_controls`, and when any layer is edited. A change of the
+        list, or an edit of a layer in it, makes the job and the plot outdated.
+        """
+        raise NotImplementedError
+
+    def _describe_plan(self) -> list[str]:
+        """Return the lines that the user should read before starting, for the top of the note.
+
+        This is called whenever the note is refreshed, and must change nothing.
+        """
+        raise NotImplementedError
+
+    def _start_work(self) -> None:
+        """Read the controls and layers, and hand the slow part to `_start_job`.
+
+        This is called on the GUI thread when the main button is pressed. It raises ValueError,
+        with a sentence for the user, if the inputs do not fit.
+        """
+        raise NotImplementedError
+
+    # What a subclass may extend.
+
+    def _on_settings_changed(self) -> None:
+        """Called when a control's value or the list of inputs differs from before.
+
+        An override must call `_discard_outdated`, unless what has been worked out still holds.
+        """
+        self._discard_outdated()
+
+    def _discard_outdated(self) -> None:
+        """Stop the job, and clear the note and the plot.
+
+        This is called when a setting changes, an input is edited, or the panel leaves its dock.
+        An override must call it, and drop whatever else it has worked out from the inputs.
+        """
+        self._note.reset("Stopped, because an input changed." if self._runner.busy else "")
+        self._runner.cancel()
+        self._plot.clear()
+
+    def _on_layer_removed(self, layer: Any) -> None:
+        """Called after any layer has left the viewer. An override must end by calling this."""
+        self._synchronise()
+
+    def _on_undocked(self) -> None:
+        """Called when the panel leaves its dock, which it may enter again.
+
+        An override removes its temporary layers, and then calls this.
+        """
+        self._disconnect_from_viewer()
+        self._discard_outdated()
+
+    def _report_error(self, error: Exception, text: str, quietly: bool) -> None:
+        """Show an error as one line, without a traceback. A quiet user error is only noted.
+
+        This is called when an action or a job has raised. An override must call it.
+        """
+        if not isinstance(error, _USER_ERRORS):
+            text = f"Matching failed: {text or type(error).__name__}"
+            show_error(text)
+        elif not quietly:
+            show_warning(text)
+        self._note.set_outcome(text)
+
+    # Building the panel.
+
+    def _make_shared_options(self) -> None:
         self._channel_axis = Choice("channel_axis", "Match each step along this axis on its own")
         self._strength = FloatSlider(
             name="strength",
@@ -52,232 +142,207 @@ class Panel(Container):
             step=0.01,
             tooltip="0 keeps the image and 1 is the full match",
         )
-        self._strength.native.findChild(QAbstractSpinBox).setFixedWidth(52)
+        self._strength.native.findChild(QAbstractSpinBox).setFixedWidth(_STRENGTH_READOUT_WIDTH)
         self._nodata = OptionalNumber(
             "nodata", "Samples of this value stay out of the estimate, and stay as they are", NONE
         )
-        self._zeros = CheckBox(name="ignore_zeros", tooltip="Set nodata to 0, as for padding")
-        self._run = PushButton(name="run", text=run_text, tooltip=run_tooltip)
-        self._cancel = PushButton(
+        self._ignore_zeros = CheckBox(
+            name="ignore_zeros", tooltip="Set nodata to 0, as for padding"
+        )
+        self._ignore_zeros.changed.connect(self._on_ignore_zeros_toggled)
+
+    def _make_buttons(self, run_text: str, run_tooltip: str) -> None:
+        self._run_button = PushButton(name="run", text=run_text, tooltip=run_tooltip)
+        self._cancel_button = PushButton(
             name="cancel", text="Cancel", enabled=False, tooltip="Stop the work"
         )
-        self._copy = PushButton(
+        self._copy_button = PushButton(
             name="copy",
             text="Copy as Python",
             tooltip="Copy code that makes the selected results again, or else the last ones",
         )
-        self._buttons = (self._run, self._cancel, self._copy)
-        self._plot = Plot(self._viewer, plot_height)
-        self._runner = Runner(self._show_busy)
-        self._run.changed.connect(lambda: self._guarded(self._start))
-        self._cancel.changed.connect(self._runner.cancel)
-        self._copy.changed.connect(lambda: self._guarded(self._copy_as_python))
-        self._zeros.changed.connect(self._set_zeros)
+        self._run_button.changed.connect(lambda: self._try_action(self._start_work))
+        self._cancel_button.changed.connect(self._runner.cancel)
+        self._copy_button.changed.connect(lambda: self._try_action(self._copy_as_python))
 
-    def _lay_out(self, common: Sequence[Row], rare: Sequence[Row]) -> None:
-        controls = [control for row in (*common, *rare, self._buttons) for control in row]
+    def _lay_out(self, common: Sequence[Row], folded: Sequence[Row]) -> None:
+        """Place the rows of controls, with `folded` under More options, and start to listen."""
+        buttons = (self._run_button, self._cancel_button, self._copy_button)
+        controls = [control for row in (*common, *folded, buttons) for control in row]
         self.extend(controls)  # So that scripts find each by its name.
-        self._form = Form(common, rare, [self._buttons], self._plot.canvas)
+        self._form = Form(common, folded, buttons, self._note.label, self._plot.canvas)
         self.native.layout().setContentsMargins(0, 0, 0, 0)
         self.native.layout().addWidget(self._form)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self._settings = [x for x in controls if not isinstance(x, PushButton)]
-        self._defaults = {x.name: x.value for x in self._settings if x.value is not None}
+
+        self._settings = [control for control in controls if not isinstance(control, PushButton)]
+        self._default_values = {}
         for control in self._settings:
-            control.changed.connect(lambda: self._follow())
-        self._watch = Watch(
-            self._viewer, self._follow, self._edited, self._removed, self._plot.restyle
+            control.changed.connect(self._synchronise)
+            if control.value is not None:
+                self._default_values[control.name] = control.value
+        self._start_listening()
+
+    def _start_listening(self) -> None:
+        self._listener = ViewerListener(
+            self._viewer,
+            on_changed=self._synchronise,
+            on_layer_edited=self._on_layer_edited,
+            on_layer_removed=self._on_layer_removed,
+            on_theme_changed=self._plot.apply_theme,
         )
         # Qt holds a method weakly. It would call a lambda even on a panel that is being collected.
-        self.native.destroyed.connect(self._leave)
-        self.native_parent_changed.connect(lambda parent: self._open() if parent else self._close())
-        self._open()
+        self.native.destroyed.connect(self._disconnect_from_viewer)
+        self.native_parent_changed.connect(self._on_parent_changed)
+        self._connect_to_viewer()
 
-    def _offer(self) -> None:
-        """Bring the controls up to date with the viewer and with each other."""
-        raise NotImplementedError
+    # Keeping up with the viewer and the controls.
 
-    def _inputs(self) -> list[Any]:
-        """Return the layers that the work reads."""
-        raise NotImplementedError
+    def _on_parent_changed(self, parent: Any) -> None:
+        if parent:
+            self._connect_to_viewer()
+        else:
+            self._on_undocked()
 
-    def _plan(self) -> list[str]:
-        """Return what the user should know before starting."""
-        raise NotImplementedError
+    def _connect_to_viewer(self) -> None:
+        self._listener.connect()
+        self._synchronise()
 
-    def _start(self) -> None:
-        raise NotImplementedError
-
-    def _follow(self) -> None:
-        if self._following:
-            return
-        self._following = True
-        try:
-            self._follow_selection()
-            self._zeros.value = self._nodata.value.strip() == "0"
-            self._offer()
-        finally:
-            self._following = False
-        self._form.mark_in_use(
-            [
-                x
-                for x, usual in self._defaults.items()
-                if self[x].value != usual and self[x].enabled and x != "ignore_zeros"
-            ]
-        )
-        state = [self._inputs(), *(control.value for control in self._settings)]
-        if state != self._state:
-            self._state = state
-            self._settings_changed()
-        self._tell(self._outcome)
-
-    def _follow_selection(self) -> None:
-        """Take the selected images, unless the user only draws a region or looks around."""
-        images, selection = results.images(self._viewer), self._viewer.layers.selection
-        selected = [x for x in images if x in selection]
-        if self._runner.busy or all(record.id_of(x) in self._made for x in selected):
-            selected = [x for x in images if x in self._selected]
-        self._selected = selected
-
-    def _settings_changed(self) -> None:
-        self._forget()
-
-    def _edited(self, layer: Any) -> None:
-        if layer in self._inputs():
-            self._follow()  # It may have another shape.
-            self._forget()
-
-    def _removed(self, layer: Any) -> None:
-        self._follow()
-
-    def _forget(self) -> None:
-        """Drop what no longer answers to the inputs."""
-        self._live_warning = ""
-        self._tell("Stopped, because an input changed." if self._runner.busy else "")
+    def _disconnect_from_viewer(self) -> None:
+        self._listener.disconnect()
         self._runner.cancel()
-        self._plot.clear()
 
-    def _set_zeros(self, ticked: bool) -> None:
-        if not self._following:
+    def _synchronise(self) -> None:
+        """Bring the controls and the note up to date, and react if a setting has changed."""
+        if self._is_synchronising:  # Called by a control that is being updated below.
+            return
+        self._is_synchronising = True
+        try:
+            self._update_selected_images()
+            self._ignore_zeros.value = self._nodata.value.strip() == "0"
+            self._update_controls()
+        finally:
+            self._is_synchronising = False
+        self._form.mark_in_use(self._options_in_use())
+
+        settings = [self._input_layers(), *(control.value for control in self._settings)]
+        if settings != self._last_settings:
+            self._last_settings = settings
+            self._on_settings_changed()
+        self._note.refresh()
+
+    def _update_selected_images(self) -> None:
+        """Take the selected images, unless the user only draws a region or looks around."""
+        images = input_images(self._viewer)
+        selected = [layer for layer in images if layer in self._viewer.layers.selection]
+        has_new_input = any(id_of(layer) not in self._last_result_ids for layer in selected)
+        if has_new_input and not self._runner.busy:
+            self._selected_images = selected
+        else:
+            self._selected_images = [layer for layer in images if layer in self._selected_images]
+
+    def _options_in_use(self) -> list[str]:
+        """Return the names of the enabled controls that are not at their defaults."""
+        names = []
+        for name, default in self._default_values.items():
+            control = self[name]
+            if control is self._ignore_zeros:  # It only mirrors nodata.
+                continue
+            if control.value != default and control.enabled:
+                names.append(name)
+        return names
+
+    def _on_layer_edited(self, layer: Any) -> None:
+        if layer in self._input_layers():
+            self._synchronise()  # It may have another shape.
+            self._discard_outdated()
+
+    def _on_ignore_zeros_toggled(self, ticked: bool) -> None:
+        if not self._is_synchronising:
             self._nodata.value = "0" if ticked else ""
 
+    # The channel axis.
+
     def _axes_of(self, layer: Any) -> Axes:
-        return Axes.of(layer, self._viewer.dims.axis_labels)
+        return Axes.from_layer(layer, self._viewer.dims.axis_labels)
 
-    def _axis_choices(self, layer: Any) -> list[tuple[str, Any]]:
-        axes, shown = self._axes_of(layer), self._viewer.dims.axis_labels
-        return [(f"{axes.title(i, shown)} (size {n})", i) for i, n in enumerate(axes.shape)]
-
-    def _offer_channels(self, layer: Any, guess: int | None) -> None:
+    def _update_channel_axis(self, layer: Any, guess: int | None) -> None:
+        """List the axes of a layer, which may be None, if it can have a channel axis."""
         applies = layer is not None and layer.ndim > 2 and not layer.rgb
-        choices = [(NONE, NONE), *(self._axis_choices(layer) if applies else ())]
-        about = layer and self._axes_of(layer).shape
-        self._channel_axis.suggest(choices, NONE if guess is None else guess, about)
+        choices = list(as_choices(NONE))
+        if applies:
+            choices += axis_choices(layer, self._viewer.dims.axis_labels)
+        shape = None if layer is None else self._axes_of(layer).shape
+        self._channel_axis.update_with_guess(choices, NONE if guess is None else guess, shape)
         self._form.show_only_if(channel_axis=applies)
 
     def _chosen_channel_axis(self) -> int | None:
         return None if self._channel_axis.value == NONE else int(self._channel_axis.value)
 
-    def _pooling(self, layers: Sequence[Any]) -> list[str]:
-        named = any(self._axes_of(x).names_its_channels for x in layers[:1])
-        if named and self._chosen_channel_axis() is None:
+    def _describe_pooled_channels(self, layers: Sequence[Any]) -> list[str]:
+        """Return a line for the plan if the first layer's named channels would share a curve."""
+        has_named_channels = bool(layers) and self._axes_of(layers[0]).has_named_channels
+        if has_named_channels and self._chosen_channel_axis() is None:
             return ["The channels share one curve. Choose a channel axis to give each its own."]
         return []
 
-    def _tell(self, outcome: str) -> None:
-        self._outcome = outcome
-        live = "" if self._live_warning in outcome else self._live_warning
-        self._form.note.setText("\n".join(filter(None, [*self._plan(), outcome, live])))
+    # Running the work, and showing its results.
 
-    def _tell_too(self, more: str) -> None:
-        self._tell("\n".join(filter(None, [self._outcome, more])))
-
-    @contextmanager
-    def _noting_warnings(self) -> Iterator[None]:
-        """Show warnings in the panel, where a moving slider would give a stream of them."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            yield
-        texts = [str(x.message) for x in caught if issubclass(x.category, UserWarning)]
-        self._live_warning = Ticket().worded(texts[0]) if texts else ""
-        self._tell(self._outcome)
-
-    def _guarded(self, action: Callable[[], None], *, quietly: bool = False) -> None:
+    def _try_action(self, action: Callable[[], None], *, quietly: bool = False) -> None:
+        """Call an action on the GUI thread, and report any user error that it raises."""
         try:
             action()
-        except _MISTAKES as error:
-            self._fail(error, str(error), quietly)
+        except _USER_ERRORS as error:
+            self._report_error(error, str(error), quietly)
 
-    def _fail(self, error: Exception, text: str, quietly: bool) -> None:
-        """Show a mistake or a failure as one line, without a traceback."""
-        if not isinstance(error, _MISTAKES):
-            show_error(text := f"Matching failed: {text or type(error).__name__}")
-        elif not quietly:
-            show_warning(text)
-        self._tell(text)
-
-    def _launch(
+    def _start_job(
         self,
         title: str,
-        work: Callable[[Ticket], Any],
-        then: Callable[[Any], None],
+        work: Callable[[JobToken], Any],
+        on_result: Callable[[Any], None],
         *,
         quietly: bool = False,
-        goes_on: bool = False,
+        keep_note: bool = False,
     ) -> None:
-        """Start a job. If it runs `quietly`, a mistake or a warning is only noted in the panel.
+        """Run `work` on another thread, and pass what it returns to `on_result` on this one.
 
-        If it `goes_on` from the last job, the notes about that one stay.
+        If it runs `quietly`, a user error or a warning is only noted in the panel. With
+        `keep_note`, what the note says of the last job stays.
         """
 
-        def finished(job: Job) -> None:
+        def on_finished(job: Job) -> None:
             if job.error is not None:
-                return self._fail(job.error, job.ticket.worded(str(job.error)), quietly)
-            if warned := listed(job.ticket.warnings, "\n"):
-                self._tell_too(warned)
+                self._report_error(job.error, job.token.reword(str(job.error)), quietly)
+                return
+            warning_text = join_briefly(job.token.warnings, "\n")
+            if warning_text:
+                self._note.add_to_outcome(warning_text)
                 if not quietly:
-                    show_warning(warned)
-            self._guarded(partial(then, job.result), quietly=quietly)
+                    show_warning(warning_text)
+            self._try_action(partial(on_result, job.result), quietly=quietly)
 
-        if not goes_on:
-            self._tell("")
-        self._runner.start(title, work, finished)
+        if not keep_note:
+            self._note.set_outcome("")
+        self._runner.start(title, work, on_finished)
 
-    def _show(self, role: str, made: Sequence[results.Result], *, select: bool) -> None:
-        shown = results.show(self._viewer, role, made)
-        self._made = [record.id_of(layer) for layer in shown]
+    def _enable_cancel_button(self, enabled: bool) -> None:
+        with suppress(RuntimeError):  # Qt may have deleted the button.
+            self._cancel_button.enabled = enabled
+
+    def _show_results(self, role: str, results: Sequence[Result], *, select: bool) -> None:
+        """Add or update the result layers. With `select`, the last becomes the active layer."""
+        layers = show_results(self._viewer, role, results)
+        self._last_result_ids = [id_of(layer) for layer in layers]
         selection = self._viewer.layers.selection
-        # Never from a region, on which the user may be drawing.
-        if select and set(selection) <= set(results.images(self._viewer)):
-            selection.active = shown[-1]
+        # The selection is never taken from a region, on which the user may be drawing.
+        if select and set(selection) <= set(input_images(self._viewer)):
+            selection.active = layers[-1]
 
     def _copy_as_python(self) -> None:
         layers = self._viewer.layers
-        made = [x for x in layers if x in layers.selection and results.is_result(x)]
-        made = made or [x for x in layers if record.id_of(x) in self._made]
-        if not made:
-            raise ValueError(f"Press {self._run.text} first, or select a result.")
-        code, gone = record.as_python(made, layers)
-        clipboard = QApplication.clipboard()
-        assert clipboard is not None
-        clipboard.setText(code)
-        if gone:
-            show_warning(f"Copied, but the code needs layers that are gone: {listed(gone)}.")
-        else:
-            show_info(f"Copied the code for {listed([x.name for x in made])}.")
-
-    def _show_busy(self, busy: bool) -> None:
-        with suppress(RuntimeError):  # Qt may have deleted the button.
-            self._cancel.enabled = busy
-
-    def _open(self) -> None:
-        self._watch.open()
-        self._follow()
-
-    def _close(self) -> None:
-        self._leave()
-        self._forget()
-
-    def _leave(self) -> None:
-        self._watch.close()
-        self._runner.cancel()
+        results = [layer for layer in layers if layer in layers.selection and is_result(layer)]
+        if not results:
+            results = [layer for layer in layers if id_of(layer) in self._last_result_ids]
+        if not results:
+            raise ValueError(f"Press {self._run_button.text} first, or select a result.")
+        copy_script_to_clipboard(results, layers)

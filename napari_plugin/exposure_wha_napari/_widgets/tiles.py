@@ -1,25 +1,29 @@
 """The Equalise tiles widget."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox
 
-from exposure_wha import IntensityMapping
+from .._viewer.record import input_images, is_result
+from .._viewer.result_makers import make_tile_results
+from .._work.tiles import EqualisedTiles, Mosaic, TileOptions
+from .panel import Panel
+from .parts.controls import NONE, SELECTED_LAYERS, Choice, as_choices
+from .parts.note import join_briefly
 
-from .._viewer import calls, results
-from .._viewer.look import Look
-from .._work.ticket import Ticket
-from .._work.tiles import Mosaic, TileOptions
-from .controls import Choice, entries
-from .panel import NONE, SELECTED, Panel, listed
-
-ALL = "all images"
+_PLOT_HEIGHT_PIXELS = 190
+_ALL_IMAGES = "all images"
 
 
 class EqualiseTiles(Panel):
+    """Evens out the exposure of layers that overlap where they lie, and plots their curves."""
+
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        super().__init__(viewer, "Equalise", "Add an equalised layer for each tile", 190)
+        run_tooltip = "Add an equalised layer for each tile"
+        super().__init__(viewer, "Equalise", run_tooltip, _PLOT_HEIGHT_PIXELS)
         self._tiles = Choice("tiles", "Layers that overlap where they lie. 'All' skips results")
         self._anchor = Choice(
             "anchor", "The tile that stays as it is. With none, the set keeps its overall exposure"
@@ -30,53 +34,50 @@ class EqualiseTiles(Panel):
             tooltip="Allow for shading that all tiles share, or it adds up to a ramp",
         )
         self._lay_out(
-            [(self._tiles,), (self._channel_axis,), (self._anchor,), (self._strength,)],
-            [(self._nodata, self._zeros), (self._shading,)],
+            common=[(self._tiles,), (self._channel_axis,), (self._anchor,), (self._strength,)],
+            folded=[(self._nodata, self._ignore_zeros), (self._shading,)],
         )
 
-    def _offer(self) -> None:
-        self._tiles.offer(entries(ALL, SELECTED))
-        tiles = self._inputs()
-        self._anchor.offer(entries(NONE, *reversed(tiles)))
-        first = next(iter(tiles), None)
-        self._offer_channels(first, None if first is None else self._axes_of(first).channels())
+    def _update_controls(self) -> None:
+        self._tiles.update_choices(as_choices(_ALL_IMAGES, SELECTED_LAYERS))
+        tiles = self._input_layers()
+        self._anchor.update_choices(as_choices(NONE, *reversed(tiles)))
+        if tiles:
+            self._update_channel_axis(tiles[0], self._axes_of(tiles[0]).guess_channel_axis())
+        else:
+            self._update_channel_axis(layer=None, guess=None)
 
-    def _inputs(self) -> list[Any]:
-        if self._tiles.value == SELECTED:
-            return self._selected
-        return [x for x in results.images(self._viewer) if not results.is_result(x)]
+    def _input_layers(self) -> list[Any]:
+        if self._tiles.value == SELECTED_LAYERS:
+            return self._selected_images
+        return [layer for layer in input_images(self._viewer) if not is_result(layer)]
 
-    def _plan(self) -> list[str]:
-        tiles = self._inputs()
-        return [f"Tiles: {listed([x.name for x in tiles]) or NONE}", *self._pooling(tiles)]
+    def _describe_plan(self) -> list[str]:
+        tiles = self._input_layers()
+        names = join_briefly([tile.name for tile in tiles])
+        return [f"Tiles: {names or NONE}", *self._describe_pooled_channels(tiles)]
 
-    def _start(self) -> None:
-        tiles = self._inputs()
-        options = TileOptions(
+    def _read_options(self) -> TileOptions:
+        return TileOptions(
             channel_axis=self._chosen_channel_axis(),
             anchor=None if self._anchor.value == NONE else self._anchor.value,
             shading=self._shading.value,
             strength=self._strength.value,
             nodata=self._nodata.number(),
         )
-        mosaic = Mosaic.of(tiles, options)
 
-        def work(ticket: Ticket) -> tuple[list[IntensityMapping], list[list[Any]]]:
-            mappers = mosaic.mappers(ticket)
-            names = [source.name for source in mosaic.sources]
-            return [x.mapping for x in mappers], [mappers[i].levels() for i in ticket.each(names)]
+    def _start_work(self) -> None:
+        tiles = self._input_layers()
+        mosaic = Mosaic.from_layers(tiles, self._read_options())
+        show = partial(self._show_equalised, tiles, mosaic)
+        self._start_job("Equalising tiles", mosaic.equalise, show)
 
-        def show(outcome: tuple[list[IntensityMapping], list[list[Any]]]) -> None:
-            mappings, data = outcome
-            # Limits of each tile's own would bring the seams back.
-            looks: dict[int, Look] = {}
-            for group in mosaic.groups:
-                looks |= dict.fromkeys(group, Look.spanning([tiles[i] for i in group]))
-            record = calls.of_tiles(tiles, options)
-            made = [results.Result(x, data[i], looks[i], record) for i, x in enumerate(tiles)]
-            self._show("equalised", made, select=False)
-            self._plot.show_mappings(mappings)
-            if len(mosaic.groups) > 1:
-                self._tell_too(f"Solved as {len(mosaic.groups)} channels, told apart by colormap.")
-
-        self._launch("Equalising tiles", work, show)
+    def _show_equalised(
+        self, tiles: Sequence[Any], mosaic: Mosaic, equalised: EqualisedTiles
+    ) -> None:
+        results = make_tile_results(tiles, mosaic, equalised.pyramids)
+        self._show_results("equalised", results, select=False)
+        self._plot.show_mappings(equalised.mappings)
+        n_groups = len(mosaic.groups)
+        if n_groups > 1:
+            self._note.add_to_outcome(f"Solved as {n_groups} channels, told apart by colormap.")

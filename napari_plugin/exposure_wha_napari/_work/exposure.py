@@ -1,24 +1,28 @@
-"""From two layers and their regions to a mapping, and from a mapping to layer data."""
+"""The work of Match exposure: from two layers and their regions to a mapping.
+
+`ImagePair.from_layers` checks the layers, on the GUI thread. `ImagePair.count_pixels` reads them,
+which is the slow step. `CountedPair.make_mapper` then gives a mapping at once.
+"""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-import dask.array as da
-import numpy as np
 
 from exposure_wha import Histogram, IntensityMapping, estimate_mapping
 
-from .axes import Axes
-from .regions import Side, extent_of, region_of
-from .source import Source, checked_axis, require_alike, result_dtype
-from .ticket import Ticket
+from .._job_token import JobToken
+from .._layers.estimate_area import EstimateArea
+from .._layers.regions import region_from_extent, region_from_layer
+from .._layers.snapshot import ImageSnapshot, require_same_channels
+from .counting import CountedImage, MaskedImage, count_image
+from .mapper import LayerMapper
 
 OVERLAP = "overlap"
-_SAMPLE_PIXELS = 100_000
-_SAMPLE_CHUNKS = 3  # along each axis
 
 
 class ExposureOptions(NamedTuple):
+    """The options of `match_layer`. Their names are also keys of a result's record."""
+
     channel_axis: int | None = None
     # A Labels or Shapes layer. The image's may also be OVERLAP, which holds for both.
     region: Any = None
@@ -33,195 +37,172 @@ class ExposureOptions(NamedTuple):
 
     @property
     def mixes_channels(self) -> bool:
+        """Whether a channel of the result may depend on the image's other channels."""
         return self.luminance_only or self.cross_channel or self.same_scene
 
+    @property
+    def uses_overlap(self) -> bool:
+        return isinstance(self.region, str) and self.region == OVERLAP
 
-class Mapper(NamedTuple):
-    """Maps one of a source's levels, or a part of one. Lazy data stays lazy."""
+    @property
+    def has_region(self) -> bool:
+        return self.region is not None or self.reference_region is not None
 
-    source: Source
-    mapping: IntensityMapping
-    strength: float = 1.0
-    nodata: float | None = None
 
-    def __call__(self, data: Any) -> Any:
-        source, count = self.source, self.mapping.n_channels
-        if count != source.channels:
-            raise ValueError(
-                f"'{source.name}' is {source.kind}; the mapping has {count} channel(s)."
+class CountedPair(NamedTuple):
+    """The histograms of an image and its reference."""
+
+    # The whole image, to which the mapping is applied.
+    snapshot: ImageSnapshot
+    image: CountedImage
+    reference: CountedImage
+    # With `same_scene`. That mapping needs the pixels, so it is made while they are at hand.
+    aligned_mapping: IntensityMapping | None
+
+    def make_mapper(self, options: ExposureOptions) -> LayerMapper:
+        """Estimate the mapping, without reading the layers again."""
+        mapping = self.aligned_mapping
+        if mapping is None:
+            mapping = estimate_mapping(
+                self.image.histogram,
+                self.reference.histogram,
+                luminance_only=options.luminance_only,
+                cross_channel=options.cross_channel,
+                max_gain=options.max_gain,
             )
-        return source.like(data, self.colours(source.colours(data)))
+        return LayerMapper(self.snapshot, mapping, options.strength, options.nodata)
 
-    def colours(self, colours: Any) -> Any:
-        dtype = result_dtype(colours.dtype, self.mapping.reference_dtype)
-        return self.mapping.apply(
-            colours, channel_axis=-1, strength=self.strength, nodata=self.nodata, dtype=dtype
-        )
-
-    def levels(self) -> list[Any]:
-        return [self(level) for level in self.source.levels]
-
-
-class Pixels(NamedTuple):
-    """One side, counted."""
-
-    histogram: Histogram
-    # Pixels that stand for it in the plot, one a row.
-    sample: Any
-    # How much of the layer was counted, from 0 to 1.
-    share: float
-
-
-class Counted(NamedTuple):
-    """Both sides counted. All but an aligned mapping follow from this at once."""
-
-    source: Source
-    image: Pixels
-    reference: Pixels
-    aligned: IntensityMapping | None
-
-    def mapping(self, options: ExposureOptions) -> IntensityMapping:
-        return self.aligned or estimate_mapping(
-            self.image.histogram,
-            self.reference.histogram,
-            luminance_only=options.luminance_only,
-            cross_channel=options.cross_channel,
-            max_gain=options.max_gain,
-        )
-
-    def mapper(self, options: ExposureOptions) -> Mapper:
-        return Mapper(self.source, self.mapping(options), options.strength, options.nodata)
-
-    def histograms(self, mapper: Mapper, channel: int | None) -> dict[str, Histogram]:
-        """Return what the plot compares, of one channel or of all."""
+    def histograms_to_plot(self, mapper: LayerMapper, channel: int | None) -> dict[str, Histogram]:
+        """Return histograms by their labels in the legend, of one channel or of all together."""
         samples = {
-            "image": self.image.sample,
-            "reference": self.reference.sample,
-            "result": mapper.colours(self.image.sample),
+            "image": self.image.plot_sample,
+            "reference": self.reference.plot_sample,
+            "result": mapper.map_channels_last(self.image.plot_sample),
         }
         shown = slice(None) if channel is None else channel
         return {
-            name: Histogram.from_image(sample[:, shown], nodata=mapper.nodata)
-            for name, sample in samples.items()
+            label: Histogram.from_image(sample[:, shown], nodata=mapper.nodata)
+            for label, sample in samples.items()
         }
 
 
-class Pair(NamedTuple):
-    image: Side
-    reference: Side
+class ImagePair(NamedTuple):
+    """An image and its reference, checked but not yet counted."""
+
+    image: EstimateArea
+    reference: EstimateArea
     options: ExposureOptions
 
     @classmethod
-    def of(cls, image: Any, reference: Any, options: ExposureOptions) -> "Pair":
-        if options.luminance_only + options.cross_channel + options.same_scene > 1:
-            raise ValueError("Choose one of luminance_only, cross_channel and same_scene.")
-        if options.same_scene and options.max_gain is not None:
-            raise ValueError("same_scene takes no max_gain. Leave one of them out.")
-        overlap = isinstance(options.region, str) and options.region == OVERLAP
-        if image is reference and (overlap or options.region is options.reference_region):
+    def from_layers(
+        cls, image_layer: Any, reference_layer: Any, options: ExposureOptions
+    ) -> "ImagePair":
+        """Read two layers and their regions, and raise if they or the options do not fit."""
+        _check_options(options)
+        has_one_region = options.uses_overlap or options.region is options.reference_region
+        if image_layer is reference_layer and has_one_region:
             raise ValueError("Choose another image layer as the reference, or another region.")
-        ours = Source.of(image, options.channel_axis)
-        theirs = reference_source(reference, image, options.channel_axis)
-        require_alike(ours, theirs)
-        if not overlap:
-            regions = (options.region, options.reference_region)
-            first, second = (region_of(layer, options.all_slices) for layer in regions)
-            return cls(Side(ours, first), reference_side(theirs, second), options)
-        missed = f"'{ours.name}' and '{theirs.name}' do not overlap."
-        return cls(
-            Side(ours, extent_of(theirs), missed), Side(theirs, extent_of(ours), missed), options
-        )
+        image = ImageSnapshot.from_layer(image_layer, options.channel_axis)
+        reference = ImageSnapshot.from_reference(reference_layer, image_layer, options.channel_axis)
+        require_same_channels(image, reference)
 
-    def counted(self, ticket: Ticket) -> Counted:
+        if options.uses_overlap:
+            no_overlap = f"'{image.name}' and '{reference.name}' do not overlap."
+            image_area = EstimateArea(image, region_from_extent(reference), no_overlap)
+            reference_area = EstimateArea(reference, region_from_extent(image), no_overlap)
+        else:
+            image_region = region_from_layer(options.region, options.all_slices)
+            reference_region = region_from_layer(options.reference_region, options.all_slices)
+            image_area = EstimateArea(image, image_region)
+            reference_area = EstimateArea.for_reference(reference, reference_region)
+        return cls(image_area, reference_area, options)
+
+    def count_pixels(self, token: JobToken) -> CountedPair:
+        """Read both layers' pixels, and return their histograms."""
         options = self.options
-        ours, theirs = self.image.source, self.reference.source
-        if options.region == OVERLAP and not ours.placement.is_comparable(theirs.placement):
+        if options.uses_overlap:
+            self._warn_if_units_differ()
+
+        image = self._prepare_for_counting(self.image, token)
+        counted_image = count_image(image, options.nodata, token, options.cross_channel)
+        reference = self._prepare_for_counting(self.reference, token)
+        counted_reference = count_image(reference, options.nodata, token, options.cross_channel)
+
+        aligned_mapping = None
+        if options.same_scene:
+            aligned_mapping = _estimate_aligned(image, reference, options.nodata, token)
+        return CountedPair(self.image.snapshot, counted_image, counted_reference, aligned_mapping)
+
+    def _warn_if_units_differ(self) -> None:
+        image = self.image.snapshot
+        reference = self.reference.snapshot
+        if not image.placement.has_convertible_units(reference.placement):
             warnings.warn(
-                f"'{theirs.name}' has units of another kind, so the overlap ignores the units.",
+                f"'{reference.name}' has units of another kind, so the overlap ignores the units.",
                 stacklevel=1,
             )
-        colours, masks, counted = [], [], []
-        for side in (self.image, self.reference):
-            source = side.source.for_estimate()
-            if source.rgb or options.same_scene:  # Or these would be read twice.
-                source = source.loaded(ticket)
-            colours.append(source.colours(source.data))
-            masks.append(side._replace(source=source).mask(ticket))
-            histogram = histogram_of(
-                source, masks[-1], options.nodata, ticket, options.cross_channel
-            )
-            # A mapping that mixes the channels needs true colours to show its effect.
-            sample = _true_colours(colours[-1], masks[-1], histogram) if source.rgb else None
-            if sample is None or not sample.size:
-                sample = _quantiles(histogram)
-            share = sum(counts.sum() for counts in histogram.counts) / colours[-1].size
-            counted.append(Pixels(histogram, sample, share))
-        aligned = None
-        if options.same_scene:
-            aligned = _aligned([ticket.watching(x) for x in colours], masks, options.nodata)
-        return Counted(ours, counted[0], counted[1], aligned)
+
+    def _prepare_for_counting(self, area: EstimateArea, token: JobToken) -> MaskedImage:
+        """Return the pyramid level to count, with the region's mask on it."""
+        snapshot = area.snapshot.for_estimate()
+        # The plot's true colours and the alignment would each read the pixels a second time.
+        if snapshot.rgb or self.options.same_scene:
+            snapshot = snapshot.load_if_small(token)
+        mask = area._replace(snapshot=snapshot).make_mask(token)
+        return MaskedImage(snapshot, mask)
 
 
-def reference_source(reference: Any, image: Any, channel_axis: int | None) -> Source:
-    """Read the reference, with its channels on the axis that answers to the image's."""
-    channel_axis = checked_axis(image, channel_axis, "channel_axis")
-    source = Source.of(reference)
-    axis = Axes.of(reference).channels_like(Axes.of(image), channel_axis)
-    return source if axis is None else source._replace(channel_axis=axis)
+class Estimates(NamedTuple):
+    """The counts and the mapper of each of several pairs."""
+
+    counts: list[CountedPair]
+    mappers: list[LayerMapper]
 
 
-def reference_side(source: Source, region: Any) -> Side:
-    missed = "The region covers no pixel of '{name}'. Draw on it, or change the reference region."
-    return Side(source, region, missed)
+def estimate_pairs(
+    pairs: Sequence[ImagePair], known_counts: Sequence[CountedPair], token: JobToken
+) -> Estimates:
+    """Estimate each pair's mapping. The pixels are counted only if `known_counts` is empty."""
+    estimates = Estimates(counts=[], mappers=[])
+    names = [pair.image.snapshot.name for pair in pairs]
+    for i in token.step_through_layers(names):
+        pair = pairs[i]
+        counted = known_counts[i] if known_counts else pair.count_pixels(token)
+        estimates.counts.append(counted)
+        estimates.mappers.append(counted.make_mapper(pair.options))
+    return estimates
 
 
-def histogram_of(
-    source: Source, mask: Any, nodata: float | None, ticket: Ticket, cross_channel: bool = False
-) -> Histogram:
-    colours = ticket.watching(source.colours(source.data))
-    histogram = Histogram.from_image(
-        colours, channel_axis=-1, mask=mask, nodata=nodata, cross_channel=cross_channel
-    )
-    if not all(levels.size for levels in histogram.levels):
-        raise ValueError(
-            f"'{source.name}' has only transparent, NaN or nodata pixels to estimate from."
-        )
-    return histogram
+def _check_options(options: ExposureOptions) -> None:
+    n_methods = options.luminance_only + options.cross_channel + options.same_scene
+    if n_methods > 1:
+        raise ValueError("Choose one of luminance_only, cross_channel and same_scene.")
+    if options.same_scene and options.max_gain is not None:
+        raise ValueError("same_scene takes no max_gain. Leave one of them out.")
 
 
-def _aligned(colours: list[Any], masks: list[Any], nodata: float | None) -> IntensityMapping:
+def _estimate_aligned(
+    image: MaskedImage, reference: MaskedImage, nodata: float | None, token: JobToken
+) -> IntensityMapping:
+    """Return the mapping between two views of one scene. Warn if it falls back on plain WHA."""
+    image_pixels = token.track_chunks(image.snapshot.channels_last())
+    reference_pixels = token.track_chunks(reference.snapshot.channels_last())
+
+    # Imported here, since it needs the scene extra.
     from exposure_wha.scene import estimate_aligned_mapping
 
-    if any(x.ndim != 3 or x.shape[-1] not in (1, 3) for x in colours):
-        raise ValueError("'Same scene' needs two 2D layers, grey or RGB.")
+    for pixels in (image_pixels, reference_pixels):
+        if pixels.ndim != 3 or pixels.shape[-1] not in (1, 3):
+            raise ValueError("'Same scene' needs two 2D layers, grey or RGB.")
     mapping = estimate_aligned_mapping(
-        colours[0],
-        colours[1],
+        image_pixels,
+        reference_pixels,
         channel_axis=-1,
-        mask=masks[0],
-        reference_mask=masks[1],
+        mask=image.mask,
+        reference_mask=reference.mask,
         nodata=nodata,
         warn=False,
     )
     if mapping.fallback:
         warnings.warn(f"Plain WHA is used: {mapping.fallback}.", stacklevel=1)
     return mapping
-
-
-def _true_colours(colours: Any, mask: Any, histogram: Histogram) -> Any:
-    step = max(round((histogram.counts[0].sum() / _SAMPLE_PIXELS) ** 0.5), 1)
-    if isinstance(colours, da.Array):
-        some = tuple(slice(None, None, -(-n // _SAMPLE_CHUNKS)) for n in colours.numblocks[:-1])
-        mask = None if mask is None else da.asarray(mask).rechunk(colours.chunks[:-1]).blocks[some]
-        colours = colours.blocks[some]
-    few = np.asarray(colours[..., ::step, ::step, :])
-    return few.reshape(-1, 3) if mask is None else few[np.asarray(mask[..., ::step, ::step])]
-
-
-def _quantiles(histogram: Histogram) -> Any:
-    ranks = (np.arange(_SAMPLE_PIXELS) + 0.5) / _SAMPLE_PIXELS
-    channels = zip(histogram.levels, histogram.counts, strict=True)
-    return np.stack(
-        [levels[counts.cumsum().searchsorted(ranks * counts.sum())] for levels, counts in channels],
-        -1,
-    )

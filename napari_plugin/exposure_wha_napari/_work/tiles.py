@@ -1,16 +1,29 @@
-"""From layers that are placed in the world to one mapping for each."""
+"""The work of Equalise tiles: from layers that are placed in the world to a mapping for each."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .exposure import Mapper
-from .source import Source, require_alike
-from .ticket import Ticket
+from exposure_wha import IntensityMapping
+
+from .._job_token import JobToken
+from .._layers.snapshot import ImageSnapshot, require_same_channels
+from .mapper import LayerMapper, map_layers
+
+# The library takes tiles with at most this many axes, besides the channels.
+_MAX_TILE_AXES = 3
+# How far, in pixels, a difference of scale or rotation may move a tile's far corner. With more,
+# overlaps would compare different places. With none, rounded pixel sizes would be refused.
+_MAX_DRIFT_PIXELS = 1
+
+# A tile's first pixel among the first tile's pixels, without the axis of the channels.
+_Offset = tuple[int, ...]
 
 
 class TileOptions(NamedTuple):
+    """The options of `equalise_layers`. Their names are also keys of a result's record."""
+
     channel_axis: int | None = None
     # One of the layers.
     anchor: Any = None
@@ -19,105 +32,173 @@ class TileOptions(NamedTuple):
     nodata: float | None = None
 
 
+class TileGroup(NamedTuple):
+    """Tiles that are solved together: all, or those of one channel."""
+
+    # Their indices among all tiles.
+    indices: list[int]
+    # The position in `indices` of the tile that stays as it is.
+    anchor: int | None
+
+
+class EqualisedTiles(NamedTuple):
+    """Each tile's mapping and its mapped pyramid, in the order of the layers."""
+
+    mappings: list[IntensityMapping]
+    pyramids: list[list[Any]]
+
+
 class Mosaic(NamedTuple):
-    sources: list[Source]
-    # Each tile's first pixel among the first tile's, without the axis of the channels.
-    offsets: Any
-    # The tiles that are solved together: all, or those of each channel.
-    groups: list[list[int]]
-    # For each group, the place in it of the tile that stays as it is.
-    anchors: list[int | None]
+    """Tiles and their places, checked but not yet solved."""
+
+    tiles: list[ImageSnapshot]
+    offsets: list[_Offset]
+    groups: list[TileGroup]
     options: TileOptions
 
     @classmethod
-    def of(cls, layers: Sequence[Any], options: TileOptions) -> "Mosaic":
+    def from_layers(cls, layers: Sequence[Any], options: TileOptions) -> "Mosaic":
+        """Read where the layers lie, and raise if they do not form a mosaic."""
         if len(layers) < 2:
             raise ValueError("Open or select two or more tiles first.")
         if options.anchor is not None and options.anchor not in layers:
             raise ValueError(f"anchor is {options.anchor!r}. Pass one of the tiles' layers.")
-        sources = [Source.of(layer, options.channel_axis) for layer in layers]
-        offsets = np.array([_offset(source, sources[0]) for source in sources])
-        places = [tuple(offset) for offset in offsets]
-        groups = _groups(layers, places)
-        anchors: list[int | None] = [None] * len(groups)
-        if options.anchor is not None:
-            place = places[list(layers).index(options.anchor)]
-            for g, group in enumerate(groups):
-                if place not in (found := [places[i] for i in group]):
-                    raise ValueError(
-                        f"The channel of '{layers[group[0]].name}' has no tile where the anchor "
-                        "lies. Choose another anchor."
-                    )
-                anchors[g] = found.index(place)
-        return cls(sources, offsets, groups, anchors, options)
+        tiles = [ImageSnapshot.from_layer(layer, options.channel_axis) for layer in layers]
+        offsets = [_find_offset(tile, tiles[0]) for tile in tiles]
 
-    def mappers(self, ticket: Ticket) -> list[Mapper]:
+        groups = []
+        for indices in _group_by_channel(layers, offsets):
+            anchor = _find_anchor(options.anchor, indices, layers, offsets)
+            groups.append(TileGroup(indices, anchor))
+        return cls(tiles, offsets, groups, options)
+
+    def equalise(self, token: JobToken) -> EqualisedTiles:
+        """Solve for the tiles' mappings, and apply them."""
+        mappers = self.solve(token)
+        mappings = [mapper.mapping for mapper in mappers]
+        return EqualisedTiles(mappings, map_layers(mappers, token))
+
+    def solve(self, token: JobToken) -> list[LayerMapper]:
+        """Return a mapper for each tile, in the order of the layers."""
+        mappings: dict[int, IntensityMapping] = {}
+        for group in self.groups:
+            group_mappings = self._solve_group(group, token)
+            mappings.update(zip(group.indices, group_mappings, strict=True))
+        return [
+            LayerMapper(tile, mappings[i], self.options.strength, self.options.nodata)
+            for i, tile in enumerate(self.tiles)
+        ]
+
+    def _solve_group(self, group: TileGroup, token: JobToken) -> Sequence[IntensityMapping]:
+        # Imported here, since it needs the scene extra.
         from exposure_wha.scene import estimate_tile_mappings
 
-        options, mappers = self.options, {}
-        for group, anchor in zip(self.groups, self.anchors, strict=True):
-            sources = [self.sources[i] for i in group]
-            ticket.aliases = {f"tiles[{i}]": f"'{x.name}'" for i, x in enumerate(sources)}
-            masks = [x.opaque(x.data) for x in sources]
-            mappings = estimate_tile_mappings(
-                [_as_volume(x.colours(x.data), 4) for x in sources],
-                offsets=self.offsets[group, -3:],
-                channel_axis=-1,
-                anchor=anchor,
-                masks=[None if mask is None else _as_volume(mask, 3) for mask in masks],
-                nodata=options.nodata,
-                shading=options.shading,
-                progress=ticket.report,
-            )
-            for i, source, mapping in zip(group, sources, mappings, strict=True):
-                mappers[i] = Mapper(source, mapping, options.strength, options.nodata)
-        return [mappers[i] for i in range(len(self.sources))]
-
-
-def _offset(tile: Source, first: Source) -> Any:
-    require_alike(tile, first)
-    both = f"'{tile.name}' and '{first.name}'"
-    if tile.placement.ndim != first.placement.ndim:
-        raise ValueError(f"{both} differ in their number of axes. Select only the tiles.")
-    if not tile.placement.is_comparable(first.placement):
-        raise ValueError(f"{both} have units that do not convert. Give all tiles units.")
-    ndim, matrix = tile.placement.ndim, tile.placement.onto(first.placement)
-    drift = np.abs(matrix[:-1, :-1] - np.eye(ndim)) @ tile.data.shape[:ndim]
-    if drift.max() > 1:
-        raise ValueError(f"{both} differ in pixel size or rotation. Tiles may only be shifted.")
-    offset = np.rint([x for axis, x in enumerate(matrix[:-1, -1]) if axis != tile.channel_axis])
-    ours, theirs = (x.colours(x.data).shape[:-3] for x in (tile, first))
-    if len(offset) > 3 and (offset[:-2].any() or ours != theirs):
-        raise ValueError(
-            f"{both} have over three axes besides the channels, so they may differ only in the "
-            "last two."
+        tiles = [self.tiles[i] for i in group.indices]
+        token.aliases = {f"tiles[{i}]": f"'{tile.name}'" for i, tile in enumerate(tiles)}
+        arrays = []
+        masks = []
+        for tile in tiles:
+            arrays.append(_merge_leading_axes(tile.channels_last(), _MAX_TILE_AXES + 1))
+            mask = tile.opaque_mask()
+            masks.append(None if mask is None else _merge_leading_axes(mask, _MAX_TILE_AXES))
+        offsets = np.array([self.offsets[i] for i in group.indices])
+        return estimate_tile_mappings(
+            arrays,
+            offsets=offsets[:, -_MAX_TILE_AXES:],
+            channel_axis=-1,
+            anchor=group.anchor,
+            masks=masks,
+            nodata=self.options.nodata,
+            shading=self.options.shading,
+            progress=token.report_progress,
         )
-    return offset.astype(int)
 
 
-def _as_volume(data: Any, ndim: int) -> Any:
-    """Merge leading axes, such as time and depth, into one."""
-    return data if data.ndim <= ndim else data.reshape(-1, *data.shape[1 - ndim :])
+def _merge_leading_axes(data: Any, ndim: int) -> Any:
+    """Return data of at most `ndim` axes, with leading ones such as time and depth made one."""
+    if data.ndim <= ndim:
+        return data
+    kept_shape = data.shape[-(ndim - 1) :]
+    return data.reshape(-1, *kept_shape)
 
 
-def _groups(layers: Sequence[Any], places: list[tuple[int, ...]]) -> list[list[int]]:
-    """Tell channels apart: napari splits them into layers at one place, each of its own colour."""
-    if len(set(places)) == len(places):
-        return [list(range(len(layers)))]
-    if len(set(places)) == 1:
-        raise ValueError("The layers all lie at one place. Set each tile's translate first.")
-    groups: dict[str, dict[tuple[int, ...], int]] = {}
-    for i, (layer, place) in enumerate(zip(layers, places, strict=True)):
-        twin = groups.setdefault(layer.colormap.name, {}).setdefault(place, i)
-        if twin != i:
+def _find_offset(tile: ImageSnapshot, first: ImageSnapshot) -> _Offset:
+    """Return where a tile lies on the first, in whole pixels. Raise unless it is only shifted."""
+    require_same_channels(tile, first)
+    both = f"'{tile.name}' and '{first.name}'"
+    ndim = tile.placement.ndim
+    if ndim != first.placement.ndim:
+        raise ValueError(f"{both} differ in their number of axes. Select only the tiles.")
+    if not tile.placement.has_convertible_units(first.placement):
+        raise ValueError(f"{both} have units that do not convert. Give all tiles units.")
+
+    tile_to_first = tile.placement.matrix_to(first.placement)
+    linear_part = tile_to_first[:-1, :-1]
+    translation = tile_to_first[:-1, -1]
+    drift = np.abs(linear_part - np.eye(ndim)) @ tile.data.shape[:ndim]
+    if drift.max() > _MAX_DRIFT_PIXELS:
+        raise ValueError(f"{both} differ in pixel size or rotation. Tiles may only be shifted.")
+
+    offset = np.rint([translation[axis] for axis in range(ndim) if axis != tile.channel_axis])
+    if len(offset) > _MAX_TILE_AXES:
+        # The axes before the plane will be merged into one, so they must line up.
+        is_shifted_out_of_plane = offset[:-2].any()
+        if is_shifted_out_of_plane or _shape_before_plane(tile) != _shape_before_plane(first):
             raise ValueError(
-                f"'{layers[twin].name}' and '{layer.name}' lie at one place. Leave one out, or "
+                f"{both} have over three axes besides the channels, so they may differ only in "
+                "the last two."
+            )
+    return tuple(offset.astype(int))
+
+
+def _shape_before_plane(tile: ImageSnapshot) -> list[int]:
+    *leading, _n_rows, _n_columns, _n_channels = tile.channels_last().shape
+    return leading
+
+
+def _group_by_channel(layers: Sequence[Any], offsets: list[_Offset]) -> list[list[int]]:
+    """Return the indices of each channel's layers, or one list of all if each has its own place.
+
+    napari splits channels into layers that lie at one place, each with a colormap of its own.
+    """
+    n_places = len(set(offsets))
+    if n_places == len(layers):
+        return [list(range(len(layers)))]
+    if n_places == 1:
+        raise ValueError("The layers all lie at one place. Set each tile's translate first.")
+
+    by_colormap: dict[str, dict[_Offset, int]] = {}
+    for index, (layer, offset) in enumerate(zip(layers, offsets, strict=True)):
+        index_by_offset = by_colormap.setdefault(layer.colormap.name, {})
+        if offset in index_by_offset:
+            earlier = layers[index_by_offset[offset]]
+            raise ValueError(
+                f"'{earlier.name}' and '{layer.name}' lie at one place. Leave one out, or "
                 "give each channel a colormap of its own."
             )
-    for first, *others in (group.values() for group in groups.values()):
-        if not others:
+        index_by_offset[offset] = index
+
+    groups = [list(index_by_offset.values()) for index_by_offset in by_colormap.values()]
+    for group in groups:
+        if len(group) == 1:
             raise ValueError(
-                f"'{layers[first].name}' is the only layer of its colormap. Leave it out, or give "
-                "the tiles of each channel one colormap."
+                f"'{layers[group[0]].name}' is the only layer of its colormap. Leave it out, or "
+                "give the tiles of each channel one colormap."
             )
-    return [list(group.values()) for group in groups.values()]
+    return groups
+
+
+def _find_anchor(
+    anchor_layer: Any, group: list[int], layers: Sequence[Any], offsets: list[_Offset]
+) -> int | None:
+    """Return the position in a group of the tile that lies where the anchor does, if one is set."""
+    if anchor_layer is None:
+        return None
+    anchor_offset = offsets[list(layers).index(anchor_layer)]
+    for position, index in enumerate(group):
+        if offsets[index] == anchor_offset:
+            return position
+    raise ValueError(
+        f"The channel of '{layers[group[0]].name}' has no tile where the anchor lies. Choose "
+        "another anchor."
+    )

@@ -2,17 +2,15 @@ import json
 
 import dask.array as da
 import pytest
-from napari.layers import Image
 from napari.layers._layer_actions import _duplicate_layer
 from numpy.testing import assert_allclose, assert_array_equal
 
 from exposure_wha import match_exposure_wha
-from exposure_wha_napari import match_layer, match_stack_layer
 from tests.napari_plugin.images import BRIGHT, DARK, GREY, LIGHT, STACK
 
 
 def test_the_result_keeps_geometry_looks_like_the_reference_and_updates(user, viewer):
-    look = {
+    geometry = {
         "scale": (2, 3),
         "translate": (5, 7),
         "rotate": 20,
@@ -24,14 +22,14 @@ def test_the_result_keeps_geometry_looks_like_the_reference_and_updates(user, vi
         name="good",
         contrast_limits=(90, 2000),
         gamma=0.7,
-        units=look["units"],
+        units=geometry["units"],
     )
     source = viewer.add_image(
         GREY.copy(),
         name="bad",
         colormap="green",
         affine=[[1, 0.1, 3], [0, 1, 0], [0, 0, 1]],
-        **look,
+        **geometry,
     )
     user.choose(image="bad", reference="good")
     result = user.match()
@@ -83,12 +81,12 @@ def test_a_renamed_or_duplicated_result_is_kept(user, viewer):
 
 
 @pytest.mark.parametrize(
-    ("look", "ndisplay", "stays"),
+    ("display", "ndisplay", "stays"),
     [({}, 2, True), ({"blending": "additive"}, 2, False), ({"opacity": 0.5}, 2, False),
      ({}, 3, False)],
 )  # fmt: skip
-def test_a_source_that_would_show_through_is_hidden(user, viewer, look, ndisplay, stays):
-    source = user.add_pair(STACK // 2, STACK, **look)
+def test_a_source_that_would_show_through_is_hidden(user, viewer, display, ndisplay, stays):
+    source = user.add_pair(STACK // 2, STACK, **display)
     viewer.dims.ndisplay = ndisplay
     user.press("preview")
     assert source.visible == stays
@@ -99,8 +97,8 @@ def test_a_source_that_would_show_through_is_hidden(user, viewer, look, ndisplay
 
 
 def test_the_result_is_rendered_as_its_source(user, viewer):
-    look = {"rendering": "iso", "depiction": "plane", "attenuation": 0.3}
-    look |= {"interpolation3d": "nearest", "projection_mode": "max"}
+    display = {"rendering": "iso", "depiction": "plane", "attenuation": 0.3}
+    display |= {"interpolation3d": "nearest", "projection_mode": "max"}
     source = user.add_pair(
         STACK // 2,
         STACK,
@@ -108,11 +106,11 @@ def test_the_result_is_rendered_as_its_source(user, viewer):
         iso_threshold=10,
         plane={"position": (4, 5, 6), "thickness": 3},
         experimental_clipping_planes=[{"position": (2, 0, 0), "normal": (1, 0, 0)}],
-        **look,
+        **display,
     )
     viewer.layers["good"].contrast_limits = 0, 80
     result = user.match()
-    assert {name: getattr(result, name) for name in look} == look
+    assert {name: getattr(result, name) for name in display} == display
     assert result.iso_threshold == 20
     assert (result.plane == source.plane, result.plane is source.plane) == (True, False)
     assert result.experimental_clipping_planes[0].position == (2, 0, 0)
@@ -149,14 +147,3 @@ def test_copying_takes_the_selected_result_and_needs_one(user, viewer):
         viewer.layers.remove(layer)
     user.press("Copy as Python")
     assert user.notes == ["Press Match first, or select a result."]
-
-
-def test_the_functions_need_no_viewer_and_check_their_arguments():
-    image, reference = Image(GREY), Image(LIGHT)
-    assert_array_equal(match_layer(image, reference), match_exposure_wha(GREY, LIGHT, dtype="u1"))
-    with pytest.raises(TypeError, match="Labels or a Shapes"):
-        match_layer(image, reference, region=GREY > 9)
-    with pytest.raises(TypeError, match="image layer"):
-        match_layer(image, LIGHT)
-    with pytest.raises(ValueError, match="axis is 3"):
-        match_stack_layer(Image(STACK), axis=3)

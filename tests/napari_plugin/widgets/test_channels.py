@@ -1,38 +1,8 @@
 import numpy as np
-import pytest
-import xarray as xr
-from napari.layers import Image
 from numpy.testing import assert_array_equal
 
 from exposure_wha import match_exposure_wha, match_stack
-from exposure_wha_napari._viewer.pairing import counterparts
-from exposure_wha_napari._work.axes import Axes
 from tests.napari_plugin.images import BRIGHT, DARK, GREY, LIGHT, STACK
-
-
-@pytest.mark.parametrize(
-    ("shape", "labels", "frames", "channels"),
-    [
-        ((9, 64, 80), "", 0, None),
-        ((3, 64, 80), "", 0, None),
-        ((1, 9, 64, 80), "", 1, None),
-        ((2, 9, 64, 80), "", 1, 0),
-        ((9, 64, 80, 2), "", 0, 3),
-        ((9, 2, 64, 80), "t z y x", 0, None),
-        ((9, 7, 64, 80), "Channel z y x", 1, 0),
-        ((1, 1, 9, 64, 80), "t c z y x", 2, None),
-        ((6, 3, 2, 64, 80), "z c time y x", 2, 1),
-    ],
-)
-def test_axes_are_told_from_labels_and_shape(shape, labels, frames, channels):
-    layer = Image(np.zeros(shape, "u1"), axis_labels=labels.split() or None)
-    axes = Axes.of(layer)
-    assert (axes.frames(), axes.channels(axes.frames())) == (frames, channels)
-
-
-def test_labels_may_come_from_an_xarray():
-    axes = Axes.of(Image(xr.DataArray(np.zeros((7, 8, 9, 9)), dims=["c", "t", "y", "x"])))
-    assert (axes.frames(), axes.channels()) == (1, 0)
 
 
 def test_axes_are_named_as_in_the_viewer_and_a_choice_stays(stack_user, viewer):
@@ -60,8 +30,14 @@ def test_named_channels_are_matched_and_plotted_apart(user, viewer):
     assert_array_equal(user.run_copied()[1]["result"], expected)
     user.wait_until(lambda: len(user.figure.axes) == 2)
     assert len(user.figure.axes[0].lines) == 6
-    user.choose(histogram="channel 2")
-    user.wait_until(lambda: abs(user.figure.axes[1].dataLim.x1 - GREY.max()) < 9)
+
+    def histograms_end_near(level):
+        return abs(user.figure.axes[1].dataLim.x1 - level) < 9
+
+    assert histograms_end_near(GREY.max())
+    assert not histograms_end_near(LIGHT.max())
+    user.choose(histogram="channel 1")
+    user.wait_until(lambda: histograms_end_near(LIGHT.max()))
 
 
 def test_a_few_slices_are_no_channels_beside_a_flat_reference(user):
@@ -71,18 +47,18 @@ def test_a_few_slices_are_no_channels_beside_a_flat_reference(user):
 
 def test_a_set_of_channel_layers_is_matched_to_another(user, viewer):
     colours = ["red", "green", "blue"]
-    ours = viewer.add_image(DARK, channel_axis=-1, name="bad", colormap=colours)
-    theirs = viewer.add_image(
+    images = viewer.add_image(DARK, channel_axis=-1, name="bad", colormap=colours)
+    references = viewer.add_image(
         BRIGHT[..., ::-1], channel_axis=-1, name="good", colormap=colours[::-1]
     )
-    user.select(*ours)
-    user.choose(image="selected layers", reference=theirs[1].name)
-    assert f"{ours[0].name} → {theirs[2].name}" in user.note
+    user.select(*images)
+    user.choose(image="selected layers", reference=references[1].name)
+    assert f"{images[0].name} → {references[2].name}" in user.note
     made = user.match_all()
     expected = match_exposure_wha(DARK, BRIGHT, channel_axis=-1)
     assert_array_equal(np.dstack([x.data for x in made]), expected)
     assert [x.colormap.name for x in made] == colours
-    assert set(viewer.layers.selection) == set(ours)
+    assert set(viewer.layers.selection) == set(images)
     variables = user.run_copied()[1]
     assert_array_equal(np.dstack([variables[f"result_{i}"] for i in (1, 2, 3)]), expected)
 
@@ -113,24 +89,3 @@ def test_split_channels_of_a_stack_are_corrected_in_one_go(stack_user, viewer):
     stack_user.select(made[0])
     assert len(stack_user.figure.axes[0].lines) == 4
     assert stack_user.match_all() == made
-
-
-@pytest.mark.parametrize(
-    ("stacking", "ours", "reference", "expected"),
-    [
-        ("red green+ blue+ red green+ blue+", [0, 2], 4, [3, 5]),
-        ("red+ green+ red+ green+ red+ green+", [4, 5], 1, [0, 1]),
-        ("gray gray+ gray gray+", [2, 3], 0, [0, 1]),
-        ("red green+ cyan yellow+", [0, 1], 3, [2, 3]),
-        ("red green+ gray gray", [0, 1], 2, [2, 2]),
-        ("gray gray gray gray", [0, 1], 2, [2, 2]),
-        ("red green+ red green+ red green+", [1, 3], 5, [5, 5]),
-    ],
-)
-def test_channels_are_paired_only_between_two_sets(stacking, ours, reference, expected):
-    images = [
-        Image(GREY[:9], colormap=x.strip("+"), blending="additive" if "+" in x else "translucent")
-        for x in stacking.split()
-    ]
-    found = counterparts([images[i] for i in ours], images[reference], images)
-    assert [images.index(x) for x in found] == expected

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from exposure_wha import match_stack
 from exposure_wha_napari import match_stack_layer
+from exposure_wha_napari._job_token import JobToken
 from exposure_wha_napari._work.stack import Stack, StackOptions
-from exposure_wha_napari._work.ticket import Ticket
 from tests.napari_plugin.images import STACK, counting
 
 
@@ -94,8 +94,8 @@ def test_region_nodata_gain_and_float_output(stack_user, viewer):
 @pytest.mark.parametrize("reference", [0, "mean", "trend"])
 def test_one_mapping_a_frame_serves_all_levels(wrap, reference):
     stack = np.stack([STACK, STACK // 2, STACK // 3, np.full_like(STACK, 200)], axis=-1)
-    levels = [stack, stack[:, ::2, ::2], stack[:, :8, :8]]
-    layer = Image([wrap(x) for x in levels], rgb=True)
+    pyramid = [stack, stack[:, ::2, ::2], stack[:, :8, :8]]
+    layer = Image([wrap(x) for x in pyramid], rgb=True)
     fine, half, corner = map(np.asarray, match_stack_layer(layer, reference))
     assert_array_equal(fine[..., :3], match_stack(stack[..., :3], reference, channel_axis=-1))
     assert (fine[..., 3] == 200).all()
@@ -104,13 +104,13 @@ def test_one_mapping_a_frame_serves_all_levels(wrap, reference):
 
 
 def test_a_large_pyramid_is_estimated_on_a_coarser_level(stack_user, viewer, monkeypatch):
-    monkeypatch.setattr("exposure_wha_napari._work.stack._FRAME_SAMPLES", STACK[0].size)
+    monkeypatch.setattr("exposure_wha_napari._work.stack._MAX_FRAME_SAMPLES", STACK[0].size)
     fine, read = counting(STACK.repeat(2, 1).repeat(2, 2))
     viewer.add_image([fine, da.from_array(STACK), da.from_array(STACK[::2, ::2, ::2])])
-    levels = stack_user.match().data
+    pyramid = stack_user.match().data
     assert len(set(read)) <= 2  # Those that napari shows.
-    assert_array_equal(levels[0][:, ::2, ::2], match_stack(STACK))
-    assert_array_equal(levels[2][0], STACK[0, ::2, ::2])
+    assert_array_equal(pyramid[0][:, ::2, ::2], match_stack(STACK))
+    assert_array_equal(pyramid[2][0], STACK[0, ::2, ::2])
 
 
 def test_the_plot_goes_when_an_input_changes(stack_user, viewer):
@@ -138,16 +138,16 @@ def test_a_small_lazy_stack_is_read_once(stack_user, viewer):
 
 @pytest.mark.parametrize("reference", [0, "trend", "mean", "rolling"])
 def test_the_plot_of_a_large_lazy_stack_reads_no_frame_twice(monkeypatch, reference):
-    monkeypatch.setattr("exposure_wha_napari._work.source._LOADED_BYTES", 0)
+    monkeypatch.setattr("exposure_wha_napari._layers.snapshot._MAX_LOADED_BYTES", 0)
     monkeypatch.setattr("exposure_wha_napari._work.stack._LAZY_PLOT_FRAMES", 3)
     lazy, read = counting(STACK)
-    stack = Stack.of(Image(lazy), reference, StackOptions())
+    stack = Stack.from_layer(Image(lazy), reference, StackOptions())
     read.clear()
-    corrected = stack.correct(Ticket())
-    assert list(corrected.frames) == [0, 4, 8]
+    corrected = stack.correct(JobToken())
+    assert list(corrected.plotted_frames) == [0, 4, 8]
     # The average must be known before any frame can be corrected.
     assert len(read) == len(set(read)) + 3 * (reference == "mean")
     assert reference != 0 or len(read) == 3
     expected = match_stack(STACK, reference)
-    assert_array_equal(corrected.levels[0], expected)
-    assert_allclose(corrected.after[:, 0], expected[::4].mean(axis=(1, 2)))
+    assert_array_equal(corrected.pyramid[0], expected)
+    assert_allclose(corrected.means.after[:, 0], expected[::4].mean(axis=(1, 2)))

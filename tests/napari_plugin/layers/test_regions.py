@@ -45,12 +45,12 @@ def test_the_reference_takes_the_same_region_and_the_panel_says_how_much(user, v
     user.add_pair(GREY[:100], LIGHT[:100])
     viewer.add_shapes([[[-0.5, -0.5], [49.5, 99.5]]], shape_type="rectangle", name="box")
     user.choose(estimate_from="box")
-    for choice, theirs, share in (
+    for choice, reference_part, share in (
         ("same region", LIGHT[:50, :100], 25),
         ("whole image", LIGHT[:100], 100),
     ):
         user.choose(reference_region=choice)
-        mapping = estimate_mapping(GREY[:50, :100], theirs)
+        mapping = estimate_mapping(GREY[:50, :100], reference_part)
         assert_array_equal(user.match().data, mapping.apply(GREY[:100], dtype="u1"))
         assert f"25% of the image with {share}% of the reference" in user.note
 

@@ -60,9 +60,10 @@ def test_lazy_and_multiscale_layers_give_lazy_results(wrap, multiscale):
     image = Image([wrap(DARK), wrap(DARK[::2, ::2])] if multiscale else wrap(DARK))
     result = match_layer(image, Image(wrap(BRIGHT)))
     expected = match_exposure_wha(DARK, BRIGHT, channel_axis=-1)
-    for step, level in enumerate(result if multiscale else [result], 1):
-        assert isinstance(level, da.Array)
-        assert_array_equal(level, expected[::step, ::step])
+    pyramid, steps = (result, [1, 2]) if multiscale else ([result], [1])
+    for array, step in zip(pyramid, steps, strict=True):
+        assert isinstance(array, da.Array)
+        assert_array_equal(array, expected[::step, ::step])
 
 
 def test_same_scene(user, viewer):

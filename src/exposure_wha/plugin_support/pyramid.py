@@ -1,0 +1,139 @@
+"""Carries the correction of one pyramid level of a stack to its other pyramid levels."""
+
+from collections.abc import Callable
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import numpy as np
+
+from exposure_wha import Histogram, IntensityMapping, estimate_mapping
+
+# The cache of mappings is emptied once their curves hold more levels than this. The mapping of a
+# float frame may have a level for each pixel, so a higher limit costs memory. With a lower one,
+# frames are read again more often.
+_MAX_CACHED_LEVELS = 1 << 23
+
+# Is called with the number of frames done, and the number in all.
+_Progress = Callable[[int, int], None]
+# One frame's mapping for each group of channels. None stands for a group that did not change.
+_GroupMappings = list[IntensityMapping | None]
+
+
+class FrameMappings:
+    """Each frame's mapping, recovered from one pyramid level `before` and `after` its correction.
+
+    A correction never decreases, so matching a frame to its corrected self gives its curve back,
+    whatever the reference was. All arrays are numpy's or dask's, with their frames on `axis` and
+    their channels last. `luminance_only` and `nodata` are those of the correction.
+    """
+
+    def __init__(
+        self,
+        before: Any,
+        after: Any,
+        *,
+        axis: int,
+        luminance_only: bool = False,
+        nodata: float | None = None,
+    ) -> None:
+        self._before = np.moveaxis(before, axis, 0)
+        self._after = np.moveaxis(after, axis, 0)
+        self._axis = axis
+        self._luminance_only = luminance_only
+        self._nodata = nodata
+        # The channels that share a mapping.
+        if luminance_only:
+            self._channel_groups = [slice(0, 3)]
+        else:
+            n_channels = before.shape[-1]
+            self._channel_groups = [slice(c, c + 1) for c in range(n_channels)]
+        # By frame. Without it, every pan of a coarse pyramid level would read the fine frame again.
+        self._cache: dict[int, _GroupMappings] = {}
+
+    def apply(self, pyramid_level: Any, progress: _Progress | None = None) -> Any:
+        """Return another pyramid level corrected, in its own shape and the dtype of `after`.
+
+        A dask array gives a dask array, and reads nothing yet. For a numpy array,
+        ``progress(done, total)`` is called before each frame, and may raise to stop the work.
+        """
+        frames = np.moveaxis(pyramid_level, self._axis, 0)
+        if isinstance(frames, da.Array):
+            corrected = self._correct_lazily(frames)
+        else:
+            corrected = self._correct(frames, start=0, n_frames=len(frames), progress=progress)
+        return np.moveaxis(corrected, 0, self._axis)
+
+    def _correct_lazily(self, frames: Any) -> Any:
+        n_frames = len(frames)
+
+        def correct_chunk(chunk: Any, block_info: Any) -> Any:
+            input_info = block_info[0]
+            start, _stop = input_info["array-location"][0]
+            return self._correct(chunk, start=start, n_frames=n_frames, progress=None)
+
+        with_all_channels = frames.rechunk({-1: -1})
+        return with_all_channels.map_blocks(
+            correct_chunk,
+            name=f"corrected-{uuid4().hex}",
+            meta=np.empty((0,) * frames.ndim, self._after.dtype),
+        )
+
+    def _correct(self, frames: Any, start: int, n_frames: int, progress: _Progress | None) -> Any:
+        """Return corrected `frames`, which begin at `start` among a pyramid level's `n_frames`."""
+        corrected = frames.astype(self._after.dtype)
+        for i, frame in enumerate(frames):
+            if progress is not None:
+                progress(i, len(frames))
+            # A pyramid level with fewer frames takes the mapping from the middle of each.
+            middle = start + i + 0.5
+            mappings = self._mappings_for(int(middle * len(self._before) / n_frames))
+            for channels, mapping in zip(self._channel_groups, mappings, strict=True):
+                if mapping is None:
+                    continue
+                corrected[i, ..., channels] = mapping.apply(
+                    frame[..., channels],
+                    channel_axis=-1,
+                    nodata=self._nodata,
+                    dtype=corrected.dtype,
+                )
+        return corrected
+
+    def _mappings_for(self, frame_index: int) -> _GroupMappings:
+        """Return the mappings of one frame of `before`, from the cache if they are there."""
+        mappings = self._cache.get(frame_index)
+        if mappings is not None:
+            return mappings
+
+        # This may run within a dask task, which must not wait for other workers.
+        before, after = dask.compute(
+            self._before[frame_index], self._after[frame_index], scheduler="synchronous"
+        )
+        mappings = [
+            self._recover_mapping(before[..., channels], after[..., channels])
+            for channels in self._channel_groups
+        ]
+        if self._count_cached_levels() > _MAX_CACHED_LEVELS:
+            self._cache.clear()
+        self._cache[frame_index] = mappings
+        return mappings
+
+    def _count_cached_levels(self) -> int:
+        n_levels = 0
+        # A copy, since other threads may add to the cache meanwhile.
+        for mappings in list(self._cache.values()):
+            for mapping in mappings:
+                if mapping is not None:
+                    n_levels += mapping.levels[0].size
+        return n_levels
+
+    def _recover_mapping(self, before: Any, after: Any) -> IntensityMapping | None:
+        """Return the mapping that made `after` from `before`, or None if they are equal."""
+        if np.array_equal(before, after, equal_nan=True):  # Blank, or the reference itself.
+            return None
+        return estimate_mapping(
+            Histogram.from_image(before, channel_axis=-1, nodata=self._nodata),
+            Histogram.from_image(after, channel_axis=-1, nodata=self._nodata),
+            luminance_only=self._luminance_only,
+        )
