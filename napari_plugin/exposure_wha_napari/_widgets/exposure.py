@@ -251,6 +251,7 @@ class MatchExposure(MatchingPanel):
             self._preview.value = False
 
     def _refresh_preview_and_plot(self) -> None:
+        """Show the mappings at the present strength: in the preview now, and in the plot soon."""
         self._plot_timer.start()
         if not self._preview.value:
             return
@@ -326,6 +327,8 @@ class MatchExposure(MatchingPanel):
         self._start_job("Matching exposure", partial(map_layers, mappers), show, keep_note=True)
 
     def _save_mapping(self) -> None:
+        """Save the layer's mapping, which is estimated first if need be."""
+
         def save() -> None:
             save_mapping_with_dialog(self.native, self._mappers[0].mapping)
 
@@ -337,6 +340,7 @@ class MatchExposure(MatchingPanel):
             self._estimate(then=save)
 
     def _apply_saved_mapping(self) -> None:
+        """Ask for a mapping file, and apply it to the layers in place of an estimate."""
         layers = self._require_layers_to_correct("Open an image layer first.")
         options = self._read_options()
         require_same_axes(layers, options.channel_axis)

@@ -173,6 +173,7 @@ class MatchStack(MatchingPanel):
     def _plot_means(
         self, layers: Sequence[Any], corrected_stacks: Sequence[CorrectedStack], x_label: str
     ) -> None:
+        """Plot a trace for each channel of each layer."""
         traces = []
         channel_counts = []
         for stack in corrected_stacks:

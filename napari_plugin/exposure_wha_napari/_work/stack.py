@@ -198,6 +198,7 @@ class Stack(NamedTuple):
     def _correct_other_pyramid_level(
         self, data: Any, mappings: FrameMappings, token: JobToken
     ) -> Any:
+        """Return a pyramid level that was not estimated on, corrected and in its own shape."""
         snapshot = self.image.snapshot
         corrected = mappings.apply(snapshot.channels_last(data), token.report_progress)
         return snapshot.restore_layout(corrected, data)

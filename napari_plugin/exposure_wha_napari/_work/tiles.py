@@ -90,6 +90,7 @@ class Mosaic(NamedTuple):
         ]
 
     def _solve_group(self, group: TileGroup, token: JobToken) -> Sequence[IntensityMapping]:
+        """Return the mappings of one group's tiles, in the order of its indices."""
         # Imported here, since it needs the scene extra.
         from exposure_wha.scene import estimate_tile_mappings
 

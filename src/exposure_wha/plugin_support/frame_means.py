@@ -56,6 +56,7 @@ def _sum_frame_by_frame(before: Any, after: Any, mask: Any, nodata: float | None
 
 
 def _sum_valid_samples(before: Any, after: Any, mask: Any, nodata: float | None) -> _Sums:
+    """Return the sums for arrays of shape (frame, ..., channel). Those of dask stay lazy."""
     valid = np.isfinite(before)
     if nodata is not None:
         valid = valid & (before != nodata)

@@ -66,6 +66,7 @@ class FrameMappings:
         return np.moveaxis(corrected, 0, self._axis)
 
     def _correct_lazily(self, frames: Any) -> Any:
+        """Return corrected `frames` as a dask array, each of whose chunks has all channels."""
         n_frames = len(frames)
 
         def correct_chunk(chunk: Any, block_info: Any) -> Any:

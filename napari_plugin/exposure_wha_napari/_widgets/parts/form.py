@@ -114,6 +114,7 @@ class Form(QScrollArea):
         self._update_visibility()
 
     def _add_row(self, controls: Row) -> None:
+        """Add controls side by side, after the first one's label unless it has its own text."""
         field = QWidget()
         line = QHBoxLayout(field)
         line.setContentsMargins(0, _ROW_MARGIN, 0, _ROW_MARGIN)

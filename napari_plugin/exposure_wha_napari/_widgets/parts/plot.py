@@ -1,7 +1,7 @@
 """A figure in napari's theme, and what the panels draw on it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from napari.utils.theme import get_theme
@@ -24,8 +24,8 @@ _TICK_TEXT_SIZE = 7
 
 # For legend keys that stand for all channels. It reads well on white and on dark grey.
 _NEUTRAL_COLOUR = "#8b8d98"
-_BEFORE_LINE_STYLE = ":"
-_AFTER_LINE_STYLE = "-"
+_BEFORE_LINE_STYLE: Final = ":"
+_AFTER_LINE_STYLE: Final = "-"
 # Up to this many frames each get a dot. More dots would merge into a thick line.
 _MAX_DOTTED_FRAMES = 30
 # A legend with more channels, or with labels of more characters, would crowd out the axes.
