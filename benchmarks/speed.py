@@ -21,7 +21,7 @@ import exposure_wha
 from benchmarks.pairs import find_pairs, read_rgb
 from benchmarks.tables import header, in_new_process, milliseconds, peak_megabytes, row
 from exposure_wha import Histogram, match_exposure_wha
-from exposure_wha._kernels import LEVEL
+from exposure_wha._kernels import INSTRUCTION_SET
 from exposure_wha.scene import match_exposure_aligned
 
 Maker = Callable[[np.ndarray, tuple[int, int]], np.ndarray]
@@ -134,7 +134,7 @@ def compare(photos: list[np.ndarray], names: list[str]) -> None:
     for name in names:
         if (kernels := CASES[name].kernels) is None:
             measure(name, photos)
-        elif kernels == "avx2" and LEVEL not in ("avx512", "avx2"):
+        elif kernels == "avx2" and INSTRUCTION_SET not in ("avx512", "avx2"):
             row(name, "not on this processor")
         else:
             with mock.patch.dict(os.environ, EXPOSURE_WHA_KERNELS=kernels):
@@ -190,7 +190,7 @@ def main() -> None:
         parser.error(f"--case matches none of: {'; '.join(CASES)}")
     pair = find_pairs(arguments.pairs)[0]
     photos = [read_rgb(pair.dark), read_rgb(pair.bright)]
-    print(f"Scene {pair.name}, {LEVEL} kernels")
+    print(f"Scene {pair.name}, {INSTRUCTION_SET} kernels")
     tables = {
         "cases": partial(compare, photos, names),
         "options": partial(options, photos),

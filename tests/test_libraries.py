@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from exposure_wha import Histogram, match_exposure_wha, match_stack
 from exposure_wha._libraries import LIBRARIES, require
 from exposure_wha.cli import cli
-from exposure_wha.files._extras import needing
+from exposure_wha.files._extras import requiring_extra
 from exposure_wha.files._picture import FileProblem
 
 PIXELS = np.arange(12).reshape(3, 4)
@@ -99,15 +99,18 @@ def test_an_out_of_an_old_library_says_so(pretend):
 def test_a_file_that_needs_an_old_library_says_so(pretend, extra, module):
     pretend(module, "0.2.1")
     message = rf"^it needs {LIBRARIES[module].name} .* and 0\.2\.1 is installed"
-    with pytest.raises(FileProblem, match=message), needing(extra, "it"):
+    with pytest.raises(FileProblem, match=message), requiring_extra(extra, "it"):
         pass
 
 
 def test_one_old_codec_stops_no_other(pretend):
     pretend("pillow_heif", "0.22.0")
-    with needing("photo", "it", "OpenEXR"):
+    with requiring_extra("photo", "it", "OpenEXR"):
         pass
-    with pytest.raises(FileProblem, match="pillow-heif"), needing("photo", "it", "pillow_heif"):
+    with (
+        pytest.raises(FileProblem, match="pillow-heif"),
+        requiring_extra("photo", "it", "pillow_heif"),
+    ):
         pass
 
 

@@ -7,7 +7,7 @@ from exposure_wha._kernels import _numpy_fallback
 from tests.programs import missing
 
 USABLE = [x for x in _kernels.INSTRUCTION_SETS if _kernels.kernels.use_first_supported([x]) == x]
-_kernels.kernels.use_first_supported([_kernels.LEVEL])
+_kernels.kernels.use_first_supported([_kernels.INSTRUCTION_SET])
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +22,7 @@ def compiled():
 def instruction_set(request, compiled):
     """Hold the compiled kernels to each instruction set that this processor has."""
     yield _kernels.kernels.use_first_supported([request.param])
-    _kernels.kernels.use_first_supported([_kernels.LEVEL])
+    _kernels.kernels.use_first_supported([_kernels.INSTRUCTION_SET])
 
 
 @pytest.fixture(params=[*USABLE, "numpy"])
@@ -33,4 +33,4 @@ def kernels(request):
     else:
         _kernels.kernels.use_first_supported([request.param])
         yield _kernels.kernels
-        _kernels.kernels.use_first_supported([_kernels.LEVEL])
+        _kernels.kernels.use_first_supported([_kernels.INSTRUCTION_SET])

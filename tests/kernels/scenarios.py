@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 from exposure_wha import Histogram, load_mapping, match_exposure_wha
-from exposure_wha._kernels import LEVEL, fused, kernels
+from exposure_wha._kernels import INSTRUCTION_SET, fused, kernels
 
 ROOT = Path(__file__).parents[2]
 
@@ -83,7 +83,7 @@ def refill_after(monkeypatch, owner, name, array, values):
 
 def partition_after_a_refill(pixels, mask, refill):
     """Return a partition for which `refill` was called between labelling and scattering."""
-    plan = fused.RadixPlan.suiting(pixels, mask)
+    plan = fused.RadixPlan.from_sample(pixels, mask)
     label = fused.RadixPlan.label
 
     def label_and_refill(*arguments):
@@ -105,7 +105,7 @@ def partition_and_search_after_a_refill():
         partition.match(np.float32([1, 2]), np.uint32([5, 9]), 1000)
         partition.collect(pixels)
         for levels in noise, noise[:5000]:
-            kernels.Finder(levels, 10**9).gather(np.zeros(levels.size), noise[-9000:])
+            kernels.LevelFinder(levels, 10**9).gather(np.zeros(levels.size), noise[-9000:])
 
 
 def digests():
@@ -123,4 +123,4 @@ def digests_under(**settings):
 
 
 if __name__ == "__main__":
-    print(json.dumps([LEVEL, digests()]))
+    print(json.dumps([INSTRUCTION_SET, digests()]))

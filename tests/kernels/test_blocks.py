@@ -41,7 +41,10 @@ def test_the_setting_caps_the_threads(rng, monkeypatch, limit):
     expected = match_exposure_wha(image, image[:999])
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(16), raising=False)
     monkeypatch.setenv("EXPOSURE_WHA_THREADS", str(limit))
-    assert len(set(blocks.share(lambda _: threading.current_thread(), range(99), 10**9))) == limit
+    assert (
+        len(set(blocks.share_among_threads(lambda _: threading.current_thread(), range(99), 10**9)))
+        == limit
+    )
     assert_array_equal(match_exposure_wha(image, image[:999]), expected)
 
 
@@ -60,4 +63,4 @@ def test_an_error_in_a_thread_reaches_the_caller(monkeypatch):
             raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
-        blocks.share(fail_in_the_other_thread, range(99), 10**9)
+        blocks.share_among_threads(fail_in_the_other_thread, range(99), 10**9)

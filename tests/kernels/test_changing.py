@@ -74,7 +74,7 @@ def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rn
 
 def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatch, rng):
     image = rng.random(SHAPE)
-    refill_after(monkeypatch, fused.RadixPlan, "suiting", image, np.nan)
+    refill_after(monkeypatch, fused.RadixPlan, "from_sample", image, np.nan)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(image, image[:2].copy())
 
@@ -82,7 +82,7 @@ def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatc
 @pytest.mark.parametrize("filling", [False, True])
 def test_a_partition_notices_a_mask_that_changes(compiled, rng, filling):
     pixels, mask = rng.random(SHAPE), rng.random(SHAPE) < 0.5
-    partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
+    partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.from_sample(pixels, mask))
     partition.match(*REFERENCE, 1000)
     with pytest.raises(ValueError, match=CHANGED):
         partition_after_a_refill(pixels, mask, partial(mask.fill, filling))
@@ -108,7 +108,7 @@ def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
 def test_a_large_integer_may_rise_after_it_was_found(monkeypatch):
     image, reference = np.arange(4), 2**62 + np.arange(4)
     mapping = estimate_mapping(image, reference)
-    refill_after(monkeypatch, kernels.Finder, "gather", image, 99)
+    refill_after(monkeypatch, kernels.LevelFinder, "gather", image, 99)
     assert np.isin(mapping.apply(image, dtype="i8"), reference).all()
     assert (image == 99).all(), "the image was never refilled"
 
@@ -124,7 +124,7 @@ def test_a_search_stays_within_levels_that_are_out_of_order(compiled, rng, dtype
         levels[::-1].sort()
     values = np.concatenate([levels[::9], any_bits(rng, (5000,), dtype)])
     table = 1 + rng.random(size)
-    found, missed, ranks = kernels.Finder(levels, 10**9).gather(table, values)
+    found, missed, ranks = kernels.LevelFinder(levels, 10**9).gather(table, values)
     assert np.isin(np.delete(found, missed), table).all()
     assert 0 <= ranks.min() <= ranks.max() <= size
 
@@ -151,9 +151,9 @@ def count_with_the_fallback(pixels, mask):
     ("count", "dtype", "shape"),
     [
         pytest.param(count_with_the_fallback, "u2", SHAPE, id="table"),
-        pytest.param(count_pixels.count, "i4", (600, 600, 1), id="hash"),
-        pytest.param(count_pixels.count, "f8", SHAPE, id="partition"),
-        pytest.param(count_pixels.count, "i8", SHAPE, id="sort"),
+        pytest.param(count_pixels.count_channels, "i4", (600, 600, 1), id="hash"),
+        pytest.param(count_pixels.count_channels, "f8", SHAPE, id="partition"),
+        pytest.param(count_pixels.count_channels, "i8", SHAPE, id="sort"),
     ],
 )
 def test_the_callers_mask_is_never_an_index(rng, count, dtype, shape):

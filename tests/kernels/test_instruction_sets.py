@@ -20,7 +20,7 @@ def test_whole_calls_give_the_fallbacks_bytes(instruction_set, fallback_digests)
 
 
 def started_with(setting, before="pass"):
-    code = f"{before}; import exposure_wha as w; print(w.KERNELS, w._kernels.LEVEL)"
+    code = f"{before}; import exposure_wha as w; print(w.KERNELS, w._kernels.INSTRUCTION_SET)"
     environment = os.environ | {"EXPOSURE_WHA_KERNELS": setting}
     done = subprocess.run(
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True

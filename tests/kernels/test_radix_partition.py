@@ -55,7 +55,7 @@ def spread_out(rng, spread, dtype):
 def test_a_partition_counts_as_a_sort_does(instruction_set, rng, spread, dtype):
     pixels = spread_out(rng, spread, dtype)
     for mask in None, rng.random(pixels.shape) < 0.8:
-        partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.suiting(pixels, mask))
+        partition = fused.RadixPartition(pixels, mask, fused.RadixPlan.from_sample(pixels, mask))
         levels, cumulative_counts = partition.count_levels(compact=mask is None)
         chosen = pixels[np.isfinite(pixels) & (True if mask is None else mask)]
         expected, counts = np.unique(chosen, return_counts=True)
@@ -90,5 +90,5 @@ def test_a_match_in_any_layout_and_in_place(compiled, rng, layout):
 
 def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
     clusters = rng.choice([1, 1.5], (SIZE, 1)) + 1e-9 * rng.random((SIZE, 1))
-    assert fused.RadixPlan.suiting(clusters, None) is None
-    assert fused.RadixPlan.suiting(np.full((SIZE, 1), np.nan), None) is None
+    assert fused.RadixPlan.from_sample(clusters, None) is None
+    assert fused.RadixPlan.from_sample(np.full((SIZE, 1), np.nan), None) is None

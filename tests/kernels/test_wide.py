@@ -37,7 +37,7 @@ def test_finder(rng, dtype, size, spread):
     others = [random_values(rng, dtype, 5001, kind) for kind in ("bits", "bell")]
     values = np.concatenate([rng.permutation(levels), *others])
     table = rng.random(levels.size)
-    found, missed, ranks = kernels.Finder(levels, 10**9).gather(table, values)
+    found, missed, ranks = kernels.LevelFinder(levels, 10**9).gather(table, values)
     expected = np.searchsorted(levels, values, side="right")
     hit = np.isin(values, levels)
     assert_array_equal(np.sort(missed), np.flatnonzero(~hit))
@@ -72,7 +72,7 @@ def test_wide_counts(rng, dtype, distinct):
 def test_averaging_agrees_with_the_method_to_the_bit(compiled, dtype, size, other, levels):
     rng = np.random.default_rng(size)
     image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)
-    with mock.patch.object(wha, "BLOCK", 7):
+    with mock.patch.object(wha, "LEVELS_PER_BLOCK", 7):
         mapping = estimate_mapping(image, reference)
         with mock.patch.object(wha, "COMPILED", False):
             assert mapping == estimate_mapping(image, reference)

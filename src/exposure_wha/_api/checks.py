@@ -17,7 +17,7 @@ from .._method.transform import Transform
 from .._pixels.arrays import as_array, refuse_palettes
 from .._pixels.dtypes import as_sample
 from .._pixels.image import Pixels, checked_nodata
-from .._pixels.labels import axis_order, comparable, places
+from .._pixels.labels import aligns_by_name, axis_order, label_positions
 from .histogram import Histogram, counts_of
 
 Arguments = ParamSpec("Arguments")
@@ -136,7 +136,7 @@ def _reference_like(source: Pixels, reference: Any, mask: Any, nodata: Any, name
         )
     labels = source.labels
     channel_axis = source.channel_axis
-    if not (labels and comparable(labels, reference)):
+    if not (labels and aligns_by_name(labels, reference)):
         return Pixels.checked(
             reference, "reference", channel_axis, mask, "reference_mask", nodata=nodata
         )
@@ -153,5 +153,5 @@ def _reference_like(source: Pixels, reference: Any, mask: Any, nodata: Any, name
         image_index = labels.indexes.get(labels.dims[channel_axis])
         reference_dim = reference.dims[own_channel_axis]
         reference_index = reference.indexes.get(reference_dim)
-        channel_order = places(image_index, reference_index, reference_dim, "reference")
+        channel_order = label_positions(image_index, reference_index, reference_dim, "reference")
     return side.rearranged(order, channel_axis, channel_order)

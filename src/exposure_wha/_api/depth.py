@@ -13,7 +13,7 @@ from .._pixels.depth import full_scale
 from .._pixels.dtypes import FLOAT64, native
 from .._pixels.image import Pixels
 from .._pixels.labels import labelled_like
-from .._pixels.output import finish, require_room_for_image
+from .._pixels.output import require_room_for_image, with_image_mask
 from .._types import Range
 from .histogram import Histogram, counts_of, require_countable
 
@@ -75,12 +75,12 @@ def rescale_reference(
         pixels = pixels._replace(array=np.asanyarray(pixels.array))
     require_room_for_image(dtype, pixels, blended=False)
     result = np.empty(pixels.array.shape, dtype)
-    rescaling.of_pixels(pixels.values(), pixels.channels_last(result))
+    rescaling.rescale_pixels(pixels.values(), pixels.channels_last(result))
     if pixels.nodata:
-        hidden = pixels.hidden()
+        hidden = pixels.missing_mask()
         if hidden is not None:
             result[hidden] = np.asarray(pixels.array)[hidden]
-    return labelled_like(reference, finish(pixels.array, result, None))
+    return labelled_like(reference, with_image_mask(pixels.array, result, None))
 
 
 def _choose_rescaling(
@@ -108,7 +108,7 @@ def _black_and_white(dtype: np.dtype, bits: Any, name: str) -> Range:
 
 def _rescale_histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
     counts = counts_of(histogram)
-    weight = counts.weight * rescaling.parts
+    weight = counts.weight * rescaling.n_substeps
     require_countable([counts], weight)
     by_kind = {}
     for kind, histograms in counts.by_kind.items():
@@ -121,13 +121,15 @@ def _rescale_levels(
     histograms: ImageHistograms, rescaling: Rescaling, level_dtype: np.dtype
 ) -> ImageHistograms:
     """Return rescaled histograms. Joint colours hold ranks alone, and stay as they are."""
-    for_curves = [rescaling.of_tally(channel, level_dtype) for channel in histograms.for_curves]
+    for_curves = [
+        rescaling.rescale_histogram(channel, level_dtype) for channel in histograms.for_curves
+    ]
     if histograms.extremes is None:
         return histograms._replace(for_curves=for_curves)
     # The extremes are single samples, so they only move.
     unspread = rescaling._replace(spread=False)
     extremes = Extremes(
-        lowest=unspread.of_tally(histograms.extremes.lowest, FLOAT64),
-        highest=unspread.of_tally(histograms.extremes.highest, FLOAT64),
+        lowest=unspread.rescale_histogram(histograms.extremes.lowest, FLOAT64),
+        highest=unspread.rescale_histogram(histograms.extremes.highest, FLOAT64),
     )
     return histograms._replace(for_curves=for_curves, extremes=extremes)

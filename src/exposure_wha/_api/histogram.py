@@ -9,7 +9,7 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._formats.histogram_file import read_histogram, write_histogram
 from .._formats.histogram_record import from_record, to_record
-from .._formats.legacy_pickles import State, pop_histogram
+from .._formats.legacy_pickles import State, pop_legacy_histogram
 from .._formats.records import HISTOGRAM
 from .._method.counted_image import CountedImage, kinds_for
 from .._method.requirements import require_rgb
@@ -17,7 +17,7 @@ from .._pixels.arrays import read_only
 from .._pixels.dtypes import native
 from .._pixels.image import Pixels
 from .._types import Array
-from .pickling import pickled_by_name, pop_record, reduced
+from .pickling import pickled_by_name, pop_record, reduce_to_record
 
 
 @pickled_by_name
@@ -185,11 +185,11 @@ class Histogram:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduced(self, to_record(self._counts), replaces=("_counts",))
+        return reduce_to_record(self, to_record(self._counts), replaces=("_counts",))
 
     def __setstate__(self, state: State) -> None:
         state = dict(state)
-        record = pop_record(state, HISTOGRAM) or pop_histogram(state)
+        record = pop_record(state, HISTOGRAM) or pop_legacy_histogram(state)
         self._counts = from_record(record)
         vars(self).update(state)
 

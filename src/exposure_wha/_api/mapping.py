@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engines.choice import engine_for
 from .._formats.cube import write_cube
-from .._formats.gimp_curves import write_curves
+from .._formats.gimp_curves import write_gimp_curves
 from .._formats.legacy_pickles import State, pop_legacy_mapping
 from .._formats.mapping_file import read_mapping, write_mapping
 from .._formats.mapping_record import Registration, from_record, to_record
@@ -18,9 +18,9 @@ from .._method.colour.lut3d import Correction, Lut3D
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
-from .._pixels.output import Output, checked_strength, returned
+from .._pixels.output import Output, checked_strength, result_for_caller
 from .._types import Array
-from .pickling import pickled_by_name, pop_record, reduced
+from .pickling import pickled_by_name, pop_record, reduce_to_record
 
 
 @pickled_by_name
@@ -125,7 +125,7 @@ class IntensityMapping:
         output = Output.checked(pixels, strength, dtype, out, pixels.lazy)
         transform = self._transform if extrapolate else self._transform.held()
         result = engine_for(pixels).apply(transform, pixels, output)
-        return returned(image, result, out)
+        return result_for_caller(image, result, out)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping to a JSON file that `load_mapping` reads.
@@ -168,7 +168,7 @@ class IntensityMapping:
         ValueError
             If the mapping mixes the channels, or is not for a grey or RGB picture.
         """
-        write_curves(path, self._transform, checked_strength(strength))
+        write_gimp_curves(path, self._transform, checked_strength(strength))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IntensityMapping):
@@ -180,7 +180,7 @@ class IntensityMapping:
         return to_record(self._transform, registration=None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduced(self, self._to_record(), replaces=("_transform",))
+        return reduce_to_record(self, self._to_record(), replaces=("_transform",))
 
     def __setstate__(self, state: State) -> None:
         attributes = dict(state)
@@ -222,7 +222,7 @@ class AlignedMapping(IntensityMapping):
     ) -> None:
         transform = transform_of(base)
         if correction is not None:
-            transform = Lut3D.over(transform, correction)
+            transform = Lut3D.from_curves(transform, correction)
         super().__init__(transform)
         self.homography = homography
         self.fallback = fallback

@@ -7,7 +7,7 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._method.estimate import Estimator
 from .._pixels.image import Pixels
-from .._pixels.output import Output, returned
+from .._pixels.output import Output, result_for_caller
 from .checks import (
     checked_kind,
     checked_max_gain,
@@ -130,7 +130,7 @@ def match_exposure_wha(
     result = engine_for(source, target).match(source, target, estimator, output)
     if returns_objects:
         result = result.astype(object)
-    return returned(image, result, out)
+    return result_for_caller(image, result, out)
 
 
 def _keeps_object_dtype(image: Any, channel_axis: int | str | None, dtype: Any, out: Any) -> bool:

@@ -30,7 +30,9 @@ def _unpickle(class_or_name: str | type) -> object:
 _unpickle.__module__ = "exposure_wha"
 
 
-def reduced(instance: object, record: Record, *, replaces: tuple[str, ...]) -> tuple[Any, ...]:
+def reduce_to_record(
+    instance: object, record: Record, *, replaces: tuple[str, ...]
+) -> tuple[Any, ...]:
     """Return the result of `__reduce__`, with the record in place of the attributes named."""
     state = {key: value for key, value in vars(instance).items() if key not in replaces}
     state[_RECORD_KEY] = record

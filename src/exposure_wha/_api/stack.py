@@ -13,7 +13,7 @@ from .._method.requirements import require_mask
 from .._method.stacks.targets import Mean, Rolling, Target
 from .._method.stacks.trend import Trend
 from .._pixels.image import Pixels
-from .._pixels.output import Output, returned
+from .._pixels.output import Output, result_for_caller
 from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel
 
 # The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
@@ -141,7 +141,7 @@ def match_stack(
 
     engine = engine_for(frames, target)
     result = engine.match_frames(frames, target, estimator, output, progress or _ignore_progress)
-    return returned(stack, result, out)
+    return result_for_caller(stack, result, out)
 
 
 def _ignore_progress(done: int, total: int) -> None:

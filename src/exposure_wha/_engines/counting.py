@@ -19,7 +19,7 @@ def count(side: Side, kind: Kind) -> ImageHistograms:
     """Return what this kind of transform needs to know of one side."""
     if isinstance(side, CountedImage):
         return side.histograms_for(kind)
-    return kind.count(side.values(), side.chosen())
+    return kind.count(side.values(), side.estimate_mask())
 
 
 def count_pair(

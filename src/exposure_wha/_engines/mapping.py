@@ -11,16 +11,16 @@ from .._pixels.output import (
     Output,
     allocate,
     avoid_nodata,
-    finish,
     require_room_for_image,
     safe_to_read,
+    with_image_mask,
 )
 from .._types import Array
 
 
 def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
     """Return the result. Samples that are masked or nodata come back as they went in."""
-    output = output.settled(pixels, transform.reference_dtype, transform.reference_range)
+    output = output.with_final_dtype(pixels, transform.reference_dtype, transform.reference_range)
     require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
     result = allocate(pixels.array.shape, output.dtype, output.out)
     source = pixels
@@ -29,7 +29,7 @@ def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
 
     samples = source.values()
     mapped = source.channels_last(result)
-    hidden = source.hidden()
+    hidden = source.missing_mask()
     if hidden is None:
         transform.write(samples, output.strength, mapped)
         avoid_nodata(mapped, source.nodata, transform.reference_range)
@@ -39,7 +39,7 @@ def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
         _write_around_hidden(transform, samples, hidden, output, mapped)
         avoid_nodata(mapped, source.nodata, transform.reference_range)
         mapped[hidden] = cast(originals, output.dtype)
-    return finish(pixels.array, result, output.out)
+    return with_image_mask(pixels.array, result, output.out)
 
 
 def _write_around_hidden(

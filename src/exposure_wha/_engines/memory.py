@@ -16,7 +16,7 @@ from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from .._method.transform import Transform
 from .._pixels.arrays import is_masked, is_stored
 from .._pixels.image import Pixels
-from .._pixels.output import Output, finish, require_room_for_image, safe_to_read
+from .._pixels.output import Output, require_room_for_image, safe_to_read, with_image_mask
 from .._types import Progress
 from .counting import count, count_pair
 from .mapping import map_image
@@ -85,7 +85,7 @@ def match_frames(
 
     reference = _common_reference(stack, target, estimator, report_frame)
     reference_range = estimator.reference_range(reference)
-    output = output.settled(stack, estimator.reference_dtype, reference_range)
+    output = output.with_final_dtype(stack, estimator.reference_dtype, reference_range)
     if not is_stored(array):
         # Checked for all frames now, so that a late one cannot leave `out` half written.
         blended = output.strength != 1 or isinstance(target, Windowed)
@@ -98,7 +98,7 @@ def match_frames(
     summaries = []
     for frame, (pixels, fit) in enumerate(fitted_frames):
         summaries.append(fit.summary(frame))
-        region = stack.at(frame)
+        region = stack.frame_index(frame)
         if not is_stored(array) and not is_stored(result):
             map_image(fit.transform, pixels, output._replace(out=np.asarray(result)[region]))
         else:
@@ -112,7 +112,7 @@ def match_frames(
 
     diagnostics = stack_diagnostics(target, estimator, output)
     WarnOnce()(diagnostics.warnings(summaries, all_frames=True))
-    return finish(array, result, output.out)
+    return with_image_mask(array, result, output.out)
 
 
 def _frame_reporter(progress: Progress, total: int) -> Callable[[], None]:

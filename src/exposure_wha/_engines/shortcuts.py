@@ -10,13 +10,13 @@ import numpy as np
 
 from .._kernels import COMPILED, blocks, fused
 from .._method.counted_image import CountedImage, Side
-from .._method.curves.evaluation import blend
-from .._method.curves.wha import BLOCK
+from .._method.curves.evaluation import blend_by_strength
+from .._method.curves.wha import LEVELS_PER_BLOCK
 from .._method.estimate import Estimator
-from .._method.histogram.count_pixels import count, count_codes
+from .._method.histogram.count_pixels import count_channels, count_codes
 from .._method.histogram.image import ImageHistograms
 from .._method.transform import Transform, look_up
-from .._pixels.dtypes import all_codes, cast, holds, overflow_guard
+from .._pixels.dtypes import all_codes, can_hold, cast, overflow_scale
 from .._pixels.image import Pixels
 from .._pixels.output import Output
 from .._types import Array
@@ -39,7 +39,7 @@ class _TableShortcut(Transform):
     means: Array
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
-        tables = cast(blend(self.means, all_codes(pixels.dtype), strength), out.dtype)
+        tables = cast(blend_by_strength(self.means, all_codes(pixels.dtype), strength), out.dtype)
         for group in blocks.channel_groups(pixels):
             look_up(pixels[..., group], tables[group], out[..., group])
 
@@ -91,7 +91,7 @@ def _table_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
     )
     if source_counts is None or reference_counts is None:
         return None
-    tabulated = fused.tabulate_means(source_counts, reference_counts, BLOCK)
+    tabulated = fused.tabulate_means(source_counts, reference_counts, LEVELS_PER_BLOCK)
     if not tabulated:
         return None
     means, reference_range = tabulated
@@ -103,7 +103,7 @@ def _table_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
 def _counts_by_code(side: Side) -> Array | None:
     """Return the counts with the shape (channels, codes), or None if the levels are no codes."""
     if isinstance(side, Pixels):
-        return count_codes(side.values(), side.chosen())
+        return count_codes(side.values(), side.estimate_mask())
     counts = np.zeros((side.n_channels, 256**side.dtype.itemsize), np.int64)
     for row, channel in zip(counts, side.channels, strict=True):
         if channel.levels.dtype != side.dtype:  # An average of frames has fractions.
@@ -123,11 +123,11 @@ def _suits_radix_partition(source: Pixels, estimator: Estimator, output: Output)
 def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
     """Rank and match each channel in a radix partition, or return None if any does not suit."""
     pixels = source.values()
-    mask = source.chosen()
+    mask = source.estimate_mask()
     plans = []
     for channel in range(source.n_channels):
         channel_pixels, channel_mask = _one_channel(pixels, mask, channel)
-        plan = fused.RadixPlan.suiting(channel_pixels, channel_mask, _MIN_LEVELS_FOR_RADIX)
+        plan = fused.RadixPlan.from_sample(channel_pixels, channel_mask, _MIN_LEVELS_FOR_RADIX)
         if plan is None:
             return None
         plans.append(plan)
@@ -135,20 +135,22 @@ def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
     if isinstance(reference, CountedImage):
         histograms = reference.histograms_for(Transform)
     else:
-        histograms = ImageHistograms(count(reference.values(), reference.chosen(), compact=True))
+        histograms = ImageHistograms(
+            count_channels(reference.values(), reference.estimate_mask(), compact=True)
+        )
     reference_range = estimator.reference_range(estimator.checked_reference(histograms))
-    may_overflow = overflow_guard(np.array(reference_range)) != 1
-    if may_overflow or not holds(estimator.image_dtype, reference_range):
+    may_overflow = overflow_scale(np.array(reference_range)) != 1
+    if may_overflow or not can_hold(estimator.image_dtype, reference_range):
         return None
 
     partitions = []
     for channel, wanted in enumerate(histograms.for_curves):
-        reference_levels = fused.as_reference(wanted.levels, wanted.cumulative_counts)
+        reference_levels = fused.as_reference_levels(wanted.levels, wanted.cumulative_counts)
         if reference_levels is None:
             return None
         channel_pixels, channel_mask = _one_channel(pixels, mask, channel)
         partition = fused.RadixPartition(channel_pixels, channel_mask, plans[channel])
-        partition.match(reference_levels, wanted.cumulative_counts, BLOCK)
+        partition.match(reference_levels, wanted.cumulative_counts, LEVELS_PER_BLOCK)
         partitions.append(partition)
     return _RadixShortcut(
         (), estimator.image_dtype, estimator.reference_dtype, reference_range, partitions

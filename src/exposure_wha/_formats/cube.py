@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from .._method.transform import Transform
-from .._pixels.depth import full_scale, rescale, scale_of
+from .._pixels.depth import display_scale, full_scale, rescale
 from .._pixels.dtypes import FLOAT64
 from .._types import Array, Range
 from .atomic import replacing
@@ -45,7 +45,7 @@ def write_cube(
         size = int(size_3d)
         header.append(f"LUT_3D_SIZE {size}")
 
-    input_range = span or scale_of(transform.image_dtype, transform.image_range)
+    input_range = span or display_scale(transform.image_dtype, transform.image_range)
     if input_range is None:
         # Floats beyond 0 to 1 have no white, so the file declares their own range.
         least, greatest = transform.image_range
@@ -54,7 +54,7 @@ def write_cube(
 
     inputs = _input_colours(input_range, size, is_3d=size_3d is not None)
     table = _map_rows(transform, inputs)
-    output_range = span or scale_of(transform.reference_dtype, transform.reference_range)
+    output_range = span or display_scale(transform.reference_dtype, transform.reference_range)
     if output_range is not None:
         table = rescale(table, output_range, full_scale(FLOAT64), FLOAT64).clip(0, 1)
 

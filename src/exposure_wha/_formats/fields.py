@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.dtypes import holds, type_range
+from .._pixels.dtypes import can_hold, type_range
 from .._types import Array
 from .records import Record, dtype_name
 
@@ -70,7 +70,7 @@ def _as_integers(items: list[Any], dtype: np.dtype) -> Array | None:
     integers = [int_if_whole(item) for item in items]
     if not _all_of_types(integers, {int}):
         return None
-    if integers and not holds(dtype, (min(integers), max(integers))):
+    if integers and not can_hold(dtype, (min(integers), max(integers))):
         return None
     return np.array(integers, dtype)
 

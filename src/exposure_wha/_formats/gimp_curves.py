@@ -31,7 +31,7 @@ _FLOAT_PICTURE_FLOOR = -1
 _FLOAT_PICTURE_CEILING = 4
 
 
-def write_curves(
+def write_gimp_curves(
     path: str | os.PathLike[str], transform: Transform, strength: float, white: float | None = None
 ) -> None:
     """Write the preset. `white` is given for data that leave some of their dtype's bits unused."""

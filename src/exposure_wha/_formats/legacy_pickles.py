@@ -67,7 +67,7 @@ class _OldCurve(NamedTuple):
     held: bool = False
 
 
-def provide_old_names(*public_classes: type) -> None:
+def register_legacy_names(*public_classes: type) -> None:
     """Let pickle find each old name. Call it once the core's real modules are imported."""
     public_by_name = {cls.__name__: cls for cls in public_classes}
     for module_name, class_names in _CLASSES_BY_MODULE.items():
@@ -164,7 +164,7 @@ def _curve_entry(fields: tuple) -> Record:
     return entry
 
 
-def pop_histogram(state: State) -> Record:
+def pop_legacy_histogram(state: State) -> Record:
     """Take a histogram out of the state, and return its record."""
     channels = state.pop("_channels")
     if "_counts" in state:

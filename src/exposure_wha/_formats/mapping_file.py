@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.dtypes import FLOAT64, holds, type_range
+from .._pixels.dtypes import FLOAT64, can_hold, type_range
 from .._types import Array
 from . import fields
 from .json_file import read_record, write_record
@@ -42,7 +42,7 @@ def _parse_mapping(content: Record) -> Record:
     if kind == "luminance":
         return record | _parse_luminance(content, n_curves=len(curves))
     # The file's own numbers are checked and kept, because float64 rounds 64-bit integers.
-    if not holds(reference_dtype, content["reference_range"]):
+    if not can_hold(reference_dtype, content["reference_range"]):
         raise ValueError(f"'reference_range' does not fit {reference_dtype}")
     if kind == "aligned":
         return record | _parse_aligned(content, image_dtype, n_channels=len(curves))

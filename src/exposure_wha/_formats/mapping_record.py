@@ -127,7 +127,7 @@ def from_record(record: Record) -> RecordedMapping:
 def _luminance_from_record(record: Record, base: Transform) -> Transform:
     """Return the luminance transform that has the curve of `base`."""
     if is_legacy_luminance(record):
-        return LegacyLuminance.over(base)
+        return LegacyLuminance.from_curves(base)
     return Luminance(
         curves=base.curves,
         image_dtype=base.image_dtype,
@@ -146,8 +146,8 @@ def _aligned_from_record(record: Record, base: Transform) -> RecordedMapping:
         return RecordedMapping(base, registration)
     correction = Correction(_curves_from_entries(record["axes"]), record["lattice"])
     if record.get("cross_channel") is True:
-        return RecordedMapping(CrossChannel.over(base, correction))
-    return RecordedMapping(Lut3D.over(base, correction), registration)
+        return RecordedMapping(CrossChannel.from_curves(base, correction))
+    return RecordedMapping(Lut3D.from_curves(base, correction), registration)
 
 
 def _curves_from_entries(entries: Sequence[Record]) -> list[Curve]:

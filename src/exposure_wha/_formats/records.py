@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._pixels.dtypes import holds
+from .._pixels.dtypes import can_hold
 from .._types import Array
 
 Record = dict[str, Any]
@@ -73,7 +73,7 @@ def holds_exactly(dtype: np.dtype, levels: Array) -> bool:
         return True
     if dtype.kind != "f":
         level_range = (float(levels.min()), float(levels.max()))
-        if not holds(dtype, level_range):
+        if not can_hold(dtype, level_range):
             return False
     with np.errstate(over="ignore"):
         return np.array_equal(levels.astype(dtype), levels)

@@ -38,11 +38,11 @@ if not COMPILED:
 _candidates = [_setting] if _setting in INSTRUCTION_SETS else INSTRUCTION_SETS
 
 #: The instruction set in use, or "numpy".
-LEVEL = kernels.use_first_supported(_candidates)
-if not LEVEL:
+INSTRUCTION_SET = kernels.use_first_supported(_candidates)
+if not INSTRUCTION_SET:
     raise ValueError(
         f"EXPOSURE_WHA_KERNELS is {_setting!r}, which this processor cannot run; set it to "
         f"{kernels.use_first_supported(INSTRUCTION_SETS)!r} or 'portable', or unset it"
     )
 
-__all__ = ["COMPILED", "INSTRUCTION_SETS", "LEVEL", "fused", "kernels"]
+__all__ = ["COMPILED", "INSTRUCTION_SET", "INSTRUCTION_SETS", "fused", "kernels"]

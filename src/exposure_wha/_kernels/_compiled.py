@@ -20,7 +20,7 @@ _INDEXED_BATCH = 1 << 17
 
 count_codes = _c.count_codes
 look_up_codes = _c.look_up_codes
-weigh = _numpy_fallback.weigh
+weighted_sums = _numpy_fallback.weighted_sums
 count_luminance = _c.count_luminance
 
 
@@ -57,7 +57,7 @@ def collapse_runs(values: Array, cumulative_counts: Array) -> int:
     return _numpy_fallback.collapse_runs(values, cumulative_counts)
 
 
-class Finder(_numpy_fallback.Finder):
+class LevelFinder(_numpy_fallback.LevelFinder):
     """Searches through an index of the levels, if the queries are enough to repay building it."""
 
     def __init__(self, levels: Array, queries: int) -> None:

@@ -32,7 +32,7 @@ def can_average(dtype: np.dtype) -> bool:
     return dtype.itemsize <= 4 or dtype == np.float64
 
 
-def as_reference(levels: Array, cumulative_counts: Array) -> Array | None:
+def as_reference_levels(levels: Array, cumulative_counts: Array) -> Array | None:
     """Return a reference's levels as the averaging kernels take them, or None if they do not."""
     if not can_average(levels.dtype) or cumulative_counts.dtype != np.uint32:
         return None
@@ -41,7 +41,7 @@ def as_reference(levels: Array, cumulative_counts: Array) -> Array | None:
     return levels
 
 
-def average_stretches(
+def average_between_edges(
     edges: Array,
     source_total: int,
     reference_levels: Array,
@@ -53,7 +53,7 @@ def average_stretches(
 
     `edges` are consecutive cumulative counts of the source, one more than `out` has entries.
     """
-    levels = as_reference(reference_levels, reference_cumulative)
+    levels = as_reference_levels(reference_levels, reference_cumulative)
     if levels is None or source_total >= 2**32:
         return False
     kind = levels.dtype.kind
@@ -106,7 +106,7 @@ def recolour_bytes(
     _for_each_rgb_block(recolour_block, rgb)
 
 
-def correct_codes(
+def apply_lut3d(
     rgb: Array,
     axis_tables: Sequence[tuple[Array, Array, Array, Array]],
     terms: Sequence[Array],

@@ -85,7 +85,7 @@ def look_up_codes(pixels: Array, tables: Array, out: Array) -> None:
             table.take(codes, out=out[block][..., channel], mode="wrap")
 
 
-def weigh(rgb: Array, weights: Sequence[int]) -> Array:
+def weighted_sums(rgb: Array, weights: Sequence[int]) -> Array:
     """Return the uint16 sum of each 8-bit RGB pixel, under weights that add up to 256."""
     red_weight, green_weight, blue_weight = weights
     sums = np.multiply(rgb[..., 0], red_weight, dtype=np.uint16)
@@ -95,9 +95,9 @@ def weigh(rgb: Array, weights: Sequence[int]) -> Array:
 
 
 def count_luminance(rgb: Array, mask: Array | None, counts: Array, weights: Sequence[int]) -> None:
-    """Add the sums of `weigh` to 65,536 counts. Only the mask's first channel is read."""
+    """Add the sums of `weighted_sums` to 65,536 counts. Only the mask's first channel is read."""
     for block in split(rgb, _BLOCK):
-        codes = weigh(rgb[block], weights)[..., np.newaxis]
+        codes = weighted_sums(rgb[block], weights)[..., np.newaxis]
         block_mask = None if mask is None else mask[block]
         count_codes(codes, block_mask, counts[np.newaxis])
 
@@ -130,7 +130,7 @@ def collapse_runs(values: Array, cumulative_counts: Array) -> int:
     return n_runs
 
 
-class Finder:
+class LevelFinder:
     """Finds about `queries` values, batch by batch, among ascending levels of the same dtype."""
 
     def __init__(self, levels: Array, queries: int) -> None:

@@ -50,7 +50,7 @@ class RadixPlan(NamedTuple):
         return is_single_or_double and _MIN_PIXELS <= pixels.size < 2**32
 
     @classmethod
-    def suiting(cls, pixels: Array, mask: Array | None, fewest_levels: int = 0) -> Self | None:
+    def from_sample(cls, pixels: Array, mask: Array | None, fewest_levels: int = 0) -> Self | None:
         """Plan even buckets from a sample of one channel's pixels.
 
         Returns None unless these are floats that seem to have `fewest_levels` levels or more, and

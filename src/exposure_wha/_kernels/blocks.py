@@ -145,7 +145,7 @@ def _is_in_dask_worker() -> bool:
 
 
 @contextmanager
-def alone() -> Iterator[None]:
+def single_threaded() -> Iterator[None]:
     """Start no threads meanwhile, because something else shares the cores out."""
     were_taken = _this_thread.cores_are_taken
     _this_thread.cores_are_taken = True
@@ -162,7 +162,7 @@ def threads_for(samples: int) -> int:
     return min(thread_limit(), samples // _SAMPLES_PER_THREAD)
 
 
-def share(
+def share_among_threads(
     work: Callable[[Iterator[Item]], Result], items: Sequence[Item], samples: int
 ) -> list[Result]:
     """Call `work` once per thread, on iterators that between them yield each item once.
@@ -180,7 +180,7 @@ def share(
 def _run_in_threads(
     work: Callable[[Iterator[Item]], Result], items: Sequence[Item], n_threads: int
 ) -> list[Result]:
-    """Do `share` in several threads. After an error none takes another item, and it is raised."""
+    """Share the items among threads. After an error none takes another item, and it is raised."""
     pending = list(reversed(items))
     results: list[Result] = []
     errors: list[BaseException] = []
@@ -237,4 +237,4 @@ def for_each(work: Callable[[Item], object], items: Sequence[Item], samples: int
         for item in own_items:
             work(item)
 
-    share(work_through, items, samples)
+    share_among_threads(work_through, items, samples)

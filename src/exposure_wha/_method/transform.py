@@ -15,9 +15,9 @@ from .._kernels import blocks, kernels
 from .._pixels.dtypes import all_codes, clip_range, is_narrow
 from .._types import Array, Range
 from .curves.curve import Curve
-from .curves.evaluation import Evaluator
-from .histogram.count_pixels import count
-from .histogram.counts import ChannelHistogram, pool
+from .curves.evaluation import CurveEvaluator
+from .histogram.count_pixels import count_channels
+from .histogram.counts import ChannelHistogram, pool_histograms
 from .histogram.image import ImageHistograms
 
 
@@ -63,7 +63,7 @@ class Transform:
     @classmethod
     def count(cls, pixels: Array, mask: Array | None) -> ImageHistograms:
         """Count all that this kind of transform is estimated from."""
-        channels = ImageHistograms(count(pixels, mask))
+        channels = ImageHistograms(count_channels(pixels, mask))
         if cls.second_pass is None:
             return channels
         second_pass = cls.second_pass.prepare(channels)
@@ -73,7 +73,7 @@ class Transform:
     def pool(cls, parts: Sequence[ImageHistograms]) -> ImageHistograms:
         """Return what the first pass would count in the pixels of all these parts together."""
         by_channel = zip(*(part.for_curves for part in parts), strict=True)
-        return ImageHistograms([pool(histograms) for histograms in by_channel])
+        return ImageHistograms([pool_histograms(histograms) for histograms in by_channel])
 
     @classmethod
     def fit(
@@ -125,8 +125,8 @@ class Transform:
         n_pixels = pixels[..., :1].size
         limits = clip_range(self.reference_dtype)
 
-        def evaluator(curve: Curve, n_queries: int) -> Evaluator:
-            return Evaluator(curve, pixels.dtype, out.dtype, limits, strength, n_queries)
+        def evaluator(curve: Curve, n_queries: int) -> CurveEvaluator:
+            return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_queries)
 
         # A table of every bit pattern is the quick way, if there are more pixels than patterns.
         if is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:
@@ -172,9 +172,9 @@ def look_up(pixels: Array, tables: Array, out: Array) -> None:
     blocks.for_each(look_up_block, blocks.split_for_kernels(pixels, work), work)
 
 
-def _evaluate_in_blocks(channel: Array, evaluate: Evaluator, out: Array) -> None:
+def _evaluate_in_blocks(channel: Array, evaluate: CurveEvaluator, out: Array) -> None:
     def evaluate_block(block: blocks.Block) -> None:
         part = channel[block]
-        out[block] = evaluate(blocks.flatten(part, evaluate.source)).reshape(part.shape)
+        out[block] = evaluate(blocks.flatten(part, evaluate.sample_dtype)).reshape(part.shape)
 
-    blocks.for_each(evaluate_block, blocks.split(channel, evaluate.batch), channel.size)
+    blocks.for_each(evaluate_block, blocks.split(channel, evaluate.batch_size), channel.size)

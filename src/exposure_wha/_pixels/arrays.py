@@ -23,7 +23,7 @@ def is_masked(value: object) -> bool:
     return is_instance(value, "numpy.ma", "MaskedArray")
 
 
-def is_labelled(value: object) -> bool:
+def is_data_array(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray")
 
 
@@ -42,7 +42,7 @@ def is_lazy(value: object) -> bool:
 
 def require_its_library(value: object) -> None:
     """Refuse an array of an xarray or a zarr that is too old. `import_dask` sees to dask."""
-    if is_labelled(value):
+    if is_data_array(value):
         require("xarray", "a DataArray")
     elif is_zarr(value):
         require("zarr", "a zarr array")
@@ -61,7 +61,7 @@ def is_stored(value: object) -> bool:
 
 def unlabelled(value: Any) -> Any:
     """Return the array within a DataArray, or any other value as it is."""
-    return value.data if is_labelled(value) else value
+    return value.data if is_data_array(value) else value
 
 
 def refuse_palettes(value: Any, name: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import as_array, as_dask, is_labelled, is_lazy
+from .arrays import as_array, as_dask, is_data_array, is_lazy
 
 
 def as_axis(axis: Any, image: Any, ndim: int, name: str) -> int:
@@ -14,7 +14,7 @@ def as_axis(axis: Any, image: Any, ndim: int, name: str) -> int:
         if len(axis) != 1:
             raise ValueError(f"{name} is {axis!r}; pass a single axis")
         (axis,) = axis
-    if isinstance(axis, str) and is_labelled(image):
+    if isinstance(axis, str) and is_data_array(image):
         if axis not in image.dims:
             raise ValueError(f"{name} is {axis!r}; pass one of the dims {image.dims}")
         return int(image.dims.index(axis))

@@ -12,7 +12,7 @@ def full_scale(dtype: np.dtype) -> Range:
     return (0, 1) if dtype.kind == "f" else type_range(dtype)
 
 
-def scale_of(dtype: np.dtype, values: Range) -> Range | None:
+def display_scale(dtype: np.dtype, values: Range) -> Range | None:
     """Return black and white for values in this range, or None for floats beyond 0 to 1."""
     low, high = values
     if dtype.kind == "f" and not 0 <= low <= high <= 1:
@@ -23,7 +23,7 @@ def scale_of(dtype: np.dtype, values: Range) -> Range | None:
 def is_on_display_scale(dtype: np.dtype, values: Range) -> bool:
     """Tell whether values in this range are a picture from black to white, not measurements."""
     if dtype.kind == "f":
-        return scale_of(dtype, values) is not None
+        return display_scale(dtype, values) is not None
     return dtype.name in ("bool", "uint8", "uint16")
 
 

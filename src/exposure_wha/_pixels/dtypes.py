@@ -77,7 +77,7 @@ def intersect(first: Range, second: Range) -> Range:
     return max(first_low, second_low), min(first_high, second_high)
 
 
-def holds(dtype: np.dtype, values: Range) -> bool:
+def can_hold(dtype: np.dtype, values: Range) -> bool:
     """Tell whether the dtype can hold this range as finite values, once they are rounded."""
     least, greatest = type_range(dtype)
     low, high = values
@@ -92,7 +92,7 @@ def holds(dtype: np.dtype, values: Range) -> bool:
 def as_sample(value: float, dtype: np.dtype) -> Any:
     """Return a number as the dtype stores it, or None if it cannot. A float dtype may round it."""
     if dtype.kind != "f":
-        if value == int(value) and holds(dtype, (value, value)):
+        if value == int(value) and can_hold(dtype, (value, value)):
             return dtype.type(value)
         return None
     with np.errstate(over="ignore", under="ignore"):
@@ -111,18 +111,18 @@ def default_dtype(
     `values` is the range of the reference's values, or None if it is not known yet.
     """
     if image.kind == "f":
-        fits_single = image.itemsize <= 4 and (values is None or holds(FLOAT32, values))
+        fits_single = image.itemsize <= 4 and (values is None or can_hold(FLOAT32, values))
         return FLOAT32 if fits_single else FLOAT64
 
     # The image is of integers or booleans. With channels it keeps its dtype, and without it
     # becomes float64. scikit-image raises or wraps around in the cases that fall through.
     if has_channels:
-        if reference.kind != "f" and holds(image, values or type_range(reference)):
+        if reference.kind != "f" and can_hold(image, values or type_range(reference)):
             return image
     elif image.kind != "u" or _may_be_unsigned(reference, values):
         return FLOAT64
 
-    if strength == 1 or holds(reference, type_range(image)):
+    if strength == 1 or can_hold(reference, type_range(image)):
         return reference
     return np.result_type(image, reference)  # A blend must also hold the image's values.
 
@@ -167,7 +167,7 @@ def exceeds_float64(levels: Array) -> bool:
     return magnitude > _LARGEST_ROUNDED_IN_FLOAT64
 
 
-def overflow_guard(levels: Array) -> float:
+def overflow_scale(levels: Array) -> float:
     """Return a power of two that keeps weighted sums of the sorted levels finite."""
     magnitude = max(-float(levels[0]), float(levels[-1]))
     return _OVERFLOW_SCALE if magnitude > _LARGEST_UNSCALED_LEVEL else 1.0
@@ -177,7 +177,7 @@ def difference(high: Array, low: Array, scale: float = 1.0) -> Array:
     """Return (high - low) * scale as float64, for high >= low of one dtype."""
     result: Array
     if high.dtype.kind in "iu" and high.itemsize == 8:
-        # Unsigned subtraction is exact, even where signed would overflow. `overflow_guard` never
+        # Unsigned subtraction is exact, even where signed would overflow. `overflow_scale` never
         # scales integers.
         result = high.view(np.uint64) - low.view(np.uint64)
     elif scale == 1:

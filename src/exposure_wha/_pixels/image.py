@@ -10,7 +10,7 @@ from .._types import Array
 from .arrays import as_array, as_dask, is_lazy, is_masked, refuse_palettes
 from .axes import as_axis, as_mask, check_frame_axis
 from .dtypes import as_sample
-from .labels import Labels, aligned_mask, comparable, fill_values, labels_of
+from .labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 # The usual short way to write that.
@@ -98,7 +98,7 @@ class Pixels(NamedTuple):
             check_frame_axis(frame_axis, channel_axis, shape, name)
 
         if mask is not None:
-            if labels and comparable(labels, mask):
+            if labels and aligns_by_name(labels, mask):
                 mask = as_array(aligned_mask(mask, labels, shape, mask_name), mask_name)
             else:
                 mask = as_mask(mask, mask_name, shape, channel_axis, frame_axis)
@@ -120,7 +120,7 @@ class Pixels(NamedTuple):
     def lazy(self) -> bool:
         return is_lazy(self.array) or is_lazy(self.mask)
 
-    def at(self, frame: int) -> tuple[Any, ...]:
+    def frame_index(self, frame: int) -> tuple[Any, ...]:
         """Return the index that takes a frame from the array. Without frames, it takes all."""
         if self.frame_axis is None:
             return (...,)
@@ -134,11 +134,11 @@ class Pixels(NamedTuple):
         mask = self.mask
         if mask is not None:
             has_mask_per_frame = mask.shape[self.frame_axis] > 1
-            mask = mask[self.at(frame if has_mask_per_frame else 0)]
+            mask = mask[self.frame_index(frame if has_mask_per_frame else 0)]
         channel_axis = self.channel_axis
         if channel_axis is not None and channel_axis > self.frame_axis:
             channel_axis -= 1
-        array = as_array(self.array[self.at(frame)], "stack")
+        array = as_array(self.array[self.frame_index(frame)], "stack")
         labels = self.labels.without_axis(self.frame_axis) if self.labels else None
         return Pixels(array, channel_axis, mask, None, self.nodata, labels)
 
@@ -172,21 +172,21 @@ class Pixels(NamedTuple):
         """Return the samples as a plain numpy array, of shape (..., channels)."""
         return self.channels_last(np.asarray(self.array))
 
-    def chosen(self) -> Array | None:
+    def estimate_mask(self) -> Array | None:
         """Return which samples to estimate from, in the shape of `values`, or None for all."""
         mask = self.mask
         if mask is not None:
             if is_masked(mask):
                 mask = mask.filled(False)
             mask = np.asarray(mask, dtype=bool)
-        missing = self.hidden()
+        missing = self.missing_mask()
         if missing is not None:
             mask = ~missing if mask is None else mask & ~missing
         if mask is None:
             return None
         return self.channels_last(np.broadcast_to(mask, self.array.shape))
 
-    def hidden(self) -> Array | None:
+    def missing_mask(self) -> Array | None:
         """Return which samples are masked or nodata, in the array's shape, or None if none is."""
         missing = None
         if is_masked(self.array):

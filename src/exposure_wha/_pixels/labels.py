@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._caller import warn_caller
-from .arrays import is_instance, is_labelled
+from .arrays import is_data_array, is_instance
 
 _BY_POSITION = "or pass its .data to go by position"
 # The attributes in which the CF conventions declare missing values.
@@ -32,9 +32,9 @@ class Labels(NamedTuple):
 def _data_arrays_in(value: Any) -> list[Any]:
     """Return a DataArray in a list, or those among a list of frames that starts with one."""
     parts = value if isinstance(value, list | tuple) else [value]
-    if not parts or not is_labelled(parts[0]):
+    if not parts or not is_data_array(parts[0]):
         return []
-    return [part for part in parts if is_labelled(part)]
+    return [part for part in parts if is_data_array(part)]
 
 
 def labels_of(value: Any, name: str) -> Labels | None:
@@ -42,7 +42,7 @@ def labels_of(value: Any, name: str) -> Labels | None:
     dims = {frame.dims for frame in _data_arrays_in(value)}
     if len(dims) > 1:
         raise ValueError(f"the frames of {name} have different dims, {dims}; use xarray.concat")
-    if not is_labelled(value):
+    if not is_data_array(value):
         return None
     return Labels(value.dims, dict(value.indexes))
 
@@ -58,9 +58,9 @@ def fill_values(value: Any) -> set[Any]:
     return values
 
 
-def comparable(labels: Labels | None, other: Any) -> bool:
+def aligns_by_name(labels: Labels | None, other: Any) -> bool:
     """Tell whether another array lines up with the image by name, and not by position."""
-    if labels is None or not is_labelled(other):
+    if labels is None or not is_data_array(other):
         return False
     if set(labels.dims) == set(other.dims):
         return True
@@ -72,7 +72,7 @@ def _are_default_names(dims: tuple[Hashable, ...]) -> bool:
     return all(re.fullmatch(r"dim_\d+", str(dim)) for dim in dims)
 
 
-def places(image_index: Any, other_index: Any, dim: Hashable, name: str) -> Any:
+def label_positions(image_index: Any, other_index: Any, dim: Hashable, name: str) -> Any:
     """Return the position of each of the image's labels along a dim among another array's.
 
     Returns None if nothing has to move: the labels are the same, or one side has none.
@@ -116,7 +116,7 @@ def aligned_mask(mask: Any, labels: Labels, shape: tuple[int, ...], name: str) -
             f"{name} has dims {mask.dims}, and its image {labels.dims}; rename them, {_BY_POSITION}"
         )
     for dim in mask.dims:
-        positions = places(labels.indexes.get(dim), mask.indexes.get(dim), dim, name)
+        positions = label_positions(labels.indexes.get(dim), mask.indexes.get(dim), dim, name)
         if positions is not None:
             mask = mask.isel({dim: positions})
         length = shape[labels.dims.index(dim)]
@@ -127,7 +127,7 @@ def aligned_mask(mask: Any, labels: Labels, shape: tuple[int, ...], name: str) -
 
 def require_in_memory(out: Any) -> None:
     """Refuse an xarray `out` whose `.data` is read or computed anew, so that a write is lost."""
-    variable = out.variable if is_labelled(out) else out
+    variable = out.variable if is_data_array(out) else out
     if not is_instance(variable, "xarray", "Variable"):
         return
     # xarray has no public way to ask either question without reading the file.
@@ -151,7 +151,7 @@ def aligned_out(out: Any, labels: Labels) -> Any:
             f"out has dims {out.dims}, and the image {labels.dims}; rename them, {_BY_POSITION}"
         )
     for dim in out.dims:
-        positions = places(labels.indexes.get(dim), out.indexes.get(dim), dim, "out")
+        positions = label_positions(labels.indexes.get(dim), out.indexes.get(dim), dim, "out")
         if positions is not None:  # Reordering would make a copy.
             raise ValueError(f"out has its labels along {dim!r} in another order; sort it first")
     return out.transpose(*labels.dims).data
@@ -188,7 +188,7 @@ def axis_order(
 
 def labelled_like(image: Any, result: Any) -> Any:
     """Give the result the dims, coords and attrs of an xarray image."""
-    if not is_labelled(image):
+    if not is_data_array(image):
         return result
     labelled = image.copy(deep=False, data=result)
     labelled.encoding = {}  # It tells how the old values and dtype were stored.

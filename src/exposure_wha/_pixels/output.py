@@ -8,9 +8,9 @@ import numpy as np
 from .._kernels import blocks
 from .._types import Array, Range
 from .arrays import is_masked, is_stored, require_its_library, unlabelled
-from .dtypes import as_sample, default_dtype, holds, type_range
+from .dtypes import as_sample, can_hold, default_dtype, type_range
 from .image import Pixels
-from .labels import Labels, aligned_out, comparable, labelled_like, require_in_memory
+from .labels import Labels, aligned_out, aligns_by_name, labelled_like, require_in_memory
 from .storage import Overlap, overlap, private_copy
 
 # Samples of the image that are checked at a time. More need larger temporaries, and fewer more
@@ -44,7 +44,7 @@ class Output(NamedTuple):
             raise TypeError(f"{subject} {dtype}; use a boolean, integer or float dtype")
         return cls(strength, dtype, out)
 
-    def settled(self, pixels: Pixels, reference: np.dtype, values: Range | None) -> Self:
+    def with_final_dtype(self, pixels: Pixels, reference: np.dtype, values: Range | None) -> Self:
         """Return this with a dtype, which is the default if the caller chose none.
 
         `values` is the range of the reference's values. If it is known, the dtype must hold it.
@@ -72,7 +72,7 @@ def _unlabel_out(out: Any, labels: Labels | None) -> Any:
     """Return the array within an xarray `out`, with its axes in the order of the image's."""
     require_its_library(out)
     require_in_memory(out)
-    if labels and comparable(labels, out):
+    if labels and aligns_by_name(labels, out):
         return aligned_out(out, labels)
     return unlabelled(out)
 
@@ -101,7 +101,7 @@ def _check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype | None, piecewi
 
 
 def _require_room(dtype: np.dtype, values: Range, whose: str) -> None:
-    if not holds(dtype, values):
+    if not can_hold(dtype, values):
         low, high = values
         raise ValueError(
             f"dtype {dtype} cannot hold {whose} values, {low} to {high}; "
@@ -122,7 +122,7 @@ def _lost_nodata(pixels: Pixels, dtype: np.dtype) -> list[Any]:
 def may_lack_room(dtype: np.dtype, pixels: Pixels, *, blended: bool) -> bool:
     """Tell whether `require_room_for_image` has to look at the pixels."""
     loses_nan = pixels.dtype.kind == "f" and dtype.kind != "f"
-    loses_range = blended and not holds(dtype, type_range(pixels.dtype))
+    loses_range = blended and not can_hold(dtype, type_range(pixels.dtype))
     if loses_nan or loses_range:
         return True
     return bool(pixels.nodata and _lost_nodata(pixels, dtype))
@@ -137,7 +137,7 @@ def require_room_for_image(dtype: np.dtype, pixels: Pixels, *, blended: bool) ->
         return
     values = pixels.values()
     # The caller's mask chooses what to estimate from, but the whole image is mapped.
-    present = pixels._replace(mask=None).chosen()
+    present = pixels._replace(mask=None).estimate_mask()
     lost_nodata = _lost_nodata(pixels, dtype)
     for block in blocks.split(values, _CHECK_BLOCK):
         samples = values[block]
@@ -214,12 +214,12 @@ def safe_to_read(pixels: Pixels, target: Any) -> Pixels:
     return pixels
 
 
-def returned(image: Any, result: Any, out: Any) -> Any:
+def result_for_caller(image: Any, result: Any, out: Any) -> Any:
     """Return what the caller gets: their `out`, or the result with the image's labels."""
     return labelled_like(image, result) if out is None else out
 
 
-def finish(array: Any, target: Array, out: Any) -> Any:
+def with_image_mask(array: Any, target: Array, out: Any) -> Any:
     """Return `out`, or else the `target` that was written, masked where the image's array is."""
     if out is not None:
         if is_masked(out) and out is not array and isinstance(array, np.ndarray):

@@ -68,7 +68,7 @@ def overlap(a: Any, b: Any) -> Overlap:
     return Overlap.NONE
 
 
-def leads_to(name: str, array: Any) -> bool:
+def names_storage_of(name: str, array: Any) -> bool:
     """Tell whether a name is that of the array's file or folder, or of one above or within it."""
     name = name.removeprefix("file://")
     # Separators and dots are common strings, and name the root or the working folder.

@@ -8,7 +8,7 @@ from ._picture import FileProblem
 
 
 @contextmanager
-def needing(extra: str, purpose: str, module: str | None = None) -> Iterator[None]:
+def requiring_extra(extra: str, purpose: str, module: str | None = None) -> Iterator[None]:
     """Turn a library that is missing or too old into an error that says how to install it.
 
     This checks every module of the pip `extra`, or only `module`. The `purpose` opens the message.

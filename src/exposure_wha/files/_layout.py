@@ -95,7 +95,7 @@ def count_samples(picture: Picture) -> int:
     return n_channels if picture.alpha is None else n_channels + 1
 
 
-def stored_order(picture: Picture) -> Array:
+def samples_in_file_order(picture: Picture) -> Array:
     """Return the channels and alpha as one array, with its axes in the file's order."""
     layout = layout_of(picture)
     samples = picture.pixels

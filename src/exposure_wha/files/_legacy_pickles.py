@@ -32,7 +32,7 @@ _MOVED_CLASSES: dict[str, dict[str, str]] = {
 }
 
 
-def provide_old_names() -> None:
+def register_legacy_names() -> None:
     """Register each old module. Call it once the real modules of `files` are imported."""
     for old_name in _MOVED_CLASSES:
         full_name = f"{_PACKAGE}.{old_name}"

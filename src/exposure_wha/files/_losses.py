@@ -68,7 +68,7 @@ def add_new_losses(lost: list[str], more: Iterable[str]) -> None:
             lost.append(loss)
 
 
-def some(names: Iterable[object], most: int = 6) -> str:
+def list_briefly(names: Iterable[object], most: int = 6) -> str:
     """Return the first `most` distinct names for a message, with a count of the rest."""
     distinct = list(dict.fromkeys(str(name) for name in names))
     if len(distinct) <= most:

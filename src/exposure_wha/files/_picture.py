@@ -222,7 +222,7 @@ def split_alpha(samples: Array) -> tuple[Array, Array | None]:
     return samples, None
 
 
-def unmultiplied(picture: Picture) -> Picture:
+def unpremultiply_alpha(picture: Picture) -> Picture:
     """Return the picture with its premultiplied pixels divided by their alpha."""
     if picture.alpha is None:
         return picture

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._api.depth import rescale_reference
 from .._api.histogram import Histogram
-from .._pixels.depth import full_scale, scale_of
+from .._pixels.depth import full_scale, is_on_display_scale
 from .._types import Array
 
 _WHITE_IN_8_BITS = 255
@@ -15,8 +15,6 @@ _8_BIT_TOLERANCE = 0.05
 # The first look takes one row and one column in this many. It changes no result: a smaller
 # stride costs more, and a larger one leaves more pictures to the test of every pixel.
 _FIRST_LOOK_STRIDE = 61
-# The integer types whose ends mean black and white. The others hold measurements.
-_DISPLAY_INTEGERS = (np.bool_, np.uint8, np.uint16)
 
 
 def restore_8_bit_origin(picture: Array) -> Array:
@@ -57,7 +55,7 @@ def histogram_for_dtype(histogram: Histogram, dtype: np.dtype, name: str) -> His
     if histogram.dtype == dtype:
         return histogram
     levels = np.concatenate(histogram.levels)
-    if _is_on_display_scale(histogram.dtype, levels):
+    if levels.size == 0 or is_on_display_scale(histogram.dtype, (levels.min(), levels.max())):
         return rescale_reference(histogram, dtype)
     # A float picture holds highlights beyond white.
     if histogram.dtype.kind == "f" and dtype.kind == "f":
@@ -67,12 +65,3 @@ def histogram_for_dtype(histogram: Histogram, dtype: np.dtype, name: str) -> His
         f"{levels.max():g}, which have no black and white. Save a histogram of uint8, uint16 or "
         "floats within 0 to 1"
     )
-
-
-def _is_on_display_scale(dtype: np.dtype, levels: Array) -> bool:
-    """Tell whether the ends of the dtype's full scale mean black and white for these levels."""
-    if levels.size == 0:
-        return True
-    if dtype.kind == "f":
-        return scale_of(dtype, (levels.min(), levels.max())) is not None
-    return dtype in _DISPLAY_INTEGERS

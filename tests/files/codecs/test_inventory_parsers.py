@@ -13,14 +13,14 @@ from PIL import Image
 
 from exposure_wha import files
 from exposure_wha.files._codecs.tiff.tags.descriptions import array_record
-from exposure_wha.files._metadata.ifd import SIZES, IfdFile, Value, encoded
+from exposure_wha.files._metadata.ifd import FIELD_SIZES, IfdFile, TagValue, encode_directory
 
 
 @st.composite
 def values(draw):
-    kind = draw(st.sampled_from(sorted(SIZES)))
-    length = draw(st.integers(1, 4)) * int(np.prod(SIZES[kind]))
-    return Value(kind, draw(st.binary(min_size=length, max_size=length)))
+    kind = draw(st.sampled_from(sorted(FIELD_SIZES)))
+    length = draw(st.integers(1, 4)) * int(np.prod(FIELD_SIZES[kind]))
+    return TagValue(kind, draw(st.binary(min_size=length, max_size=length)))
 
 
 DIRECTORIES = st.dictionaries(st.integers(1, 30000), values(), min_size=1, max_size=6)
@@ -29,7 +29,7 @@ DIRECTORIES = st.dictionaries(st.integers(1, 30000), values(), min_size=1, max_s
 @given(DIRECTORIES, DIRECTORIES)
 def test_a_directory_reads_back_as_it_was_written(first, exif):
     first = first | {34665: exif}
-    content = b"II*\0\x08\0\0\0" + encoded(first, 8)
+    content = b"II*\0\x08\0\0\0" + encode_directory(first, 8)
     assert IfdFile(io.BytesIO(content)).first_directory(first) == first
 
 

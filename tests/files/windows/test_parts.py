@@ -12,7 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from exposure_wha import Histogram
 from exposure_wha.files import Picture, read_picture
 from exposure_wha.files._codecs.tiff.reading.pages import region_reader
-from exposure_wha.files._metadata.geo.metadata import with_declared, without_statistics
+from exposure_wha.files._metadata.geo.metadata import (
+    with_declared_scale_and_nodata,
+    without_statistics,
+)
 from exposure_wha.files._windows.counting import count_parts
 from exposure_wha.files._windows.pyramid import box_means
 from exposure_wha.files._windows.raw import RawArray
@@ -96,7 +99,7 @@ def test_declared_numbers_outlive_the_statistics(bands, in_aux):
     )
     items = "".join(template.format(*band, i=i, n=i + 1) for i, band in enumerate(bands))
     xml = without_statistics(f"<Root>{items}</Root>".encode())
-    picture = with_declared(Picture(np.zeros((1, 1, len(bands)))), xml)
+    picture = with_declared_scale_and_nodata(Picture(np.zeros((1, 1, len(bands)))), xml)
     scale, offset = picture.scale or [1] * len(bands), picture.offset or [0] * len(bands)
     assert list(zip(scale, offset, strict=True)) == bands
     assert b"STATISTICS" not in xml

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import isotonic_regression
 
-from exposure_wha._method.colour.lut3d import Interpolator
+from exposure_wha._method.colour.lut3d import LutInterpolator
 from exposure_wha.scene._aligned.isotonic import nearest_rising
 from exposure_wha.scene._aligned.lut_fit import NormalEquations, interpolation_matrix, subdivide
 
@@ -28,7 +28,7 @@ def test_fitting_and_applying_interpolate_as_scipy_does(channels, nodes, positio
             atol=1e-12,
         )
         assert_allclose(
-            np.transpose(Interpolator(form, np.dtype(float))(positions.T)), expected, atol=1e-12
+            np.transpose(LutInterpolator(form, np.dtype(float))(positions.T)), expected, atol=1e-12
         )
 
 

@@ -74,7 +74,7 @@ def estimate(source: Side, reference: Side, estimator: Estimator) -> Transform:
 
 def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
     """Map an image lazily, and warn now if the strength blends two scales."""
-    output = output.settled(pixels, transform.reference_dtype, transform.reference_range)
+    output = output.with_final_dtype(pixels, transform.reference_dtype, transform.reference_range)
     source = in_chunks(pixels, type(transform))
     warn = WarnOnce()
     diagnostics = Diagnostics(output.strength, output.dtype)
@@ -91,7 +91,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     source = in_chunks(pixels, estimator.kind)
     lazy_reference = _prepare_reference(source, reference, estimator)
     counts = count_lazily(source, estimator.kind, source.array.nbytes)
-    output = output.settled(source, reference.dtype, lazy_reference.value_range)
+    output = output.with_final_dtype(source, reference.dtype, lazy_reference.value_range)
 
     # What the dtypes already tell is said now, and not when the result is computed.
     greatest = None
@@ -134,7 +134,7 @@ def match_frames(
         if isinstance(target, Side):
             lazy_reference = _prepare_reference(source, target, estimator)
             reference = map_items(estimator.checked_reference, lazy_reference.histograms)
-            output = output.settled(source, target.dtype, lazy_reference.value_range)
+            output = output.with_final_dtype(source, target.dtype, lazy_reference.value_range)
         elif isinstance(target, Mean):
             reference = _average_lazily(frames, frame_axis)
         else:

@@ -13,11 +13,11 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Alias, DataNode, Task
 
 from ..._pixels.arrays import is_hdf5, is_zarr
-from ..._pixels.storage import Overlap, leads_to, overlap
+from ..._pixels.storage import Overlap, names_storage_of, overlap
 
 #: Starts the name of a layer of transforms. They are small, and each costs a pass over its image,
 #: so copies of a graph share them.
-TRANSFORMS = "wha-transforms-"
+TRANSFORM_LAYER_PREFIX = "wha-transforms-"
 
 #: A flat dask graph: each node by its key.
 _Nodes = dict[Any, Any]
@@ -33,7 +33,7 @@ def read_anew(array: Any, purpose: str = "") -> Any:
     dask's own `Task` objects.
     """
     graph = array.__dask_graph__()
-    transform_layers = {name for name in graph.layers if name.startswith(TRANSFORMS)}
+    transform_layers = {name for name in graph.layers if name.startswith(TRANSFORM_LAYER_PREFIX)}
     transform_keys: list[Any] = []
     for layer_name in transform_layers:
         transform_keys.extend(graph.layers[layer_name])
@@ -106,7 +106,7 @@ def _is_self_contained(nodes: _Nodes) -> bool:
     return True
 
 
-def reads(array: Any, target: Any) -> bool:
+def may_read(array: Any, target: Any) -> bool:
     """Tell whether the dask array's graph may read the target's data.
 
     It may if it holds, however deep in other objects, an array that overlaps the target, or a
@@ -119,7 +119,7 @@ def reads(array: Any, target: Any) -> bool:
         return True
     if search.found_handle:
         return True
-    return any(leads_to(path, target) for path in search.possible_paths)
+    return any(names_storage_of(path, target) for path in search.possible_paths)
 
 
 class _HandleSearch(cloudpickle.Pickler):  # type: ignore[misc]

@@ -16,7 +16,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from ..._kernels.blocks import alone
+from ..._kernels.blocks import single_threaded
 from ..._types import Array
 
 # One task merges so many chunks. More must wait in memory, and fewer make more tasks.
@@ -47,7 +47,7 @@ def map_items(function: Callable[..., Any], *arrays: Any) -> Any:
 def _map_block(function: Callable[..., Any], *blocks: Array) -> Array:
     shape = np.broadcast(*blocks).shape
     columns = [np.broadcast_to(block, shape).flat for block in blocks]
-    with alone():
+    with single_threaded():
         results = [function(*items) for items in zip(*columns, strict=True)]
     return object_array(results, shape)
 
@@ -139,5 +139,5 @@ def _map_frames_block(
     items_by_frame: dict[int, Any] = {}
     for start, block in zip(starts, blocks, strict=True):
         items_by_frame.update(enumerate(np.ravel(block), start))
-    with alone():
+    with single_threaded():
         return object_array(function(frames, items_by_frame), shape)

@@ -9,9 +9,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..._kernels.blocks import alone
+from ..._kernels.blocks import single_threaded
 from ..._method.counted_image import Kind
-from ..._method.histogram.counts import pool
+from ..._method.histogram.counts import pool_histograms
 from ..._method.histogram.image import ImageHistograms
 from ..._method.histogram.summary import summarise
 from ..._method.transform import SecondPass, Transform
@@ -96,7 +96,7 @@ def _count_block(template: Pixels, kind: Kind, block: Array, mask: Any = None) -
     """Return the histograms of each frame in one chunk."""
     pixels = template._replace(array=np.asanyarray(block), mask=mask)
     by_frame = []
-    with alone():
+    with single_threaded():
         for frame in range(pixels.n_frames):
             by_frame.append(_pool_bounded(kind, block.dtype, [count(pixels.frame(frame), kind)]))
     shape = [1] * block.ndim
@@ -129,15 +129,15 @@ def _second_pass(
         meta=object_meta(pixels.array.ndim),
         token="wha-second-pass",
     )
-    pooled = merge_items(pool, counts, tuple(range(pixels.array.ndim)))
+    pooled = merge_items(pool_histograms, counts, tuple(range(pixels.array.ndim)))
     return map_items(second_pass.finish, prepared, channels, pooled)
 
 
 def _count_block_again(template: Pixels, prepared: Array, block: Array, mask: Any = None) -> Array:
     pixels = template._replace(array=np.asanyarray(block), mask=mask)
     second_pass: SecondPass = prepared.item()
-    with alone():
-        counted = second_pass.count(pixels.values(), pixels.chosen())
+    with single_threaded():
+        counted = second_pass.count(pixels.values(), pixels.estimate_mask())
     return object_array([counted], prepared.shape)
 
 
@@ -157,7 +157,7 @@ def _map_block(template: Pixels, output: Output, block: Array, transforms: Array
     """Map one chunk, with one transform for each of its frames."""
     pixels = template._replace(array=np.asanyarray(block))
     frames = []
-    with alone():
+    with single_threaded():
         for frame, transform in enumerate(transforms.flat):
             frames.append(map_image(transform, pixels.frame(frame), output))
     if pixels.frame_axis is None:

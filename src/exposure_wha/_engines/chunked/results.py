@@ -14,7 +14,7 @@ from ..._pixels.output import Output, may_lack_room
 from ..._pixels.storage import Overlap, overlap
 from ..._types import Array
 from ..warn_once import WarnOnce
-from .graph import TRANSFORMS, read_anew, reads
+from .graph import TRANSFORM_LAYER_PREFIX, may_read, read_anew
 from .object_arrays import from_known_items, map_frames, object_array
 from .passes import check_room_lazily, map_lazily
 from .store import store, store_through_file
@@ -35,7 +35,9 @@ def result_of_fits(
     """
     if output.out is None:
         to_transforms = partial(_warn_and_take_transforms, diagnostics, warn, source.n_frames)
-        transforms = map_frames(to_transforms, fits, source.frame_axis, _only_itself, TRANSFORMS)
+        transforms = map_frames(
+            to_transforms, fits, source.frame_axis, _only_itself, TRANSFORM_LAYER_PREFIX
+        )
         return map_lazily(source, transforms, output)
 
     # The estimate and all checks are finished first, so that no error leaves `out` half written.
@@ -44,7 +46,7 @@ def result_of_fits(
     known = [fit.transform for fit in known_fits.flat]
     for transform in known:
         # This raises if `out` cannot hold the reference's values.
-        output.settled(source, transform.reference_dtype, transform.reference_range)
+        output.with_final_dtype(source, transform.reference_dtype, transform.reference_range)
 
     transforms = from_known_items(object_array(known, known_fits.shape), fits.chunks)
     result = map_lazily(source, transforms, output)
@@ -94,4 +96,4 @@ def _may_read_elsewhere(original: Pixels, source: Pixels, out: Any) -> bool:
     """Tell whether the result for one pixel may depend on `out` at another."""
     if is_stored(original.array):
         return overlap(original.array, out) is Overlap.ANYWHERE
-    return reads(source.array, out)
+    return may_read(source.array, out)

@@ -19,7 +19,7 @@ from ..histogram.image import ImageHistograms
 from ..transform import Transform
 from .joint_histogram import ColourGrid, counts_by_cell
 from .lut3d import Correction, Lut3D
-from .transport import Bins, correction
+from .transport import Bins, sinkhorn_correction
 
 # In the fit, outliers count as lying at most this many ranges beyond the bulk. With less they
 # merge with its ends, and with more one hot pixel is far from every colour.
@@ -51,7 +51,9 @@ class CrossChannel(Lut3D):
 
     @classmethod
     def fit(cls, base: Transform, source: ImageHistograms, reference: ImageHistograms) -> Self:
-        return cls.over(base, _fit_correction(base, source, reference) or _no_correction(base))
+        return cls.from_curves(
+            base, _fit_correction(base, source, reference) or _no_correction(base)
+        )
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         if self.correction.lattice.any():
@@ -133,7 +135,7 @@ def _fit_correction(
 
     in_image_bins = _cut_channels(source, reference, source.joint.bins)
     in_reference_bins = _cut_channels(source, reference, reference.joint.bins)
-    changes_in_units = correction(
+    changes_in_units = sinkhorn_correction(
         image_counts,
         reference_counts,
         [channel.in_units() for channel in in_image_bins],

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..._kernels import blocks, kernels
-from ..._pixels.dtypes import all_codes, difference, is_narrow, overflow_guard
+from ..._pixels.dtypes import all_codes, difference, is_narrow, overflow_scale
 from ..._types import Array
 from ..histogram.bulk import find_bulk_for_colour_grid
 from ..histogram.counts import ChannelHistogram
@@ -64,7 +64,9 @@ class ColourGrid(SecondPass):
                 kernels.count_codes(number_cells(pixels[block])[..., np.newaxis], valid, counts)
             return counts[0]
 
-        by_thread = blocks.share(count_blocks, blocks.split(pixels, _BLOCK_SAMPLES), pixels.size)
+        by_thread = blocks.share_among_threads(
+            count_blocks, blocks.split(pixels, _BLOCK_SAMPLES), pixels.size
+        )
         counts = np.sum(by_thread, axis=0)
         occupied = np.flatnonzero(counts)
         return ChannelHistogram(occupied, counts[occupied].cumsum())
@@ -125,7 +127,7 @@ def _last_level_of_each_bin(channel: ChannelHistogram) -> Array:
 
     bulk = find_bulk_for_colour_grid(channel)
     bulk_levels = levels[bulk.low : bulk.high + 1]
-    heights = difference(bulk_levels, bulk_levels[:1], overflow_guard(levels))
+    heights = difference(bulk_levels, bulk_levels[:1], overflow_scale(levels))
     n_steps = _VALUE_STEPS
     while True:
         shares = (np.arange(1, n_steps) + _CUT_OFFSET) / n_steps

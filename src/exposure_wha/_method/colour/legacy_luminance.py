@@ -21,7 +21,7 @@ class LegacyLuminance(Luminance):
     clips_floats = False
 
     @classmethod
-    def over(cls, base: Transform) -> "LegacyLuminance":
+    def from_curves(cls, base: Transform) -> "LegacyLuminance":
         """Return the transform around the one curve of `base`."""
         gamut = gamut_of(base.reference_dtype, base.reference_range)
         return cls(

@@ -15,7 +15,7 @@ from ..._pixels.dtypes import FLOAT64, cast, gamut_of, intersect, type_range
 from ..._pixels.luma import REC_709_IN_256THS
 from ..._types import Array, Range
 from ..curves.curve import Curve
-from ..curves.evaluation import Evaluator
+from ..curves.evaluation import CurveEvaluator
 from ..histogram.bulk import TRIM_FOR_RANGE, find_bulk
 from ..histogram.counts import ChannelHistogram, value_range
 from ..histogram.image import ImageHistograms
@@ -134,14 +134,14 @@ class Luminance(Transform):
         dtype = luminance_dtype(rgb.dtype)
         (curve,) = self.curves
         limits = self.luminance_limits()
-        evaluate = Evaluator(curve, dtype, FLOAT64, limits, 1, rgb.size // 3)
+        evaluate = CurveEvaluator(curve, dtype, FLOAT64, limits, 1, rgb.size // 3)
         gamut = self.gamut
         if strength == 1:
             gamut = intersect(gamut, type_range(out.dtype))
         must_clip = self.clips_floats and strength == 1 and out.dtype.kind == "f"
 
         def respond(old_luminance: Array) -> _Response:
-            new_luminance = evaluate(old_luminance.astype(evaluate.source, copy=False))
+            new_luminance = evaluate(old_luminance.astype(evaluate.sample_dtype, copy=False))
             with np.errstate(all="ignore"):
                 return _Response(new_luminance, self.chroma_gain(old_luminance, new_luminance))
 
@@ -243,7 +243,7 @@ def _damped(luminance: Array, span: Range) -> Array:
 
 def _look_up_response(rgb: Array, tables: _Response) -> tuple[Array, _Response]:
     """Return the luminance of 8-bit pixels and their entries in the tables, all flat."""
-    codes = kernels.weigh(rgb, REC_709_IN_256THS).reshape(-1).astype(np.intp)
+    codes = kernels.weighted_sums(rgb, REC_709_IN_256THS).reshape(-1).astype(np.intp)
     response = _Response(tables.new_luminance.take(codes), tables.chroma_gain.take(codes))
     return codes / 256, response
 

@@ -9,8 +9,8 @@ from ..._kernels.changing import require_unchanged
 from ..._pixels.dtypes import FLOAT32, FLOAT64, is_narrow, type_range
 from ..._pixels.luma import REC_709_IN_256THS
 from ..._types import Array
-from ..histogram.count_pixels import count, count_weighted
-from ..histogram.counts import ChannelHistogram, pool
+from ..histogram.count_pixels import count_channels, count_weighted_sums
+from ..histogram.counts import ChannelHistogram, pool_histograms
 from ..histogram.image import Extremes, ImageHistograms
 
 #: The samples that are converted to float64 at a time. Fewer cost more calls, and more leave the
@@ -46,7 +46,7 @@ def count_luminance(rgb: Array, mask: Array | None) -> ImageHistograms:
     """Count the luminance and the extremes of the pixels whose three channels are all valid."""
     mask = _pixel_mask(mask)
     if rgb.dtype == np.uint8:
-        in_256ths = count_weighted(rgb, mask, REC_709_IN_256THS)
+        in_256ths = count_weighted_sums(rgb, mask, REC_709_IN_256THS)
         levels = in_256ths.levels.astype(FLOAT32) / 256
         luminance = ChannelHistogram(levels, in_256ths.cumulative_counts)
         return ImageHistograms([luminance], _extremes_of_type(rgb.dtype))
@@ -71,7 +71,7 @@ def count_luminance(rgb: Array, mask: Array | None) -> ImageHistograms:
         highs.append(_greatest(planes.max(axis=0)[valid]))
 
     blocks.for_each(fill_block, blocks.split(rgb, BLOCK_SAMPLES), rgb.size)
-    (luminance,) = count(plane, mask)
+    (luminance,) = count_channels(plane, mask)
     if is_bytes:
         return ImageHistograms([luminance], _extremes_of_type(rgb.dtype))
     extremes = _extremes_among(lows, highs)
@@ -90,8 +90,10 @@ def pool_luminance(parts: Sequence[ImageHistograms]) -> ImageHistograms:
         luminances += part.for_curves
         lowest.append(part.extremes.lowest)
         highest.append(part.extremes.highest)
-    extremes = _extremes_among([_as_samples(pool(lowest))], [_as_samples(pool(highest))])
-    return ImageHistograms([pool(luminances)], extremes)
+    extremes = _extremes_among(
+        [_as_samples(pool_histograms(lowest))], [_as_samples(pool_histograms(highest))]
+    )
+    return ImageHistograms([pool_histograms(luminances)], extremes)
 
 
 def _pixel_mask(mask: Array | None) -> Array | None:

@@ -28,7 +28,7 @@ from ..._pixels.dtypes import (
 )
 from ..._types import Array, Range
 from ..curves.curve import Curve
-from ..curves.evaluation import reader
+from ..curves.evaluation import curve_function
 from ..transform import Transform
 from .palette import map_colours
 
@@ -96,7 +96,7 @@ class Lut3D(Transform):
     whole_pixels = True
 
     @classmethod
-    def over(cls, base: Transform, correction: Correction) -> Self:
+    def from_curves(cls, base: Transform, correction: Correction) -> Self:
         """Return the transform that adds the correction to the curves of `base`."""
         return cls(
             curves=base.curves,
@@ -125,7 +125,7 @@ class Lut3D(Transform):
         """Write the corrected pixels to `out`. Both have shape (..., n_channels)."""
         channels = self._channel_functions(pixels, strength, out)
         gamut = self._gamut(strength, out)
-        interpolate = Interpolator(self.correction.lattice, self._working_dtype(out))
+        interpolate = LutInterpolator(self.correction.lattice, self._working_dtype(out))
 
         def map_block(block: blocks.Block) -> None:
             planes = np.moveaxis(pixels[block], -1, 0)
@@ -157,7 +157,7 @@ class Lut3D(Transform):
                 _CodeTables(position.cell * stride, position.fraction, fade, channel.curve(codes))
             )
         coefficients = _cell_coefficients(self.correction.lattice)
-        fused.correct_codes(pixels, tables, coefficients, self._gamut(strength, out), strength, out)
+        fused.apply_lut3d(pixels, tables, coefficients, self._gamut(strength, out), strength, out)
 
     def _channel_functions(
         self, pixels: Array, strength: float, out: Array
@@ -169,8 +169,8 @@ class Lut3D(Transform):
         channels = []
         for curve, axis in zip(self.curves, self.correction.axes, strict=True):
             functions = _ChannelFunctions(
-                curve=reader(curve, pixels.dtype, limits, n_pixels, dtype),
-                coordinate=reader(axis, pixels.dtype, (-inf, inf), n_pixels, dtype),
+                curve=curve_function(curve, pixels.dtype, limits, n_pixels, dtype),
+                coordinate=curve_function(axis, pixels.dtype, (-inf, inf), n_pixels, dtype),
             )
             channels.append(functions)
         return channels
@@ -201,7 +201,7 @@ def _add_within_gamut(uncorrected: Array, correction: Array, gamut: Range) -> Ar
     return np.maximum(capped, np.minimum(uncorrected, low))
 
 
-class Interpolator:
+class LutInterpolator:
     """Multilinear interpolation of a LUT, from one polynomial for each of its cells."""
 
     def __init__(self, lut: Array, dtype: np.dtype) -> None:

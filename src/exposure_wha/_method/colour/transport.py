@@ -91,7 +91,7 @@ class Bins(NamedTuple):
     in_reference: Array
 
 
-def correction(
+def sinkhorn_correction(
     image: Array, reference: Array, image_bins: Sequence[Bins], reference_bins: Sequence[Bins]
 ) -> Array:
     """Return what to add to WHA's result in each of the image's cells, as a field.

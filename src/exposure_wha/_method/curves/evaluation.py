@@ -14,7 +14,7 @@ from ..._pixels.dtypes import (
     difference,
     intersect,
     is_narrow,
-    overflow_guard,
+    overflow_scale,
     type_range,
 )
 from ..._types import Array, Range
@@ -26,7 +26,7 @@ from .curve import Curve
 _LEAST_SLOPE_BASELINE = 1 / 256
 
 
-class Evaluator:
+class CurveEvaluator:
     """A curve as a function of samples, which interpolates and extrapolates unseen levels.
 
     `source` and `target` are the dtypes of the samples and of the results. The values of unseen
@@ -44,12 +44,12 @@ class Evaluator:
         queries: int,
     ) -> None:
         #: The dtype in which to pass the samples. It holds the curve's levels too.
-        self.source = np.result_type(source, curve.levels)
-        if self.source.itemsize < FLOAT32.itemsize:
-            self.source = FLOAT32  # It holds every narrower value, and the kernels take it.
+        self.sample_dtype = np.result_type(source, curve.levels)
+        if self.sample_dtype.itemsize < FLOAT32.itemsize:
+            self.sample_dtype = FLOAT32  # It holds every narrower value, and the kernels take it.
         self._result_dtype = target
 
-        self._levels = curve.levels.astype(self.source, copy=False)
+        self._levels = curve.levels.astype(self.sample_dtype, copy=False)
         self._values = curve.values
         self._tails = curve.tails
         self._rounded = None
@@ -63,12 +63,12 @@ class Evaluator:
         self._limits = intersect(limits, type_range(unblended_dtype))
 
         self._strength = strength if curve.levels.size else 0
-        self._finder = kernels.Finder(self._levels, queries if self._strength else 0)
+        self._finder = kernels.LevelFinder(self._levels, queries if self._strength else 0)
         #: How many samples are best passed at once.
-        self.batch = self._finder.batch
+        self.batch_size = self._finder.batch
 
     def __call__(self, samples: Array) -> Array:
-        """Return the result for each sample. They come flat and aligned, in `self.source`."""
+        """Return the result for each sample. They come flat and aligned, in `sample_dtype`."""
         if not self._strength:
             return cast(samples, self._result_dtype)
 
@@ -78,8 +78,8 @@ class Evaluator:
             if unseen.size:
                 unseen_samples = samples.take(unseen)
                 mapped[unseen] = self._evaluate_unseen(unseen_samples, n_levels_below)
-            blend(mapped, samples, self._strength)
-            if unseen.size and self.source.kind == "f":
+            blend_by_strength(mapped, samples, self._strength)
+            if unseen.size and self.sample_dtype.kind == "f":
                 # NaN and infinities come back as they went in.
                 is_missing = ~np.isfinite(unseen_samples)
                 mapped[unseen[is_missing]] = unseen_samples[is_missing]
@@ -96,7 +96,7 @@ class Evaluator:
     def table(self, dtype: np.dtype) -> Array:
         """Return the result for every bit pattern of a narrow dtype."""
         with np.errstate(invalid="ignore"):  # Some float16 codes are signalling NaNs.
-            return self(all_codes(dtype).astype(self.source))
+            return self(all_codes(dtype).astype(self.sample_dtype))
 
     def _evaluate_unseen(self, samples: Array, n_levels_below: Array) -> Array:
         """Return the curve's float64 values at flat samples that are none of its levels."""
@@ -113,12 +113,12 @@ class Evaluator:
         levels = self._levels
         left = np.minimum(np.maximum(n_levels_below - 1, 0), levels.size - 2)
 
-        level_scale = overflow_guard(levels)
+        level_scale = overflow_scale(levels)
         left_levels = levels.take(left)
         fractions = difference(samples, left_levels, level_scale)
         fractions /= difference(levels.take(left + 1), left_levels, level_scale)
 
-        value_scale = overflow_guard(self._values)
+        value_scale = overflow_scale(self._values)
         left_values = self._values.take(left)
         right_values = self._values.take(left + 1)
         rises = fractions * difference(right_values, left_values, value_scale)
@@ -184,7 +184,7 @@ def _change_along_secant(levels: Array, values: Array, distances: Array) -> Arra
     return np.where(rise > 0, distances / distance_from_end(inner) * rise, 0)
 
 
-def blend(mapped: Array, samples: Array, strength: float) -> Array:
+def blend_by_strength(mapped: Array, samples: Array, strength: float) -> Array:
     """Take float64 results back towards the samples that gave them, in place, and return them."""
     if strength != 1:
         mapped *= strength
@@ -192,17 +192,17 @@ def blend(mapped: Array, samples: Array, strength: float) -> Array:
     return mapped
 
 
-def reader(
+def curve_function(
     curve: Curve, source: np.dtype, limits: Range, queries: int, dtype: np.dtype = FLOAT64
 ) -> Callable[[Array], Array]:
     """Return a function from one channel's samples, in any shape, to the curve's flat values.
 
-    The values have `dtype`. The other arguments are those of `Evaluator`.
+    The values have `dtype`. The other arguments are those of `CurveEvaluator`.
     """
-    evaluator = Evaluator(curve, source, dtype, limits, strength=1, queries=queries)
+    evaluator = CurveEvaluator(curve, source, dtype, limits, strength=1, queries=queries)
 
     def evaluate(samples: Array) -> Array:
-        return evaluator(blocks.flatten(samples, evaluator.source))
+        return evaluator(blocks.flatten(samples, evaluator.sample_dtype))
 
     table_pays_off = is_narrow(source) and queries > all_codes(source).size
     if not table_pays_off:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._pixels.dtypes import difference, overflow_guard
+from ..._pixels.dtypes import difference, overflow_scale
 from ..histogram.bulk import TRIM_FOR_SLOPE, Bulk, find_bulk
 from ..histogram.counts import ChannelHistogram
 from ..histogram.quantiles import level_indices_at
@@ -78,7 +78,7 @@ def _find_inliers(histogram: ChannelHistogram, bulk: Bulk, n_trimmed: int) -> Bu
     n_suspects = max(histogram.total // _OUTLIERS_ONE_IN, _MIN_OUTLIER_PIXELS)
     trusted = find_bulk(histogram, min(n_suspects, n_trimmed))
 
-    scale = overflow_guard(levels)
+    scale = overflow_scale(levels)
     bulk_width = difference(levels[[bulk.high]], levels[[bulk.low]], scale)
 
     first = 0
@@ -99,7 +99,7 @@ def with_end_slopes(curve: Curve, spans: SlopeSpans) -> Curve:
     """Return the curve with its slopes over these spans, or as it is if they are not finite."""
     starts = np.array([spans.low_start, spans.high_start])
     stops = np.array([spans.low_stop, spans.high_stop])
-    scale = min(overflow_guard(curve.levels), overflow_guard(curve.values))
+    scale = min(overflow_scale(curve.levels), overflow_scale(curve.values))
     rises = difference(curve.values[stops], curve.values[starts], scale)
     runs = difference(curve.levels[stops], curve.levels[starts], scale)
     with np.errstate(all="ignore"):

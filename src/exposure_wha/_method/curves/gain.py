@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._pixels.dtypes import difference, overflow_guard
+from ..._pixels.dtypes import difference, overflow_scale
 from ..._types import Array
 from .curve import Curve
 
@@ -16,7 +16,7 @@ def limit_gain(curve: Curve, counts: Array, max_gain: float) -> Curve:
     is an isotonic regression. Each run of levels that it pools becomes a straight line with the
     run's mean, and all other values stay as they are.
     """
-    value_scale = overflow_guard(curve.values)
+    value_scale = overflow_scale(curve.values)
     values = curve.values * value_scale
     allowed_rises = _allowed_rises(curve.levels, max_gain, value_scale)
     if (np.diff(values) <= allowed_rises).all():
@@ -38,7 +38,7 @@ def limit_gain(curve: Curve, counts: Array, max_gain: float) -> Curve:
 
 def _allowed_rises(levels: Array, max_gain: float, value_scale: float) -> Array:
     """Return the most that the scaled values may rise from each level to the next."""
-    level_scale = overflow_guard(levels)
+    level_scale = overflow_scale(levels)
     with np.errstate(over="ignore"):
         level_steps = difference(levels[1:], levels[:-1], level_scale)
         return level_steps * max_gain * (value_scale / level_scale)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import COMPILED, blocks, fused
-from ..._pixels.dtypes import difference, exceeds_float64, overflow_guard
+from ..._pixels.dtypes import difference, exceeds_float64, overflow_scale
 from ..._types import Array
 from ..histogram.counts import ChannelHistogram
 from .curve import Curve
@@ -20,7 +20,7 @@ from .paper import intensity_mapping_function
 
 #: Levels that are averaged, and summed, at a time. Fewer cost more calls, and more need larger
 #: temporary arrays. The last digit of a mean depends on it.
-BLOCK = 1 << 16
+LEVELS_PER_BLOCK = 1 << 16
 
 # The paper's function takes up to this many levels a side, which covers 8-bit data. It makes
 # many temporary arrays and has no compiled kernel, so longer histograms go in blocks.
@@ -77,9 +77,9 @@ def _suits_papers_function(source: ChannelHistogram, reference: ChannelHistogram
 
 
 def _average_in_blocks(source: ChannelHistogram, reference: ChannelHistogram, reuse: bool) -> Curve:
-    """Return WHA's curve for histograms of any size and dtype, `BLOCK` source levels at a time."""
+    """Return WHA's curve for histograms of any size and dtype, one block of levels at a time."""
     n_levels = source.levels.size
-    block_starts = range(0, n_levels, BLOCK)
+    block_starts = range(0, n_levels, LEVELS_PER_BLOCK)
 
     # These are read first, because with `reuse` each block overwrites its own counts.
     source_total = source.total
@@ -94,20 +94,20 @@ def _average_in_blocks(source: ChannelHistogram, reference: ChannelHistogram, re
     rounded = None
     if exceeds_float64(reference.levels):
         rounded = np.empty(n_levels, reference.levels.dtype)
-    scale = overflow_guard(reference.levels)
+    scale = overflow_scale(reference.levels)
 
     def average_block(start: int) -> None:
-        span = slice(start, start + BLOCK)
+        span = slice(start, start + LEVELS_PER_BLOCK)
         edges = np.concatenate(
             ([pixels_before[start]], source.cumulative_counts[span]), dtype=np.int64
         )
         if COMPILED and scale == 1:
-            is_done = fused.average_stretches(
+            is_done = fused.average_between_edges(
                 edges,
                 source_total,
                 reference.levels,
                 reference.cumulative_counts,
-                BLOCK,
+                LEVELS_PER_BLOCK,
                 values[span],
             )
             if is_done:
@@ -150,8 +150,8 @@ def _average_runs(
     weighted_rises = last_weights * difference(highest, lowest, scale)
 
     # H-hat of the levels between, H_j(k). Each lies within one run, z.
-    for start in range(first_psi + 1, last_psi, BLOCK):
-        stop = min(start + BLOCK, last_psi)
+    for start in range(first_psi + 1, last_psi, LEVELS_PER_BLOCK):
+        stop = min(start + LEVELS_PER_BLOCK, last_psi)
         z = _count_up_to(psi_at_run_end, np.arange(start, stop, dtype=np.int64))
         H_j = C_j[start:stop] - C_j[start - 1 : stop - 1]
         rises = difference(levels[start:stop], lowest.take(z), scale)

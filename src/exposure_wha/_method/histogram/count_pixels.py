@@ -23,7 +23,9 @@ _WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
 _CountingKernel = Callable[[Array, Array | None, Array], object]
 
 
-def count(pixels: Array, mask: Array | None, *, compact: bool = False) -> list[ChannelHistogram]:
+def count_channels(
+    pixels: Array, mask: Array | None, *, compact: bool = False
+) -> list[ChannelHistogram]:
     """Return the histogram of each channel's finite values.
 
     `pixels` has shape (..., n_channels). A mask has the same shape, and is true for the samples
@@ -60,7 +62,7 @@ def count_codes(pixels: Array, mask: Array | None) -> Array:
     return _count_with_kernel(kernels.count_codes, pixels, mask, (n_channels, n_codes))
 
 
-def count_weighted(rgb: Array, mask: Array | None, weights: Sequence[int]) -> ChannelHistogram:
+def count_weighted_sums(rgb: Array, mask: Array | None, weights: Sequence[int]) -> ChannelHistogram:
     """Return the histogram of the weighted sums of 8-bit RGB, as uint16 levels.
 
     The weights add up to 256. A pixel is counted if the mask's first channel is true.
@@ -102,7 +104,7 @@ def _count_with_kernel(
         return thread_counts
 
     all_blocks = blocks.split_for_kernels(pixels, pixels.size)
-    counts_by_thread = blocks.share(count_blocks, all_blocks, pixels.size)
+    counts_by_thread = blocks.share_among_threads(count_blocks, all_blocks, pixels.size)
     total = counts_by_thread.pop()
     for thread_counts in counts_by_thread:
         total += thread_counts
@@ -135,7 +137,7 @@ def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> Cha
             return histogram
 
     if COMPILED:
-        plan = fused.RadixPlan.suiting(pixels, mask)
+        plan = fused.RadixPlan.from_sample(pixels, mask)
         if plan is not None:
             partition = fused.RadixPartition(pixels, mask, plan)
             levels, cumulative_counts = partition.count_levels(compact=compact)
@@ -160,7 +162,7 @@ def _count_by_hashing(
 
     values_by_thread = []
     counts_by_thread = []
-    for distinct in blocks.share(hash_blocks, all_blocks, pixels.size):
+    for distinct in blocks.share_among_threads(hash_blocks, all_blocks, pixels.size):
         if distinct is None:
             return None
         values, counts = distinct

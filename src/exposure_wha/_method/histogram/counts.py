@@ -60,7 +60,7 @@ class ChannelHistogram(NamedTuple):
         return self._replace(cumulative_counts=self.cumulative_counts.astype(np.uint32, copy=False))
 
 
-def pool(histograms: Sequence[ChannelHistogram]) -> ChannelHistogram:
+def pool_histograms(histograms: Sequence[ChannelHistogram]) -> ChannelHistogram:
     """Return the histogram of all their pixels together."""
     if len(histograms) == 1:
         return histograms[0]

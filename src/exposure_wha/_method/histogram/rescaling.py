@@ -49,7 +49,7 @@ class Rescaling(NamedTuple):
     spread: bool
 
     @property
-    def parts(self) -> int:
+    def n_substeps(self) -> int:
         """Into how many substeps each step of a histogram is cut."""
         if not self.spread:
             return 1
@@ -58,7 +58,7 @@ class Rescaling(NamedTuple):
             return _SUBSTEPS
         return _SUBSTEPS_FOR_MANY_STEPS
 
-    def of_pixels(self, pixels: Array, out: Array) -> None:
+    def rescale_pixels(self, pixels: Array, out: Array) -> None:
         """Write the rescaled pixels to `out`. Both have shape (..., n_channels)."""
         phases = _dither_phases(pixels.shape[:-1])
 
@@ -72,7 +72,7 @@ class Rescaling(NamedTuple):
 
         blocks.for_each(rescale_block, blocks.split(pixels, blocks.CACHE_BLOCK), pixels.size)
 
-    def of_tally(self, histogram: ChannelHistogram, dtype: np.dtype) -> ChannelHistogram:
+    def rescale_histogram(self, histogram: ChannelHistogram, dtype: np.dtype) -> ChannelHistogram:
         """Return the rescaled histogram, with levels of this dtype.
 
         Each pixel is counted once for each substep, so that the counts stay whole numbers.
@@ -83,9 +83,9 @@ class Rescaling(NamedTuple):
         if self.spread and is_midtone.any():
             fine_levels, fine_counts = self._spread_levels(levels[is_midtone], counts[is_midtone])
             levels = np.concatenate([levels[~is_midtone], fine_levels])
-            counts = np.concatenate([counts[~is_midtone] * self.parts, fine_counts])
+            counts = np.concatenate([counts[~is_midtone] * self.n_substeps, fine_counts])
         else:
-            counts = counts * self.parts
+            counts = counts * self.n_substeps
 
         # `rescale` takes the last axis for channels.
         levels = rescale(levels[:, np.newaxis], self.source, self.target, FLOAT64)[:, 0]
@@ -103,7 +103,7 @@ class Rescaling(NamedTuple):
         All four arrays are flat, and the levels ascend on the reference's scale.
         """
         black, white = self.source
-        n_substeps = self.parts
+        n_substeps = self.n_substeps
 
         # Positions are in substeps: the centres from black, and the starts from the first start.
         centres = np.rint((levels - black) * n_substeps).astype(np.int64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._pixels.dtypes import difference, overflow_guard
+from ..._pixels.dtypes import difference, overflow_scale
 from ..._types import Array
 from .counts import ChannelHistogram
 
@@ -63,7 +63,7 @@ def _cuts_by_rank(cumulative_counts: Array, n_pixels: int) -> Array:
 
 def _cuts_by_value(levels: Array) -> Array:
     """Return the index of the last level within each even step of the range."""
-    above_least = difference(levels, levels[:1], overflow_guard(levels))
+    above_least = difference(levels, levels[:1], overflow_scale(levels))
     step_edges = np.linspace(0, above_least[-1], _EVEN_STEPS + 1)
     return above_least.searchsorted(step_edges, "right") - 1
 

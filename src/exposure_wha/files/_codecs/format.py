@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._picture import FileProblem, Note, Picture
-from .._windows.source import Entry
+from .._windows.source import ImageEntry
 
 # How many of a file's first bytes its format is recognised by.
 HEAD_BYTES = 64
@@ -20,10 +20,10 @@ ReadPicture = Callable[[Path, int], Picture]
 # Returns the names of what the file could not hold.
 WritePicture = Callable[[Picture, Path], list[str]]
 # Lists the images of a file, or of the files of one set. They stay open until the stack closes.
-FindImages = Callable[[Sequence[Path], ExitStack], list[Entry]]
+FindImages = Callable[[Sequence[Path], ExitStack], list[ImageEntry]]
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """What a format of single images can hold. A picture is fitted to this before it is written."""
 
     # Depths of unsigned samples. The last one takes any picture that is deeper than 8 bits
@@ -48,13 +48,13 @@ class Format(NamedTuple):
     read: ReadPicture
     write: WritePicture
     # None for a format that holds any picture as it is.
-    room: Room | None = None
+    capacity: Capacity | None = None
     # Only a format that can be read region by region has this.
     find: FindImages | None = None
     is_folder: bool = False
 
 
-def reading_whole(find: FindImages) -> ReadPicture:
+def whole_file_reader(find: FindImages) -> ReadPicture:
     """Return a reader of whole files, for a format that is otherwise read region by region."""
 
     def read(path: Path, max_pixels: int) -> Picture:
@@ -68,7 +68,7 @@ def reading_whole(find: FindImages) -> ReadPicture:
     return read
 
 
-def starting_with(*signatures: bytes) -> Recognise:
+def recognise_by_signature(*signatures: bytes) -> Recognise:
     """Return a function that recognises a file which begins with one of these signatures."""
 
     def recognises(path: Path, head: bytes) -> bool:

@@ -22,7 +22,7 @@ _ALL_FORMATS = (
     zarr.FORMAT,
 )
 # Each format by its name.
-TABLE: dict[str, Format] = {file_format.name: file_format for file_format in _ALL_FORMATS}
+FORMAT_BY_NAME: dict[str, Format] = {file_format.name: file_format for file_format in _ALL_FORMATS}
 # The name of the format for each suffix.
 FORMATS = {
     suffix: file_format.name for file_format in _ALL_FORMATS for suffix in file_format.suffixes
@@ -34,13 +34,13 @@ def format_for(path: Path) -> str | None:
     return FORMATS.get(path.suffix.lower())
 
 
-def sniff(path: Path) -> str | None:
+def detect_format(path: Path) -> str | None:
     """Return the name of the format that a file or folder has by its content, or None."""
     head = b""
     if not path.is_dir():
         with open(path, "rb") as file:
             head = file.read(HEAD_BYTES)
-    for file_format in TABLE.values():
+    for file_format in FORMAT_BY_NAME.values():
         if file_format.recognises(path, head):
             return file_format.name
     return None

@@ -113,7 +113,9 @@ def _probe_brightness(icc: bytes | None, is_rgb: bool) -> Array:
     return np.sqrt(np.abs(light) + _PROBE_OFFSET)
 
 
-def differ(picture: Picture, icc: bytes | None, other_is_float: bool = False) -> bool:
+def needs_colour_conversion(
+    picture: Picture, icc: bytes | None, other_is_float: bool = False
+) -> bool:
     """Tell whether a picture's values change on the way into a profile.
 
     `other_is_float` says that the profile belongs to an image of floats.
@@ -128,9 +130,9 @@ def differ(picture: Picture, icc: bytes | None, other_is_float: bool = False) ->
     return not describe_same_space(picture.icc, icc, picture.is_rgb)
 
 
-def in_profile(picture: Picture, icc: bytes | None) -> Picture:
+def convert_to_profile(picture: Picture, icc: bytes | None) -> Picture:
     """Return a grey or RGB picture with the same colours in another profile."""
-    if not differ(picture, icc):
+    if not needs_colour_conversion(picture, icc):
         return picture
     pixels = convert_colours(picture.pixels, picture.icc, icc, picture.span)
     if icc is None and _exif_says_adobe_rgb(picture):

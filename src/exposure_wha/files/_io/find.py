@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from .._codecs.table import format_for, sniff
+from .._codecs.table import detect_format, format_for
 from .._metadata.geo.sidecars import is_sidecar
 from .._windows.order import natural_key
 from .read import RAW_SUFFIXES
@@ -125,7 +125,7 @@ def _is_image(path: Path) -> bool:
     if path.suffix.lower() in RAW_SUFFIXES:
         return False
     try:
-        return sniff(path) is not None
+        return detect_format(path) is not None
     except OSError:
         return False
 

@@ -1,7 +1,7 @@
 """Changes a picture into what a format can hold, or refuses it.
 
 Each function that takes the list `lost` appends to it what the picture gives up. A format of
-single images, such as PNG, has a `Room` that says what it holds. TIFF and OME-Zarr have none,
+single images, such as PNG, has a `Capacity` that says what it holds. TIFF and OME-Zarr have none,
 since they hold any picture.
 """
 
@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._pixels.dtypes import FLOAT32, holds
-from .._codecs.format import Room
-from .._codecs.table import TABLE
+from ..._pixels.dtypes import FLOAT32, can_hold
+from .._codecs.format import Capacity
+from .._codecs.table import FORMAT_BY_NAME
 from .._codecs.tiff.imagej import imagej_annotations
-from .._colour.profiles import describe_same_space, in_profile
+from .._colour.profiles import convert_to_profile, describe_same_space
 from .._colour.spaces import SRGB, is_hdr, is_linear, profile_of
 from .._layout import layout_of
 from .._losses import ALPHA, SIDECARS, VALID_AREA
@@ -36,20 +36,20 @@ _BRIGHTEST_WHITE = 1.001
 
 def fit_to_format(picture: Picture, format_name: str, lost: list[str]) -> Picture:
     """Return the picture as the format can hold it. `lost` also gets what reading gave up."""
-    file_format = TABLE[format_name]
+    file_format = FORMAT_BY_NAME[format_name]
     lost += picture.lost
     if format_name != picture.format:
-        picture = _drop_native_metadata(picture, file_format.room, lost)
-    if file_format.room is None:
+        picture = _drop_native_metadata(picture, file_format.capacity, lost)
+    if file_format.capacity is None:
         return _fit_to_tiff_or_zarr(picture, file_format.is_folder, lost)
-    _require_shape_fits(picture, format_name, file_format.room)
-    return _fit_to_room(picture, format_name, file_format.room, lost)
+    _require_shape_fits(picture, format_name, file_format.capacity)
+    return _fit_to_capacity(picture, format_name, file_format.capacity, lost)
 
 
-def _drop_native_metadata(picture: Picture, room: Room | None, lost: list[str]) -> Picture:
+def _drop_native_metadata(picture: Picture, capacity: Capacity | None, lost: list[str]) -> Picture:
     """Return the picture without what only its own format can hold."""
     lost.extend(picture.native)
-    if room is not None and layout_of(picture).levels:
+    if capacity is not None and layout_of(picture).levels:
         lost.append("overviews")
     lost += imagej_annotations(picture.native)
     xmp = picture.xmp
@@ -68,8 +68,8 @@ def _fit_to_tiff_or_zarr(picture: Picture, is_folder: bool, lost: list[str]) -> 
         sidecars = {kind: content for kind, content in picture.sidecars.items() if kind != MASK}
     picture = replace(picture, sidecars=sidecars)
 
-    own_room = TABLE[picture.format].room
-    is_photograph = own_room is not None and not own_room.any_channels
+    own_capacity = FORMAT_BY_NAME[picture.format].capacity
+    is_photograph = own_capacity is not None and not own_capacity.any_channels
     if picture.bits and is_photograph:
         picture = picture.at_depth(picture.pixels.dtype)
     if is_hdr(picture.icc):
@@ -79,39 +79,41 @@ def _fit_to_tiff_or_zarr(picture: Picture, is_folder: bool, lost: list[str]) -> 
 
 def _convert_hdr_to_srgb(picture: Picture, lost: list[str]) -> Picture:
     lost.append("HDR (converted to sRGB, and clipped at white)")
-    return in_profile(picture, None)
+    return convert_to_profile(picture, None)
 
 
-def _require_shape_fits(picture: Picture, format_name: str, room: Room) -> None:
+def _require_shape_fits(picture: Picture, format_name: str, capacity: Capacity) -> None:
     pixels = picture.pixels
     if pixels.ndim > 3:
         raise _cannot_hold(format_name, "a stack")
-    if pixels.shape[-1] not in (1, 3) and not room.any_channels:
+    if pixels.shape[-1] not in (1, 3) and not capacity.any_channels:
         raise _cannot_hold(format_name, f"a {picture.colours} image")
-    if max(pixels.shape) > room.longest_side:
-        raise _cannot_hold(format_name, f"more than {room.longest_side} pixels a side")
+    if max(pixels.shape) > capacity.longest_side:
+        raise _cannot_hold(format_name, f"more than {capacity.longest_side} pixels a side")
 
 
 def _cannot_hold(format_name: str, what: str) -> ValueError:
     return ValueError(f"{format_name} cannot hold {what}; write a TIFF")
 
 
-def _fit_to_room(picture: Picture, format_name: str, room: Room, lost: list[str]) -> Picture:
+def _fit_to_capacity(
+    picture: Picture, format_name: str, capacity: Capacity, lost: list[str]
+) -> Picture:
     """Return the picture as a format of single images can hold it."""
     picture = _reconcile_declared_bits(picture)
-    lost += _lost_raster_metadata(picture, room)
-    if not picture.is_rgb and picture.pixels.shape[-1] == 3 and not room.any_channels:
+    lost += _lost_raster_metadata(picture, capacity)
+    if not picture.is_rgb and picture.pixels.shape[-1] == 3 and not capacity.any_channels:
         picture = replace(picture, is_rgb=True)
 
-    if "HDR" in room.lacks and is_hdr(picture.icc):
+    if "HDR" in capacity.lacks and is_hdr(picture.icc):
         picture = _convert_hdr_to_srgb(picture, lost)
-    if "ICC profile" in room.lacks and picture.icc:
+    if "ICC profile" in capacity.lacks and picture.icc:
         if not describe_same_space(picture.icc, None, picture.is_rgb):
             lost.append("the colour space (converted to sRGB)")
-        picture = replace(in_profile(picture, None), icc=None)
+        picture = replace(convert_to_profile(picture, None), icc=None)
 
-    picture = _fit_depth(picture, format_name, room, lost)
-    return _drop_lacking_fields(picture, room, lost)
+    picture = _fit_depth(picture, format_name, capacity, lost)
+    return _drop_lacking_fields(picture, capacity, lost)
 
 
 def _reconcile_declared_bits(picture: Picture) -> Picture:
@@ -122,16 +124,18 @@ def _reconcile_declared_bits(picture: Picture) -> Picture:
     _, greatest = picture.extremes()
     if greatest <= white:
         return picture
-    if TABLE[picture.format].room is not None:  # A photograph, whose curve overshot its white.
+    if (
+        FORMAT_BY_NAME[picture.format].capacity is not None
+    ):  # A photograph, whose curve overshot its white.
         return picture.with_pixels(np.minimum(picture.pixels, white))
     return replace(picture, bits=None)  # A TIFF's tag can simply be wrong.
 
 
-def _lost_raster_metadata(picture: Picture, room: Room) -> list[str]:
+def _lost_raster_metadata(picture: Picture, capacity: Capacity) -> list[str]:
     """Name the nodata value, mask and scale, for which a format of single images has no place."""
     lost = []
     if picture.nodata is not None:
-        is_lossy = "exact values" in room.lacks
+        is_lossy = "exact values" in capacity.lacks
         lost.append("exact nodata pixels" if is_lossy else "the nodata tag")
     if picture.covered is not None:
         lost.append(VALID_AREA)
@@ -140,26 +144,26 @@ def _lost_raster_metadata(picture: Picture, room: Room) -> list[str]:
     return lost
 
 
-def _drop_lacking_fields(picture: Picture, room: Room, lost: list[str]) -> Picture:
+def _drop_lacking_fields(picture: Picture, capacity: Capacity, lost: list[str]) -> Picture:
     emptied_fields: dict[str, Any] = {}
     for loss, field in _OPTIONAL_FIELDS.items():
-        if loss in room.lacks and getattr(picture, field) is not None:
+        if loss in capacity.lacks and getattr(picture, field) is not None:
             lost.append(loss)
             emptied_fields[field] = None
     return replace(picture, **emptied_fields)
 
 
-def _fit_depth(picture: Picture, format_name: str, room: Room, lost: list[str]) -> Picture:
+def _fit_depth(picture: Picture, format_name: str, capacity: Capacity, lost: list[str]) -> Picture:
     """Return the picture with a dtype and bits that the format has."""
     dtype = picture.pixels.dtype
-    if dtype.name in room.other_dtypes:
+    if dtype.name in capacity.other_dtypes:
         return picture
-    if _is_display_integer(dtype) and picture.depth in room.bits:
+    if _is_display_integer(dtype) and picture.depth in capacity.bits:
         return picture
-    if not room.bits:
+    if not capacity.bits:
         return _convert_to_float32(picture, lost)
 
-    bits = 8 if picture.depth <= 8 else room.bits[-1]
+    bits = 8 if picture.depth <= 8 else capacity.bits[-1]
     new_dtype = np.dtype(np.uint8 if bits == 8 else np.uint16)
     old_samples = f"{picture.depth}-bit" if picture.bits else str(dtype)
     lost.append(f"{old_samples} samples (now {bits}-bit)")
@@ -169,7 +173,9 @@ def _fit_depth(picture: Picture, format_name: str, room: Room, lost: list[str]) 
     if dtype.kind == "f":
         _require_floats_fit(picture, format_name, lost)
     if is_linear(picture.icc) and (dtype.kind == "f" or bits == 8):
-        picture = in_profile(picture, None)  # Whole numbers are too coarse for linear shadows.
+        picture = convert_to_profile(
+            picture, None
+        )  # Whole numbers are too coarse for linear shadows.
     return picture.at_depth(new_dtype, bits)
 
 
@@ -198,7 +204,7 @@ def _cast_measurements(picture: Picture, dtype: np.dtype, bits: int, format_name
     if least < 0 or greatest >= 2**bits:
         raise _cannot_hold(format_name, f"{picture.pixels.dtype} values of {least} to {greatest}")
     nodata = picture.nodata
-    if nodata is not None and not holds(dtype, (nodata, nodata)):
+    if nodata is not None and not can_hold(dtype, (nodata, nodata)):
         raise _cannot_hold(format_name, f"the nodata value {nodata:g}")
     picture = picture.with_pixels(picture.pixels.astype(dtype), rescale=False)
     fills_dtype = bits in (8, 16)

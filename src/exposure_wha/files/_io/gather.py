@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from .._codecs.tiff.tags.page_tags import pages_of, with_pages
+from .._codecs.tiff.tags.page_tags import page_tags_of, with_page_tags
 from .._picture import Picture
-from .._windows.regions import Region, everything
+from .._windows.regions import Region, whole_region
 from .._windows.source import Source, change_arrays
 
 
@@ -25,7 +25,7 @@ class Gatherer:
         return self._pictures[0]
 
     def add_part(self, region: Region, part: Picture) -> None:
-        if region == everything(self._template.shape):
+        if region == whole_region(self._template.shape):
             self._pictures.append(self._adopt_whole(part))
             return
         if not self._pictures:
@@ -37,8 +37,8 @@ class Gatherer:
     def _adopt_whole(self, whole: Picture) -> Picture:
         """Return a picture with the template's metadata, and the arrays of `whole`."""
         picture = replace(self._template.head, **_arrays_by_field(whole))
-        if pages_of(picture):  # The head of one position has the tags of all positions.
-            return with_pages(picture, pages_of(whole))
+        if page_tags_of(picture):  # The head of one position has the tags of all positions.
+            return with_page_tags(picture, page_tags_of(whole))
         return picture
 
     def _allocate(self) -> Picture:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .._codecs.zarr.folder import is_store
 from .._identity import enclosing_folders, file_identity, is_same_file, name_key
-from .._metadata.geo.sidecars import changes_beside, shared_sidecars_of, sidecars_of
+from .._metadata.geo.sidecars import plan_sidecar_changes, shared_sidecars_of, sidecars_of
 from .._picture import FileProblem, Note
 from .read import FileSet, ome_document
 
@@ -213,9 +213,9 @@ def _sidecar_outputs(image: _Output, sidecars_from: Path | None) -> list[_Output
     # GDAL looks for nothing beside a folder, so a Zarr store neither gives nor gets sidecars.
     writes_store = image.path.suffix.lower() == ".zarr"
     if sidecars_from is None or writes_store or is_store(sidecars_from):
-        changes = changes_beside(image.path, {})
+        changes = plan_sidecar_changes(image.path, {})
     else:
-        changes = changes_beside(image.path, shared_sidecars_of(sidecars_from))
+        changes = plan_sidecar_changes(image.path, shared_sidecars_of(sidecars_from))
 
     # A name that is deleted and then written counts once, as written.
     outputs_by_name = {}

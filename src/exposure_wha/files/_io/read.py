@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._codecs.format import decoding
-from .._codecs.table import TABLE, sniff
-from .._codecs.tiff.reading.damage import strictly
+from .._codecs.table import FORMAT_BY_NAME, detect_format
+from .._codecs.tiff.reading.damage import raising_logged_damage
 from .._losses import Unchosen
-from .._metadata.geo.photos import on_the_map
-from .._metadata.ome.document import Document
+from .._metadata.geo.photos import with_georeferencing
+from .._metadata.ome.document import OmeDocument
 from .._picture import FileProblem, Picture
 from .._windows.positions import split_positions
-from .._windows.source import Entry, Source
+from .._windows.source import ImageEntry, Source
 
 # Camera raw files. Most of these are TIFFs inside, whose first image is only a preview.
 RAW_SUFFIXES = {".arw", ".cr2", ".cr3", ".dng", ".nef", ".orf", ".pef", ".raf", ".rw2", ".srw"}
@@ -26,24 +26,26 @@ _MAX_LISTED_IMAGES = 6
 
 def read_picture(path: Path, max_pixels: int) -> Picture:
     """Read all of an image file."""
-    file_format = TABLE[_detect_format(path)]
+    file_format = FORMAT_BY_NAME[_detect_format(path)]
     with decoding(file_format.name):
         picture = file_format.read(path, max_pixels)
         if not file_format.find:  # A format that is read in parts handles its own sidecars.
-            picture = on_the_map(picture, path)
+            picture = with_georeferencing(picture, path)
     return _record_input_path(picture, path)
 
 
 def _detect_format(path: Path) -> str:
     """Return the name of a file's format, or raise if it cannot be read."""
-    format_name = sniff(path)
+    format_name = detect_format(path)
     if path.suffix.lower() in RAW_SUFFIXES and format_name in ("TIFF", None):
         raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
     if format_name is not None:
         return format_name
     if not path.stat().st_size:
         raise FileProblem("it is empty")
-    raise FileProblem(f"it is not an image in a format that can be read: {', '.join(TABLE)}")
+    raise FileProblem(
+        f"it is not an image in a format that can be read: {', '.join(FORMAT_BY_NAME)}"
+    )
 
 
 def _record_input_path(picture: Picture, path: Path) -> Picture:
@@ -53,11 +55,11 @@ def _record_input_path(picture: Picture, path: Path) -> Picture:
     return replace(picture, read_from=(path.absolute(),))
 
 
-def ome_document(path: Path) -> Document | None:
+def ome_document(path: Path) -> OmeDocument | None:
     """Return the OME-XML that applies to a file, if any. Reading will report a damaged one."""
-    with suppress(ValueError, OSError), decoding("TIFF"), strictly():
-        if sniff(path) == "TIFF":
-            return Document.of(path)
+    with suppress(ValueError, OSError), decoding("TIFF"), raising_logged_damage():
+        if detect_format(path) == "TIFF":
+            return OmeDocument.for_tiff(path)
     return None
 
 
@@ -74,7 +76,7 @@ class _NamedFiles(NamedTuple):
     """Files that the user named, and the OME-XML that ties them together, if any."""
 
     paths: list[Path]
-    document: Document | None
+    document: OmeDocument | None
 
     def as_file_set(self) -> FileSet:
         if self.document is None:
@@ -134,31 +136,31 @@ def open_images(
     return sources
 
 
-def _find_images(paths: Sequence[Path], format_name: str, opened: ExitStack) -> list[Entry]:
+def _find_images(paths: Sequence[Path], format_name: str, opened: ExitStack) -> list[ImageEntry]:
     """Return an entry for each image in the files, whose pictures record their input."""
     path = paths[0]
 
     def read_whole_file(max_pixels: int, frames: str | None) -> Source:
         return Source.holding(read_picture(path, max_pixels))
 
-    def open_and_record_path(entry: Entry, max_pixels: int, frames: str | None) -> Source:
+    def open_and_record_path(entry: ImageEntry, max_pixels: int, frames: str | None) -> Source:
         source = entry.open(max_pixels, frames)
         return source.changed(partial(_record_input_path, path=path))
 
-    find = TABLE[format_name].find
-    entries = find(paths, opened) if find else [Entry("", read_whole_file)]
+    find = FORMAT_BY_NAME[format_name].find
+    entries = find(paths, opened) if find else [ImageEntry("", read_whole_file)]
     return [entry._replace(open=partial(open_and_record_path, entry)) for entry in entries]
 
 
-def _entry_for_open_source(source: Source) -> Entry:
-    return Entry(source.name, lambda max_pixels, frames: source)
+def _entry_for_open_source(source: Source) -> ImageEntry:
+    return ImageEntry(source.name, lambda max_pixels, frames: source)
 
 
 def _add_loss(picture: Picture, loss: str) -> Picture:
     return replace(picture, lost=(*picture.lost, loss))
 
 
-def _choose_series(entries: list[Entry], series: str | None) -> list[Entry]:
+def _choose_series(entries: list[ImageEntry], series: str | None) -> list[ImageEntry]:
     """Return the image with the number or the name `series`, or without one all positions."""
     if not entries:
         raise FileProblem("it holds no image, only previews or masks")
@@ -174,7 +176,7 @@ def _choose_series(entries: list[Entry], series: str | None) -> list[Entry]:
     return named
 
 
-def _list_images(entries: list[Entry]) -> str:
+def _list_images(entries: list[ImageEntry]) -> str:
     """Return the numbers and names of images for a message, less the middle of a long list."""
     labels = []
     for number, entry in enumerate(entries):

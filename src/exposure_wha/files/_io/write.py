@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..._formats.atomic import replacing
 from .._codecs.format import encoding
-from .._codecs.table import TABLE
+from .._codecs.table import FORMAT_BY_NAME
 from .._codecs.zarr.folder import replacing_store
 from .._losses import losses_to_report, refuse_loss_in_place
-from .._metadata.geo.sidecars import kept_beside, write_sidecars
+from .._metadata.geo.sidecars import kept_by_sidecars, write_sidecars
 from .._picture import Picture
 from .fit_to_format import fit_to_format
 
@@ -22,7 +22,7 @@ def write_picture(
     With `pending`, the file appears only when that closes.
     """
     refuse_loss_in_place(picture, path)
-    file_format = TABLE[name]
+    file_format = FORMAT_BY_NAME[name]
     lost: list[str] = []
     fitted = fit_to_format(picture, name, lost)
     keeps_scale = fitted.span == picture.span
@@ -37,7 +37,7 @@ def write_picture(
         with encoding(name), naming_disk_errors(path):
             lost += file_format.write(fitted, temporary)
 
-        kept_in_sidecars = kept_beside(fitted, keeps_scale)
+        kept_in_sidecars = kept_by_sidecars(fitted, keeps_scale)
         lost = [loss for loss in lost if loss not in kept_in_sidecars]
         # Only now is every loss known, and the input has not been replaced yet.
         refuse_loss_in_place(picture, path, lost)

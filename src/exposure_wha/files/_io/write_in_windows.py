@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from ..._formats.atomic import replacing
-from .._codecs.table import TABLE
+from .._codecs.table import FORMAT_BY_NAME
 from .._codecs.tiff.picture_keys import BEYOND_SCALES, OME
 from .._codecs.tiff.writing.as_ome import as_ome
-from .._codecs.tiff.writing.ome_sets import files_of, is_set, set_writer
+from .._codecs.tiff.writing.ome_sets import files_of, needs_ome_set_writer, ome_set_writer
 from .._codecs.tiff.writing.write import tiff_writer
-from .._codecs.zarr import store_writer
+from .._codecs.zarr import zarr_store_writer
 from .._codecs.zarr.folder import replacing_store
 from .._colour.spaces import is_hdr
 from .._identity import is_same_file
@@ -29,7 +29,7 @@ from .._losses import losses_to_report, refuse_loss_in_place, replaces_its_input
 from .._metadata.geo.sidecars import write_sidecars
 from .._picture import Picture
 from .._windows.positions import Position
-from .._windows.source import Source, Write
+from .._windows.source import Source, WritePart
 from .fit_to_format import fit_to_format
 from .gather import Gatherer
 from .write import naming_disk_errors, write_picture
@@ -49,8 +49,8 @@ def save_results(
     read, since Windows cannot replace an open file.
     """
     head = sources[0].head
-    file_format = TABLE[name or head.format]
-    if dtype and file_format.room and head.pixels.dtype.kind != "f":
+    file_format = FORMAT_BY_NAME[name or head.format]
+    if dtype and file_format.capacity and head.pixels.dtype.kind != "f":
         raise ValueError(
             f"--dtype keeps the scale of {head.pixels.dtype}, which {file_format.name} cannot "
             "show; write a TIFF, or leave it out"
@@ -69,7 +69,7 @@ def save_results(
     return list(dict.fromkeys(lost))
 
 
-def _write_all_parts(result: Source, write: Write) -> None:
+def _write_all_parts(result: Source, write: WritePart) -> None:
     for region, part in result.parts():
         write(region, part)
 
@@ -88,7 +88,7 @@ def open_writers(
     asked_format: str | None,
     lost: list[str],
     is_large: bool = True,
-) -> Iterator[list[Write]]:
+) -> Iterator[list[WritePart]]:
     """Yield a function for each image, to be given all of its parts.
 
     Without `asked_format` the images keep their format, and an OME set becomes the same files in
@@ -117,7 +117,7 @@ def open_writers(
         ome_head = as_ome(head, templates[0].stored_shape)
         templates = [replace(templates[0], head=ome_head, origin=None)]
 
-    is_photograph = TABLE[head.format].room is not None
+    is_photograph = FORMAT_BY_NAME[head.format].capacity is not None
     suits_streaming = holds_several_images or (format_name == "TIFF" and is_large)
     if is_photograph or not suits_streaming:
         gatherer = Gatherer(templates[0])
@@ -138,7 +138,7 @@ def open_writers(
 @contextmanager
 def _open_position_writers(
     templates: Sequence[Source], path: Path, asked_format: str | None, lost: list[str]
-) -> Iterator[list[Write]]:
+) -> Iterator[list[WritePart]]:
     """Yield writers that put positions back along the axis of the TIFF that they came from."""
     head = templates[0].head
     positions: list[Position] = [template.origin for template in templates]
@@ -169,7 +169,7 @@ def _fit_template(template: Source, format_name: str, lost: list[str]) -> Source
 @contextmanager
 def _open_streams(
     templates: Sequence[Source], path: Path, format_name: str, keeps_names: bool, lost: list[str]
-) -> Iterator[list[Write]]:
+) -> Iterator[list[WritePart]]:
     """Yield writers that send each part to disk. The files appear when the block ends."""
     with ExitStack() as pending:
         with naming_disk_errors(path):
@@ -186,22 +186,22 @@ def _open_streams(
 
 def _open_zarr(
     templates: Sequence[Source], path: Path, lost: list[str], pending: ExitStack
-) -> list[Write]:
+) -> list[WritePart]:
     # OME-Zarr keeps the scales of the axes, so only the rest of such metadata is lost.
     lost[:] = [BEYOND_SCALES.get(loss, loss) for loss in lost]
     store = pending.enter_context(replacing_store(path))
-    return pending.enter_context(store_writer(templates, store, lost))
+    return pending.enter_context(zarr_store_writer(templates, store, lost))
 
 
 def _open_tiff(
     templates: Sequence[Source], path: Path, keeps_names: bool, lost: list[str], pending: ExitStack
-) -> list[Write]:
+) -> list[WritePart]:
     """Return the writers of a TIFF with one image, or of an OME set."""
     first = templates[0]
     write_sidecars(first.head, path, pending)
     if _is_from_ome_tiff(first):
         companion = _companion_to_replace(first.head, path)
-        if companion or is_set(templates):
+        if companion or needs_ome_set_writer(templates):
             names = [file.name for file in files_of(templates)] if keeps_names else [path.name]
             paths = [path.with_name(name) for name in names]
             return _open_ome_set(templates, paths, companion, lost, pending)
@@ -223,7 +223,7 @@ def _open_ome_set(
     companion: Path | None,
     lost: list[str],
     pending: ExitStack,
-) -> list[Write]:
+) -> list[WritePart]:
     """Return the writers of OME images that go to these paths, which are in one folder."""
     distinct_names = {os.path.normcase(path.name) for path in paths}
     if len(distinct_names) < len(paths):
@@ -237,4 +237,6 @@ def _open_ome_set(
     temporary_companion = {}
     if companion:
         temporary_companion[companion.name] = pending.enter_context(replacing(companion))
-    return pending.enter_context(set_writer(templates, temporary_tiffs, lost, temporary_companion))
+    return pending.enter_context(
+        ome_set_writer(templates, temporary_tiffs, lost, temporary_companion)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._pixels.dtypes import FLOAT32, FLOAT64, cast
 from ..._types import Array, Range
-from .._colour.profiles import convert_colours, differ
+from .._colour.profiles import convert_colours, needs_colour_conversion
 from .._picture import Picture
 from .match import apply_estimate
 from .saved_mapping import SavedMapping
@@ -69,7 +69,9 @@ def apply_saved(
 def _is_in_another_space(picture: Picture, units: Units, saved: SavedMapping) -> bool:
     if not saved.knows_colours or not units.on_display:
         return False
-    return differ(picture, saved.icc, other_is_float=saved.source.dtype.kind == "f")
+    return needs_colour_conversion(
+        picture, saved.icc, other_is_float=saved.source.dtype.kind == "f"
+    )
 
 
 def _map_in_saved_space(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._pixels.dtypes import cast
 from ..._pixels.luma import REC_709
 from ..._types import Array
-from .._colour.profiles import convert_colours, differ
+from .._colour.profiles import convert_colours, needs_colour_conversion
 from .._colour.spaces import is_linear
 from .._picture import Note, Picture
 from .scales import UnitConversion
@@ -69,7 +69,9 @@ class ReferenceConversion(NamedTuple):
         if not self._are_photographs or self.image.colours not in ("grey", "RGB"):
             return False
         image_is_float = self.units.to_units.dtype.kind == "f"
-        return differ(self.reference, self.image.icc, other_is_float=image_is_float)
+        return needs_colour_conversion(
+            self.reference, self.image.icc, other_is_float=image_is_float
+        )
 
     @property
     def _are_photographs(self) -> bool:

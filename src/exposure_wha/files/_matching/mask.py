@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._types import Array
 from .._picture import Picture, describe_size
-from .._windows.regions import Region, Shape, everything
+from .._windows.regions import Region, Shape, whole_region
 from .._windows.source import Source
 
 
@@ -54,6 +54,6 @@ def mask_for(mask: Mask | Array | None, shape: Shape, region: Region | None = No
     if mask is None:
         return None
     require_mask_fits(mask, shape)
-    region = region or everything(shape)
+    region = region or whole_region(shape)
     n_mask_axes = len(mask.shape)
     return mask[region[-n_mask_axes:]]

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._pixels.depth import to_depth
 from ..._types import Array
-from .._codecs.tiff.picture_keys import GDAL_STRUCTURE, PAGES
-from .._colour.profiles import in_profile
+from .._codecs.tiff.picture_keys import GDAL_STRUCTURE, PAGE_TAGS
+from .._colour.profiles import convert_to_profile
 from .._layout import Layout
 from .._losses import SIDECARS
 from .._picture import Picture
@@ -22,7 +22,7 @@ def as_view(picture: Picture, first: Picture) -> Picture:
     valid = picture.valid()
     if valid is not None and not valid.all():
         raise ValueError("it has transparent or nodata pixels; crop them away first")
-    return in_profile(picture.at_depth(picture.pixels.dtype), first.icc)
+    return convert_to_profile(picture.at_depth(picture.pixels.dtype), first.icc)
 
 
 def panorama_picture(pixels: Array, covered: Array | None, like: Picture | None) -> Picture:
@@ -52,7 +52,9 @@ def _drop_size_and_place(view: Picture) -> Picture:
         lost.append("XMP")
     if view.sidecars:
         lost.append(SIDECARS)
-    hints = {key: hint for key, hint in view.hints.items() if key not in (GDAL_STRUCTURE, PAGES)}
+    hints = {
+        key: hint for key, hint in view.hints.items() if key not in (GDAL_STRUCTURE, PAGE_TAGS)
+    }
     return replace(
         view,
         lost=tuple(lost),

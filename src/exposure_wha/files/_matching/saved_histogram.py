@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ... import Histogram
-from .._codecs.table import format_for, sniff
-from .._colour.profiles import differ
+from .._codecs.table import detect_format, format_for
+from .._colour.profiles import needs_colour_conversion
 from .._picture import Note, Picture
 from .scales import UnitConversion
 from .units import Units, extremes_of
@@ -15,7 +15,7 @@ from .units import Units, extremes_of
 
 def is_histogram_file(path: Path) -> bool:
     """Tell whether a reference is to be loaded as a histogram. Loading reports if it is none."""
-    if path.is_dir() or sniff(path):
+    if path.is_dir() or detect_format(path):
         return False
     if path.suffix.lower() == ".json":
         return True
@@ -48,7 +48,7 @@ def convert_histogram(
     conversion.require_values_fit(histogram.levels, dtype, "histogram")
 
     conversion.announce("histogram")
-    if image_units.on_display and differ(image, None):
+    if image_units.on_display and needs_colour_conversion(image, None):
         note = "a histogram records no colour space, so it is taken to be in the image's"
         warnings.warn(Note(note), stacklevel=2)
 

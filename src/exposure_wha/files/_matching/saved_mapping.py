@@ -14,7 +14,7 @@ from ... import IntensityMapping, load_mapping
 from ..._api.mapping import transform_of
 from ..._formats.atomic import replacing
 from ..._formats.cube import write_cube
-from ..._formats.gimp_curves import write_curves
+from ..._formats.gimp_curves import write_gimp_curves
 from .._colour.spaces import CURVES, SRGB, Space, SpaceProfile, implied_profile, is_linear
 from .._picture import Picture
 from .units import Units, extremes_of
@@ -165,7 +165,7 @@ def export_curves(saved: SavedMapping, path: Path) -> None:
     if _both_sides_span_the_image(saved):
         _, white = saved.source.span
     full_strength = 1
-    write_curves(path, transform_of(saved.mapping), full_strength, white)
+    write_gimp_curves(path, transform_of(saved.mapping), full_strength, white)
 
 
 def _both_sides_span_the_image(saved: SavedMapping) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._pixels.depth import is_on_display_scale
 from ..._types import Array, Range
 from .._picture import Picture, black_and_white
 
@@ -57,19 +58,14 @@ class Units(NamedTuple):
         offset: Sequence[float] | None = None,
     ) -> "Units":
         """Return what a file declares, less what has no effect and bits that its values exceed."""
-        least, greatest = extremes
+        _, greatest = extremes
         if not _bits_apply(bits, dtype, greatest):
             bits = None
         scale = _effective_scale(scale)
         offset = tuple(offset) if offset and any(offset) else None
 
-        if scale or offset:
-            on_display = False
-        elif dtype.kind == "f":
-            on_display = 0 <= least <= greatest <= 1
-        else:
-            on_display = dtype.name in ("bool", "uint8", "uint16")
-        return cls(dtype, bool(on_display), bits, scale, offset)
+        on_display = not (scale or offset) and is_on_display_scale(dtype, extremes)
+        return cls(dtype, on_display, bits, scale, offset)
 
     @property
     def span(self) -> Range:

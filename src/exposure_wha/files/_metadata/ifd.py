@@ -19,7 +19,7 @@ import numpy as np
 from .tag_codes import Tag
 
 # What reading a damaged directory raises.
-UNREADABLE = (ValueError, struct.error)
+UNREADABLE_IFD_ERRORS = (ValueError, struct.error)
 
 # A header is the byte order, the version, and the pointer to the first IFD.
 LITTLE_ENDIAN_MARK = b"II"
@@ -62,7 +62,7 @@ class FieldSize(NamedTuple):
     numbers_per_value: int = 1
 
 
-SIZES = {
+FIELD_SIZES = {
     FieldType.BYTE: FieldSize(1),
     FieldType.ASCII: FieldSize(1),
     FieldType.SHORT: FieldSize(2),
@@ -83,7 +83,7 @@ SIZES = {
 }
 
 
-class Value(NamedTuple):
+class TagValue(NamedTuple):
     """What one tag holds: a `FieldType`, and its bytes in little-endian order."""
 
     type: int
@@ -91,22 +91,22 @@ class Value(NamedTuple):
 
     @property
     def count_of_values(self) -> int:
-        size = SIZES[self.type]
+        size = FIELD_SIZES[self.type]
         return len(self.content) // (size.bytes_per_number * size.numbers_per_value)
 
     def integers(self) -> list[int]:
         """Return the content as unsigned numbers. A fraction is two of them."""
-        width = SIZES[self.type].bytes_per_number
+        width = FIELD_SIZES[self.type].bytes_per_number
         return np.frombuffer(self.content, f"<u{width}").tolist()
 
 
-def text_value(text: bytes) -> Value:
+def text_value(text: bytes) -> TagValue:
     """Return text as TIFF stores it, with a zero at its end."""
-    return Value(FieldType.ASCII, text + b"\0")
+    return TagValue(FieldType.ASCII, text + b"\0")
 
 
 # An IFD whose values have been read, by tag. A tag that points to another IFD holds that one.
-Directory = dict[int, "Value | Directory"]
+Directory = dict[int, "TagValue | Directory"]
 
 
 class IfdEntry(NamedTuple):
@@ -175,7 +175,7 @@ class IfdFile:
         Without an offset, these are the file's pages.
         """
         seen = set()
-        with suppress(*UNREADABLE):
+        with suppress(*UNREADABLE_IFD_ERRORS):
             if offset is None:
                 offset = self.read_pointer(self.first_pointer_offset)
             while offset and offset not in seen:
@@ -184,11 +184,11 @@ class IfdFile:
                 yield ifd
                 offset = self.read_pointer(self.next_pointer_offset(ifd))
 
-    def read_value(self, entry: IfdEntry) -> Value:
+    def read_value(self, entry: IfdEntry) -> TagValue:
         """Return what an entry holds or points to."""
-        if entry.type not in SIZES:
+        if entry.type not in FIELD_SIZES:
             raise ValueError("its type is unknown")
-        width, numbers_per_value = SIZES[entry.type]
+        width, numbers_per_value = FIELD_SIZES[entry.type]
         length = width * numbers_per_value * entry.count_of_values
         if length <= len(entry.value_or_offset):
             content = entry.value_or_offset[:length]
@@ -197,7 +197,7 @@ class IfdFile:
             content = self._read(offset, length)
         if self.byte_order == ">" and width > 1:
             content = np.frombuffer(content, f">u{width}").astype(f"<u{width}").tobytes()
-        return Value(entry.type, content)
+        return TagValue(entry.type, content)
 
     def read_subdirectory(self, entry: IfdEntry) -> Directory:
         """Read the EXIF, GPS or interoperability directory that an entry points to."""
@@ -219,10 +219,10 @@ class IfdFile:
         directory: Directory = {}
         for entry in entries:
             if entry.tag not in pointer_tags:
-                with suppress(*UNREADABLE):
+                with suppress(*UNREADABLE_IFD_ERRORS):
                     directory[entry.tag] = self.read_value(entry)
             elif entry.tag == Tag.INTEROPERABILITY_IFD:
-                with suppress(*UNREADABLE):
+                with suppress(*UNREADABLE_IFD_ERRORS):
                     directory[entry.tag] = self.read_subdirectory(entry)
             else:
                 directory[entry.tag] = self.read_subdirectory(entry)
@@ -239,7 +239,7 @@ def encode_pointer_entry(tag: int, offset: int) -> bytes:
     return struct.pack("<HHII", tag, FieldType.LONG, 1, offset)
 
 
-def encoded(directory: Directory, start: int) -> bytes:
+def encode_directory(directory: Directory, start: int) -> bytes:
     """Return an IFD and its values, to lie at offset `start` of a little-endian classic TIFF."""
     ifd_bytes = CLASSIC_COUNT_BYTES + CLASSIC_ENTRY_BYTES * len(directory) + _CLASSIC_POINTER_BYTES
     ifd = struct.pack("<H", len(directory))
@@ -248,7 +248,7 @@ def encoded(directory: Directory, start: int) -> bytes:
         value_offset = start + ifd_bytes + len(long_values)
         if isinstance(value, dict):
             ifd += encode_pointer_entry(tag, value_offset)
-            long_values += encoded(value, value_offset)
+            long_values += encode_directory(value, value_offset)
             continue
 
         ifd += struct.pack("<HHI", tag, value.type, value.count_of_values)

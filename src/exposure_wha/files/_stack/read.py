@@ -15,7 +15,7 @@ from .._losses import Unchosen
 from .._matching.mask import Mask, mask_for
 from .._picture import FileProblem, Picture
 from .._windows.positions import without_axis
-from .._windows.regions import Region, drop_axis, everything
+from .._windows.regions import Region, drop_axis, whole_region
 from .._windows.source import Source
 from .sequence import open_sequence
 
@@ -58,7 +58,7 @@ class StackFile:
 
     def region(self, frame: int) -> Region:
         """Return where a frame lies in the source."""
-        spans = list(everything(self.source.shape))
+        spans = list(whole_region(self.source.shape))
         spans[self.axis] = slice(frame, frame + 1)
         return tuple(spans)
 
@@ -92,7 +92,7 @@ class StackFile:
         frame_shape = self.shape[1:-1]
         pixel_mask: Any
         if mask.shape == self.source.shape:  # Its axes are in the file's order.
-            pixel_mask = np.moveaxis(mask[everything(mask.shape)], self.axis, 0)
+            pixel_mask = np.moveaxis(mask[whole_region(mask.shape)], self.axis, 0)
         elif mask.shape == stack_shape:
             pixel_mask = mask_for(mask, stack_shape)
         else:

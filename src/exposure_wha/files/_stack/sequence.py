@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._codecs.tiff.tags.page_tags import without_tags
-from .._colour.profiles import differ, in_profile
+from .._colour.profiles import convert_to_profile, needs_colour_conversion
 from .._io.read import FileSet, open_images
 from .._layout import Layout, layout_of
 from .._matching.units import UNKNOWN_EXTREMES, Units
 from .._metadata.tag_codes import Tag
 from .._picture import FileProblem, Note, Picture, describe_size
-from .._windows.regions import Region, everything
+from .._windows.regions import Region, whole_region
 from .._windows.source import Source, change_arrays
 
 
@@ -43,15 +43,15 @@ def open_sequence(
             raise FileProblem(
                 f"frame {names[frame]} is {description}, but {names[0]} is {first_description}"
             )
-        if differ(picture, first_icc):
+        if needs_colour_conversion(picture, first_icc):
             note = f"frames are converted to the colour space of {names[0]}"
             warnings.warn(Note(note), stacklevel=2)
-            picture = in_profile(picture, first_icc)
+            picture = convert_to_profile(picture, first_icc)
             picture = without_tags(picture, [Tag.ICC_PROFILE])
         return _add_frame_axis(picture, first_layout)
 
     frame_shape = first.pixels.shape[:-1]
-    corner = everything([1] * len(frame_shape))
+    corner = whole_region([1] * len(frame_shape))
     first_pixel = change_arrays(first, lambda array: array[corner].copy())
     return Source(
         head=_add_frame_axis(first_pixel, first_layout),

@@ -13,7 +13,7 @@ from .._io.write_in_windows import open_writers, result_template
 from .._losses import add_new_losses
 from .._picture import Picture
 from .._windows.regions import Region
-from .._windows.source import Write
+from .._windows.source import WritePart
 from .merge_metadata import describe_as_one_file, losses_of_frame
 from .read import StackFile
 
@@ -24,7 +24,7 @@ Target = tuple[Path, str | None]
 class StackWriter:
     """An `out` for `match_stack`, which writes each frame with its input's alpha and metadata."""
 
-    def __init__(self, stack: StackFile, dtype: np.dtype | None, write: Write) -> None:
+    def __init__(self, stack: StackFile, dtype: np.dtype | None, write: WritePart) -> None:
         self.shape = stack.shape
         self.dtype = dtype or stack.dtype
         self._stack = stack
@@ -61,7 +61,7 @@ def stack_writers(
     if merges_files:
         templates = [describe_as_one_file(templates[0], merged_format)]
 
-    def write_and_note_losses(write: Write, region: Region, frame: Picture) -> None:
+    def write_and_note_losses(write: WritePart, region: Region, frame: Picture) -> None:
         write(region, frame)
         add_new_losses(lost, losses_of_frame(frame, stacks[0].source.head, merged_format))
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._codecs.tiff.picture_keys import IMAGEJ, OME
 from .._codecs.tiff.writing.as_ome import as_ome
 from .._io.write import write_picture
-from .._layout import layout_of, stored_order
+from .._layout import layout_of, samples_in_file_order
 from .._losses import add_new_losses
 from .._picture import Picture
 from .._windows.positions import without_axis
@@ -99,7 +99,7 @@ def _as_single_frame(
         own_name = stack_layout.channel_names[frame : frame + 1]
         picture = replace(picture, layout=picture.layout._replace(channel_names=own_name))
     if picture.format == "OME-Zarr" and asked_format == "TIFF":
-        return as_ome(picture, stored_order(picture).shape)
+        return as_ome(picture, samples_in_file_order(picture).shape)
     if OME in picture.native:
         picture = _narrow_ome_to_frame(picture, stack_layout.axes, stack.letter, frame)
     if IMAGEJ in picture.native:

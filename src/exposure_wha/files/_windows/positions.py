@@ -9,7 +9,7 @@ import numpy as np
 from .._layout import layout_of
 from .._picture import Picture
 from .regions import Region, drop_axis
-from .source import Source, Write, change_arrays
+from .source import Source, WritePart, change_arrays
 
 # tifffile's letters for regions, positions and the tiles of a mosaic.
 _POSITION_LETTERS = "RPM"
@@ -30,7 +30,7 @@ class Position(NamedTuple):
         part = self.whole.read(self.region_in_whole(region))
         return without_axis(part, self.axis)
 
-    def write(self, write_whole: Write, region: Region, part: Picture) -> None:
+    def write(self, write_whole: WritePart, region: Region, part: Picture) -> None:
         """Write a part of this position through the writer of the whole image."""
         part = replace(part, layout=self.whole.layout)
         part = change_arrays(part, partial(np.expand_dims, axis=self.axis))

@@ -14,7 +14,7 @@ from ..._types import Array
 from .regions import Region, Shape, windows
 
 
-def reducer(
+def downsampling_reader(
     read: Callable[[Region], Array], large: Shape, small: Shape, nodata: float | None
 ) -> Callable[[Region], Array]:
     """Return a function that reads a region of the small pyramid level.
@@ -39,7 +39,7 @@ def reducer(
     return read_small
 
 
-def level_windows(large: Shape, small: Shape, chunk: Sequence[int]) -> Iterator[Region]:
+def pyramid_level_windows(large: Shape, small: Shape, chunk: Sequence[int]) -> Iterator[Region]:
     """Yield windows that cover the small pyramid level, whose share of the large suits memory."""
     large_per_small = round(prod(large) / prod(small))
     return windows(small, chunk, samples_per_pixel=large_per_small)

@@ -76,7 +76,7 @@ class RawArray(NamedTuple):
 
 
 @contextmanager
-def spool(beside: Path, shape: Shape, dtype: np.dtype) -> Iterator[RawArray]:
+def temporary_raw_array(beside: Path, shape: Shape, dtype: np.dtype) -> Iterator[RawArray]:
     """Yield a temporary array on the same disk as the path `beside`.
 
     It holds a result until that can be compressed in the file's order.

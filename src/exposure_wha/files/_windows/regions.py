@@ -13,7 +13,7 @@ Region = tuple[slice, ...]
 WINDOW_SAMPLES = 1 << 22
 
 
-def everything(shape: Sequence[int]) -> Region:
+def whole_region(shape: Sequence[int]) -> Region:
     """Return the region that is all of an array of this shape."""
     return tuple(slice(0, length) for length in shape)
 
@@ -22,7 +22,7 @@ def shape_of(region: Region) -> Shape:
     return tuple(span.stop - span.start for span in region)
 
 
-def cells(region: Region, block_shape: Sequence[int]) -> Iterator[Shape]:
+def block_indices(region: Region, block_shape: Sequence[int]) -> Iterator[Shape]:
     """Yield the index of each block of a grid that the region touches, in C order."""
     indices_by_axis = []
     for span, block_length in zip(region, block_shape, strict=True):
@@ -32,7 +32,7 @@ def cells(region: Region, block_shape: Sequence[int]) -> Iterator[Shape]:
     return product(*indices_by_axis)
 
 
-def region_of(index: Shape, block_shape: Sequence[int], shape: Shape) -> Region:
+def block_region(index: Shape, block_shape: Sequence[int], shape: Shape) -> Region:
     """Return the region of one block of a grid, cut off at the edges of the array."""
     spans = []
     for i, block_length, length in zip(index, block_shape, shape, strict=True):
@@ -41,10 +41,10 @@ def region_of(index: Shape, block_shape: Sequence[int], shape: Shape) -> Region:
     return tuple(spans)
 
 
-def grid(shape: Shape, block_shape: Sequence[int]) -> Iterator[Region]:
+def block_regions(shape: Shape, block_shape: Sequence[int]) -> Iterator[Region]:
     """Yield the region of each block of a grid that covers an array, in C order."""
-    indices = cells(everything(shape), block_shape)
-    return (region_of(index, block_shape, shape) for index in indices)
+    indices = block_indices(whole_region(shape), block_shape)
+    return (block_region(index, block_shape, shape) for index in indices)
 
 
 def windows(shape: Shape, chunk: Sequence[int], samples_per_pixel: int = 1) -> Iterator[Region]:
@@ -55,7 +55,7 @@ def windows(shape: Shape, chunk: Sequence[int], samples_per_pixel: int = 1) -> I
         n_samples = samples_per_pixel * prod(window)
         growth = max(WINDOW_SAMPLES // n_samples, 1)
         window[axis] = min(window[axis] * growth, shape[axis])
-    return grid(shape, window)
+    return block_regions(shape, window)
 
 
 def drop_axis(shape: Shape, axis: int) -> Shape:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from ..._types import Array, Range
 from .._layout import Layout, count_samples, layout_of
 from .._picture import Picture, check_size
-from .regions import Region, Shape, everything, grid, windows
+from .regions import Region, Shape, block_regions, whole_region, windows
 
 # An image of more bytes than this is read in windows. Holding an image costs memory, while
 # windows are read again for each pass, and their histograms may be summaries.
 LARGE_BYTES = 1 << 26
 
 # A function that writes one part of a result at its region.
-Write = Callable[[Region, Picture], None]
+WritePart = Callable[[Region, Picture], None]
 
 
 def change_arrays(picture: Picture, change: Callable[[Array], Array]) -> Picture:
@@ -52,11 +52,11 @@ class Source:
         shape = picture.pixels.shape[:-1]
 
         def read(region: Region) -> Picture:
-            if region == everything(shape):
+            if region == whole_region(shape):
                 return picture
             return change_arrays(picture, lambda array: array[region])
 
-        first_pixel = everything([1] * len(shape))
+        first_pixel = whole_region([1] * len(shape))
         return cls(head=read(first_pixel), shape=shape, chunk=shape, read=read, **more)
 
     @classmethod
@@ -96,7 +96,7 @@ class Source:
     def whole(self) -> Picture:
         """Read all of the image at once, unless it cannot fit in memory."""
         self.require_size()
-        return self.read(everything(self.shape))
+        return self.read(whole_region(self.shape))
 
     def held(self) -> "Source":
         """Return a source that has the image in memory, or this one if the image is large."""
@@ -118,7 +118,7 @@ class Source:
         A full pass over a large image also finds its extremes, which saves `settled` a pass.
         """
         if not self.is_large:
-            yield everything(self.shape), self.whole()
+            yield whole_region(self.shape), self.whole()
             return
 
         finds_extremes = self._extremes is None and self._values_decide_units
@@ -133,7 +133,7 @@ class Source:
 
     def _part_regions(self) -> Iterator[Region]:
         if self.is_in_pieces:
-            return grid(self.shape, self.chunk)
+            return block_regions(self.shape, self.chunk)
         return windows(self.shape, self.chunk, count_samples(self.head))
 
     @property
@@ -165,7 +165,7 @@ def _has_countable_samples(picture: Picture) -> bool:
     return countable is None or bool(countable.any())
 
 
-class Entry(NamedTuple):
+class ImageEntry(NamedTuple):
     """An image that has been found in a file, and not yet opened."""
 
     name: str

@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..._api.mapping import IntensityMapping, transform_of
 from ..._method.colour.lut3d import Correction
 from ..._method.curves.curve import Curve
-from ..._method.curves.evaluation import reader
+from ..._method.curves.evaluation import curve_function
 from ..._pixels.dtypes import FLOAT64, clip_range
 from ..._types import Array, Range
 from .._registration.geometry import equal_parts
@@ -242,6 +242,6 @@ def _evaluate(curves: Sequence[Curve], channels: Iterable[Array], limits: Range)
     """Return each channel's samples through its curve, flat and clipped to `limits`."""
     results = []
     for curve, samples in zip(curves, channels, strict=True):
-        evaluate = reader(curve, samples.dtype, limits, samples.size)
+        evaluate = curve_function(curve, samples.dtype, limits, samples.size)
         results.append(evaluate(samples))
     return results

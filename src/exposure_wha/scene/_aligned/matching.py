@@ -157,7 +157,7 @@ def _load(pixels: Pixels) -> MaskedImage:
         pixels = pixels._replace(array=np.asanyarray(pixels.array))
     if is_lazy(pixels.mask):
         pixels = pixels._replace(mask=np.asanyarray(pixels.mask))
-    return MaskedImage(pixels.values(), pixels.chosen())
+    return MaskedImage(pixels.values(), pixels.estimate_mask())
 
 
 def _warn_of_fallback(mapping: AlignedMapping) -> None:

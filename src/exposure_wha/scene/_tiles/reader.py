@@ -40,7 +40,7 @@ class TileReader:
         """Load a tile, and note its range in `ranges`."""
         checked = self._checked_pixels(index)
         pixels = np.ascontiguousarray(checked.values(), self.dtype)
-        valid = checked.chosen()
+        valid = checked.estimate_mask()
         if self.dtype.kind == "f":
             pixels = pixels.copy()  # So what is finite stays so, whatever other threads do.
             valid = _finite_and_valid(pixels, valid)

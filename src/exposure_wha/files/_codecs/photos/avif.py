@@ -15,7 +15,7 @@ from ..._colour.spaces import UNSPECIFIED, Space, implied_profile
 from ..._metadata.exif import already_upright
 from ..._metadata.xmp import for_the_still_alone
 from ..._picture import FileProblem, Picture, check_size
-from ..format import HEAD_BYTES, Format, Room
+from ..format import HEAD_BYTES, Capacity, Format
 from .common.leftovers import VIDEO
 from .common.problems import IS_ANIMATION
 from .common.samples import allows_lossy_compression, picture_from_samples, samples_to_encode
@@ -197,5 +197,5 @@ FORMAT = Format(
     read=_read,
     write=_write,
     # Deeper pictures get the last of these depths, since more programs show 10 bits than 12.
-    room=Room(bits=(8, 12, 10), longest_side=32768, lacks=("resolution",)),
+    capacity=Capacity(bits=(8, 12, 10), longest_side=32768, lacks=("resolution",)),
 )

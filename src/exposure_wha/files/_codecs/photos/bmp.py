@@ -10,7 +10,7 @@ import numpy as np
 from PIL import BmpImagePlugin, Image
 
 from ..._picture import Picture, check_size
-from ..format import Format, Room
+from ..format import Capacity, Format
 from .common.leftovers import APPENDED, is_padding
 from .common.metadata import pixels_per_metre
 from .common.pillow import PILLOW_BYTES_PER_PIXEL, read_metadata, save_with_pillow
@@ -100,5 +100,5 @@ FORMAT = Format(
     recognises=_recognises,
     read=_read,
     write=_write,
-    room=Room(lacks=("EXIF", "XMP", "ICC profile", "HDR")),
+    capacity=Capacity(lacks=("EXIF", "XMP", "ICC profile", "HDR")),
 )

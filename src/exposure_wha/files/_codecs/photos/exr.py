@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ...._types import Array
-from ..._colour.profiles import differ, in_profile
+from ..._colour.profiles import convert_to_profile, needs_colour_conversion
 from ..._colour.spaces import LINEAR, Space, SpaceProfile, profile_of
-from ..._extras import needing
+from ..._extras import requiring_extra
 from ..._losses import Content
-from ..._picture import FileProblem, Picture, check_size, unmultiplied
-from ..format import Format, Room, starting_with
+from ..._picture import FileProblem, Picture, check_size, unpremultiply_alpha
+from ..format import Capacity, Format, recognise_by_signature
 from .common.leftovers import THUMBNAIL
 
 _MAGIC_NUMBER = b"\x76\x2f\x31\x01"
@@ -62,7 +62,7 @@ _LAYOUT_HINT = "layout"
 
 def _read(path: Path, max_pixels: int) -> Picture:
     """Return a file's colour channels with straight alpha. Its other channels are kept aside."""
-    with needing("photo", "reading OpenEXR", "OpenEXR"):
+    with requiring_extra("photo", "reading OpenEXR", "OpenEXR"):
         import OpenEXR
 
     file = _decode(OpenEXR, path.read_bytes(), max_pixels)
@@ -91,7 +91,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
         hints={_NAMES_HINT: [*colour_names, alpha_name], _LAYOUT_HINT: layout},
         lost=tuple(_name_losses(OpenEXR, header, pixels, alpha)),
     )
-    return unmultiplied(picture)
+    return unpremultiply_alpha(picture)
 
 
 def _decode(openexr: ModuleType, data: bytes, max_pixels: int) -> Any:
@@ -188,15 +188,15 @@ def _name_losses(
 
 def _write(picture: Picture, path: Path) -> list[str]:
     """Write a picture as linear light with premultiplied alpha, compressed without loss."""
-    with needing("photo", "writing OpenEXR", "OpenEXR"):
+    with requiring_extra("photo", "writing OpenEXR", "OpenEXR"):
         import OpenEXR
 
     space = LINEAR
     if isinstance(picture.icc, SpaceProfile):
         space = picture.icc.space._replace(curve=LINEAR.curve)
     linear_profile = profile_of(space, picture.is_rgb)
-    if differ(picture, linear_profile, other_is_float=True):
-        picture = in_profile(picture, linear_profile)
+    if needs_colour_conversion(picture, linear_profile, other_is_float=True):
+        picture = convert_to_profile(picture, linear_profile)
     if picture.alpha is not None:
         picture = replace(picture, pixels=picture.pixels * picture.alpha[..., None])
 
@@ -238,8 +238,10 @@ def _channels_to_write(picture: Picture) -> dict[str, Array]:
 FORMAT = Format(
     name="OpenEXR",
     suffixes=(".exr",),
-    recognises=starting_with(_MAGIC_NUMBER),
+    recognises=recognise_by_signature(_MAGIC_NUMBER),
     read=_read,
     write=_write,
-    room=Room(bits=(), other_dtypes=("float16", "float32"), lacks=("EXIF", "XMP", "resolution")),
+    capacity=Capacity(
+        bits=(), other_dtypes=("float16", "float32"), lacks=("EXIF", "XMP", "resolution")
+    ),
 )

@@ -10,7 +10,7 @@ from PIL import GifImagePlugin, Image
 from ...._types import Array
 from ..._losses import Content
 from ..._picture import Picture, check_size
-from ..format import Format, Room, require_still, starting_with
+from ..format import Capacity, Format, recognise_by_signature, require_still
 from .common.leftovers import APPENDED, COMMENT, is_padding, name_unread_parts
 from .common.pillow import PILLOW_BYTES_PER_PIXEL, save_with_pillow
 from .common.samples import collapse_if_grey, picture_from_samples
@@ -107,8 +107,10 @@ def _quantize(rgb: Array, max_colours: int) -> _IndexedImage:
 FORMAT = Format(
     name="GIF",
     suffixes=(".gif",),
-    recognises=starting_with(b"GIF87a", b"GIF89a"),
+    recognises=recognise_by_signature(b"GIF87a", b"GIF89a"),
     read=_read,
     write=_write,
-    room=Room(longest_side=65535, lacks=("EXIF", "XMP", "resolution", "ICC profile", "HDR")),
+    capacity=Capacity(
+        longest_side=65535, lacks=("EXIF", "XMP", "resolution", "ICC profile", "HDR")
+    ),
 )

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._colour.profiles import codes_and_profile
 from ..._colour.spaces import UNSPECIFIED, Space, implied_profile
-from ..._extras import needing
+from ..._extras import requiring_extra
 from ..._losses import Content
 from ..._metadata.exif import already_upright
 from ..._metadata.xmp import for_the_still_alone
-from ..._picture import FileProblem, Picture, check_size, unmultiplied
-from ..format import HEAD_BYTES, Format, Room
+from ..._picture import FileProblem, Picture, check_size, unpremultiply_alpha
+from ..format import HEAD_BYTES, Capacity, Format
 from .common.leftovers import EMBEDDED_IMAGES, VIDEO
 from .common.metadata import EXIF_IDENTIFIER, bare_exif
 from .common.problems import IS_ANIMATION
@@ -46,7 +46,7 @@ def _recognises(path: Path, head: bytes) -> bool:
 
 def _read(path: Path, max_pixels: int) -> Picture:
     """Return the primary image at its own bit depth, with names for the file's other items."""
-    with needing("photo", "reading HEIC", "pillow_heif"):
+    with requiring_extra("photo", "reading HEIC", "pillow_heif"):
         import pillow_heif
 
     data = path.read_bytes()
@@ -63,7 +63,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
         samples = collapse_if_grey(samples)
     picture = picture_from_samples(samples, "HEIC", info["bit_depth"], lossy=True)
     if image.premultiplied_alpha:
-        picture = unmultiplied(picture)
+        picture = unpremultiply_alpha(picture)
 
     picture = replace(
         picture,
@@ -107,7 +107,7 @@ def _name_losses(data: bytes, info: dict[str, Any], n_images: int) -> list[str]:
 
 def _write(picture: Picture, path: Path) -> list[str]:
     """Write a picture with its metadata, always with lossy compression."""
-    with needing("photo", "writing HEIC", "pillow_heif"):
+    with requiring_extra("photo", "writing HEIC", "pillow_heif"):
         import pillow_heif
 
     options = _encoder_options(picture)
@@ -158,5 +158,5 @@ FORMAT = Format(
     recognises=_recognises,
     read=_read,
     write=_write,
-    room=Room(bits=(8, 12, 10), longest_side=16384, lacks=("resolution", "exact values")),
+    capacity=Capacity(bits=(8, 12, 10), longest_side=16384, lacks=("resolution", "exact values")),
 )

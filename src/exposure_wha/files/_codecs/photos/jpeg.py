@@ -14,7 +14,7 @@ from ..._losses import Outdated
 from ..._metadata.exif import turned_by_exif
 from ..._metadata.xmp import without_gain_map
 from ..._picture import FileProblem, Picture, check_size
-from ..format import Format, Room, starting_with
+from ..format import Capacity, Format, recognise_by_signature
 from .common.leftovers import APPENDED, COMMENT, EMBEDDED_IMAGES, THUMBNAIL, VIDEO, is_padding
 from .common.metadata import EXIF_IDENTIFIER
 from .common.pillow import read_metadata, save_with_pillow
@@ -222,8 +222,8 @@ def _native_segments(picture: Picture) -> bytes:
 FORMAT = Format(
     name="JPEG",
     suffixes=(".jpg", ".jpeg", ".jpe", ".jfif"),
-    recognises=starting_with(SIGNATURE),
+    recognises=recognise_by_signature(SIGNATURE),
     read=_read,
     write=_write,
-    room=Room(longest_side=65500, lacks=("alpha", "HDR", "exact values")),
+    capacity=Capacity(longest_side=65500, lacks=("alpha", "HDR", "exact values")),
 )

@@ -13,7 +13,7 @@ from ..._colour.profiles import cmyk_to_srgb
 from ..._losses import Content
 from ..._metadata.exif import already_upright
 from ..._picture import FileProblem, Picture, check_size
-from ..format import Format, Room, starting_with
+from ..format import Capacity, Format, recognise_by_signature
 from .common.leftovers import name_unread_parts
 from .common.metadata import EXIF_IDENTIFIER
 from .common.samples import declare_bits, samples_to_encode
@@ -204,10 +204,10 @@ def _write_container(picture: Picture, encoded_boxes: dict[bytes, bytes], path: 
 FORMAT = Format(
     name=_NAME,
     suffixes=(".jp2", ".jpf", ".jpx", *_CODESTREAM_SUFFIXES),
-    recognises=starting_with(headers.CODESTREAM_SIGNATURE, _CONTAINER_SIGNATURE),
+    recognises=recognise_by_signature(headers.CODESTREAM_SIGNATURE, _CONTAINER_SIGNATURE),
     read=_read,
     write=_write,
-    room=Room(
+    capacity=Capacity(
         bits=tuple(range(1, 17)), other_dtypes=("int8", "int16"), any_channels=True, lacks=("HDR",)
     ),
 )

@@ -7,13 +7,13 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from ..._colour.profiles import in_profile, space_of
+from ..._colour.profiles import convert_to_profile, space_of
 from ..._colour.spaces import PRIMARIES, SRGB, Space, implied_profile, profile_of
-from ..._extras import needing
+from ..._extras import requiring_extra
 from ..._losses import Outdated
 from ..._metadata.exif import already_upright
-from ..._picture import FileProblem, Picture, check_size, unmultiplied
-from ..format import Format, Room, starting_with
+from ..._picture import FileProblem, Picture, check_size, unpremultiply_alpha
+from ..format import Capacity, Format, recognise_by_signature
 from .common.leftovers import GAIN_MAP, name_unread_parts
 from .common.samples import allows_lossy_compression, picture_from_samples, samples_to_encode
 from .containers.boxes import pack_box, pack_exif, read_boxes, unpack_exif
@@ -80,7 +80,7 @@ def _read(path: Path, max_pixels: int) -> Picture:
     else:
         picture = _decode_in_named_space(data, header.space, header.bits)
     if header.premultiplied:
-        picture = unmultiplied(picture)
+        picture = unpremultiply_alpha(picture)
     picture = replace(
         picture,
         lossy=header.lossy or _JPEG_RECONSTRUCTION in boxes,
@@ -121,7 +121,7 @@ def _decode_in_named_space(data: bytes, space: Space, bits: int) -> Picture:
 
 def _decode_with_icc_profile(data: bytes, header: Header) -> Picture:
     """Return the pixels of a file that holds an ICC profile, which imagecodecs cannot give."""
-    with needing("photo", "its ICC profile", "pyjpegxl"):
+    with requiring_extra("photo", "its ICC profile", "pyjpegxl"):
         import pyjpegxl
 
     metadata, samples = pyjpegxl.decode_to_numpy(data, dtype="float32" if header.lossy else None)
@@ -133,7 +133,7 @@ def _decode_with_icc_profile(data: bytes, header: Header) -> Picture:
     # From a lossy file, libjxl gives linear light in place of the profile's colours.
     icc = implied_profile(_WIDE_GAMUT, picture.is_rgb)
     new_space_name = "Rec. 2020" if icc else "sRGB"
-    picture = in_profile(picture, icc).at_depth(np.dtype(np.uint16))
+    picture = convert_to_profile(picture, icc).at_depth(np.dtype(np.uint16))
     return replace(picture, icc=icc, lost=(f"the ICC profile (converted to {new_space_name})",))
 
 
@@ -149,7 +149,7 @@ def _write(picture: Picture, path: Path) -> list[str]:
     space = space_of(picture)
     if space is None or not _header_can_name(space):
         lost.append("the colour space (converted to sRGB)")
-        picture = in_profile(picture, None)
+        picture = convert_to_profile(picture, None)
         space = SRGB
 
     # The encoder can be told no colour space, and takes only 8 bits to be sRGB. Any other picture
@@ -198,8 +198,10 @@ def _encode(picture: Picture, lossy: bool) -> bytes:
 FORMAT = Format(
     name=_NAME,
     suffixes=(".jxl",),
-    recognises=starting_with(_CODESTREAM_SIGNATURE, _CONTAINER_SIGNATURE),
+    recognises=recognise_by_signature(_CODESTREAM_SIGNATURE, _CONTAINER_SIGNATURE),
     read=_read,
     write=_write,
-    room=Room(bits=tuple(range(8, 17)), other_dtypes=("float16", "float32"), lacks=("resolution",)),
+    capacity=Capacity(
+        bits=tuple(range(8, 17)), other_dtypes=("float16", "float32"), lacks=("resolution",)
+    ),
 )

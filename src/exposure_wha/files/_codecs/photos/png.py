@@ -11,7 +11,7 @@ from ..._colour.profiles import with_implied_profile
 from ..._losses import Content, Outdated
 from ..._metadata.exif import turned_by_exif
 from ..._picture import Picture, check_size
-from ..format import Format, Room, require_still, starting_with
+from ..format import Capacity, Format, recognise_by_signature, require_still
 from .common.leftovers import APPENDED, is_padding, name_unread_parts
 from .common.metadata import METRES_PER_INCH, bare_exif, pixels_per_metre
 from .common.samples import collapse_if_grey, picture_from_samples, samples_to_encode
@@ -221,8 +221,8 @@ def _metadata_chunks(picture: Picture) -> list[Chunk]:
 FORMAT = Format(
     name="PNG",
     suffixes=(".png",),
-    recognises=starting_with(SIGNATURE),
+    recognises=recognise_by_signature(SIGNATURE),
     read=_read,
     write=_write,
-    room=Room(bits=(8, 16)),
+    capacity=Capacity(bits=(8, 16)),
 )

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, WebPImagePlugin
 
-from ..._colour.profiles import differ, in_profile, with_implied_profile
+from ..._colour.profiles import convert_to_profile, needs_colour_conversion, with_implied_profile
 from ..._metadata.exif import turned_by_exif
 from ..._picture import FileProblem, Picture, check_size
-from ..format import Format, Room, require_still
+from ..format import Capacity, Format, require_still
 from .common.leftovers import APPENDED, is_padding, name_unread_parts
 from .common.pillow import PILLOW_BYTES_PER_PIXEL, read_metadata, save_with_pillow
 from .common.problems import SHORTER_THAN_HEADER
@@ -87,9 +87,9 @@ def _write(picture: Picture, path: Path) -> list[str]:
     """Write a picture, with lossy compression only if it had that before."""
     lost = []
     if not picture.is_rgb:  # WebP stores grey as RGB, which a grey profile does not fit.
-        if differ(picture, None):
+        if needs_colour_conversion(picture, None):
             lost.append("the grey ICC profile (converted to sRGB)")
-        picture = replace(in_profile(picture, None), icc=None)
+        picture = replace(convert_to_profile(picture, None), icc=None)
     lossy = allows_lossy_compression(picture)
     save_with_pillow(
         Image.fromarray(samples_to_encode(picture)),
@@ -111,5 +111,5 @@ FORMAT = Format(
     recognises=_recognises,
     read=_read,
     write=_write,
-    room=Room(longest_side=16383, lacks=("resolution", "HDR")),
+    capacity=Capacity(longest_side=16383, lacks=("resolution", "HDR")),
 )

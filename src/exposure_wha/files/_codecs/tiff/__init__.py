@@ -6,7 +6,7 @@ pages the keyframe. A variable named `tiff_page` or `keyframe` holds one of tiff
 a `Page` is this package's own list of a page's tags.
 """
 
-from ..format import Format, reading_whole, starting_with
+from ..format import Format, recognise_by_signature, whole_file_reader
 from .reading.read import find_images
 from .writing.write import write_tiff
 
@@ -16,8 +16,8 @@ _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 FORMAT = Format(
     "TIFF",
     (".tif", ".tiff", ".btf"),
-    starting_with(*_SIGNATURES),
-    reading_whole(find_images),
+    recognise_by_signature(*_SIGNATURES),
+    whole_file_reader(find_images),
     write_tiff,
     find=find_images,
 )

@@ -19,7 +19,7 @@ DESCRIPTION = "description"
 # A dictionary of what the file's author added to tifffile's record of the array.
 JSON = "tifffile's JSON metadata"
 # The starts of two keys that go on to list tags, as in "TIFF tags DocumentName (269)". Their
-# values are None, since the tags themselves are under `PAGES`. A program that removes such a key
+# values are None, since the tags themselves are under `PAGE_TAGS`. A program that removes a key
 # withdraws those tags from the result.
 FIRST_PAGE_TAGS = "TIFF tags "
 LATER_PAGE_TAGS = "the tags of later pages: "
@@ -33,7 +33,7 @@ BEYOND_SCALES = {
 # Keys of `Picture.hints`.
 
 # A sequence of `PageTags`, one for each of the picture's planes in the file's order.
-PAGES = "TIFF pages"
+PAGE_TAGS = "TIFF pages"
 # A `RasterStructure`. It is present if GDAL read the pixels, and GDAL then writes them too.
 GDAL_STRUCTURE = "GDAL"
 # A colour map of shape (3, entries) that is only for show. The pixels are its indices.

@@ -8,19 +8,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..._extras import needing
+from ..._extras import requiring_extra
 from ..._picture import Picture
-from ..._windows.regions import everything
-from ..._windows.source import Entry, Source, Write
-from ..format import Format, reading_whole
+from ..._windows.regions import whole_region
+from ..._windows.source import ImageEntry, Source, WritePart
+from ..format import Format, whole_file_reader
 from .folder import is_store
 from .image import FORMAT_NAME
 
 
 @contextmanager
-def store_writer(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[list[Write]]:
+def zarr_store_writer(
+    sources: Sequence[Source], path: Path, lost: list[str]
+) -> Iterator[list[WritePart]]:
     """Yield a function for each source that writes its regions, and add any losses to `lost`."""
-    with needing("zarr", FORMAT_NAME):
+    with requiring_extra("zarr", FORMAT_NAME):
         from .write import writing_store
 
     with writing_store(sources, path, lost) as write_functions:
@@ -31,8 +33,8 @@ def _recognises(path: Path, head: bytes) -> bool:
     return is_store(path)
 
 
-def _find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
-    with needing("zarr", FORMAT_NAME):
+def _find_images(paths: Sequence[Path], opened: ExitStack) -> list[ImageEntry]:
+    with requiring_extra("zarr", FORMAT_NAME):
         from .read import find_images
 
     return find_images(paths[0])
@@ -41,8 +43,8 @@ def _find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
 def _write_whole(picture: Picture, path: Path) -> list[str]:
     lost: list[str] = []
     source = Source.holding(picture)
-    with store_writer([source], path, lost) as (write_region,):
-        write_region(everything(source.shape), picture)
+    with zarr_store_writer([source], path, lost) as (write_region,):
+        write_region(whole_region(source.shape), picture)
     return lost
 
 
@@ -50,7 +52,7 @@ FORMAT = Format(
     name=FORMAT_NAME,
     suffixes=(".zarr",),
     recognises=_recognises,
-    read=reading_whole(_find_images),
+    read=whole_file_reader(_find_images),
     write=_write_whole,
     find=_find_images,
     is_folder=True,

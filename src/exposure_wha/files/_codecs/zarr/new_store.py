@@ -12,7 +12,7 @@ import zarr
 from ...._pixels.dtypes import type_range
 from ..._layout import Layout
 from ..._metadata.exif import parts_for_tiff
-from ..._metadata.ifd import UNREADABLE
+from ..._metadata.ifd import UNREADABLE_IFD_ERRORS
 from ..._metadata.tag_codes import Tag
 from ..._picture import Picture
 from ..._windows.source import Source
@@ -100,7 +100,7 @@ def _is_worth_naming(exif: bytes | None) -> bool:
         return False
     try:
         texts, directories = parts_for_tiff(exif)
-    except UNREADABLE:
+    except UNREADABLE_IFD_ERRORS:
         return True
     other_texts = texts.keys() - {Tag.SOFTWARE}
     return bool(directories or other_texts)

@@ -12,11 +12,11 @@ import zarr
 
 from ...._pixels.dtypes import native
 from ..._layout import Layout, Step
-from ..._losses import Content, some
+from ..._losses import Content, list_briefly
 from ..._picture import FileProblem, Picture, check_size
 from ..._windows.order import natural_key
 from ..._windows.regions import Region, shape_of
-from ..._windows.source import Entry, Source
+from ..._windows.source import ImageEntry, Source
 from ..format import decoding
 from .folder import METADATA_FILES
 from .image import FORMAT_NAME, PYRAMID, ZarrImage, ome_attributes
@@ -30,14 +30,16 @@ _LETTER_BY_AXIS_TYPE = {"channel": "C", "time": "T"}
 _UNKNOWN_AXIS_LETTER = "Q"
 
 
-def find_images(store: Path) -> list[Entry]:
+def find_images(store: Path) -> list[ImageEntry]:
     """Return a store's one image, or all those of a plate or a collection, not yet opened."""
     root = zarr.open(store, mode="r")
     groups = [] if isinstance(root, zarr.Array) else list(_find_image_groups(root))
     if not groups:
         raise FileProblem("it is a Zarr store without an OME-Zarr image; name the image's folder")
     is_only_image = len(groups) == 1
-    return [Entry(group, partial(_open_image, store, group, is_only_image)) for group in groups]
+    return [
+        ImageEntry(group, partial(_open_image, store, group, is_only_image)) for group in groups
+    ]
 
 
 def _find_image_groups(group: Any, path: str = "") -> Iterator[str]:
@@ -161,7 +163,7 @@ def _name_other_content(image: ZarrImage, attributes: dict[str, Any]) -> list[st
     if len(image.pyramid_levels) > 1:
         names.append(PYRAMID)
     if other_entries:
-        names.append(f"the store's other content ({some(sorted(other_entries))})")
+        names.append(f"the store's other content ({list_briefly(sorted(other_entries))})")
     if other_attributes:
-        names.append(f"the store's other attributes ({some(sorted(other_attributes))})")
+        names.append(f"the store's other attributes ({list_briefly(sorted(other_attributes))})")
     return names

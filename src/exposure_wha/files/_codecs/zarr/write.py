@@ -14,17 +14,19 @@ import zarr
 from ...._engines.writing import wait_for_zarr
 from ...._types import Array, Range
 from ..._picture import Picture
-from ..._windows.pyramid import level_windows, reducer
-from ..._windows.raw import spool
-from ..._windows.regions import Region, Shape, cells, region_of, shape_of
-from ..._windows.source import Source, Write
+from ..._windows.pyramid import downsampling_reader, pyramid_level_windows
+from ..._windows.raw import temporary_raw_array
+from ..._windows.regions import Region, Shape, block_indices, block_region, shape_of
+from ..._windows.source import Source, WritePart
 from .copied_store import copy_without_pixels
 from .image import ZarrImage, ome_attributes
 from .new_store import create_without_pixels, store_axes
 
 
 @contextmanager
-def writing_store(sources: Sequence[Source], path: Path, lost: list[str]) -> Iterator[list[Write]]:
+def writing_store(
+    sources: Sequence[Source], path: Path, lost: list[str]
+) -> Iterator[list[WritePart]]:
     """Yield a function for each source that writes the regions of an image like it.
 
     The regions must lie on a grid, and may come in any order. Losses are added to `lost`.
@@ -57,7 +59,7 @@ def _waiting_for_zarr_on_error() -> Iterator[None]:
 
 
 @contextmanager
-def _writing_image(source: Source, image: ZarrImage) -> Iterator[Write]:
+def _writing_image(source: Source, image: ZarrImage) -> Iterator[WritePart]:
     """Yield what writes regions of the largest pyramid level. The rest is built at the end."""
     arrays: list[Any] = [
         zarr.open_array(image.folder, path=pyramid_level, mode="r+")
@@ -79,7 +81,9 @@ class _BufferedArray:
     def __init__(self, array: Any, scratch_beside: Path, scratch: ExitStack) -> None:
         self._array = array
         self._chunk_shape = _shard_or_chunk_shape(array)
-        self._buffer = scratch.enter_context(spool(scratch_beside, array.shape, array.dtype))
+        self._buffer = scratch.enter_context(
+            temporary_raw_array(scratch_beside, array.shape, array.dtype)
+        )
         self._buffered_chunks: set[Shape] = set()
 
     def write(self, region: Region, samples: Array) -> None:
@@ -87,12 +91,12 @@ class _BufferedArray:
             self._array[region] = samples.reshape(shape_of(region))
         else:
             self._buffer.write(region, samples)
-            self._buffered_chunks.update(cells(region, self._chunk_shape))
+            self._buffered_chunks.update(block_indices(region, self._chunk_shape))
 
     def flush(self) -> None:
         """Write the chunks that have been waiting."""
         for chunk_index in sorted(self._buffered_chunks):
-            region = region_of(chunk_index, self._chunk_shape, self._array.shape)
+            region = block_region(chunk_index, self._chunk_shape, self._array.shape)
             self._array[region] = self._buffer.read(region)
 
     def _covers_whole_chunks(self, region: Region) -> bool:
@@ -159,8 +163,10 @@ def _shard_or_chunk_shape(array: Any) -> Shape:
 
 def _downscale(larger: Any, smaller: Any, nodata: float | None) -> None:
     """Fill the array of a pyramid level with the local means of the one above it."""
-    read_means = reducer(larger.__getitem__, larger.shape, smaller.shape, nodata)
-    for region in level_windows(larger.shape, smaller.shape, _shard_or_chunk_shape(smaller)):
+    read_means = downsampling_reader(larger.__getitem__, larger.shape, smaller.shape, nodata)
+    for region in pyramid_level_windows(
+        larger.shape, smaller.shape, _shard_or_chunk_shape(smaller)
+    ):
         smaller[region] = read_means(region)
 
 

@@ -2,7 +2,7 @@
 
 import struct
 
-from ..ifd import UNREADABLE, Directory, Value, tags_in
+from ..ifd import UNREADABLE_IFD_ERRORS, Directory, TagValue, tags_in
 from ..tag_codes import Tag
 
 # Values of ColorSpace. The second is not in the standard, but some cameras write it.
@@ -23,7 +23,7 @@ def declares_adobe_rgb(exif: bytes) -> bool:
     """Tell whether EXIF says Adobe RGB: by its ColorSpace, or as DCF's option file does."""
     try:
         tags = tags_in(exif, (Tag.EXIF_IFD, Tag.PRIMARY_CHROMATICITIES))
-    except UNREADABLE:
+    except UNREADABLE_IFD_ERRORS:
         return False
 
     space = int.from_bytes(_content_at(tags, Tag.EXIF_IFD, Tag.COLOR_SPACE), "little")
@@ -44,9 +44,9 @@ def _has_adobe_rgb_green(tags: Directory) -> bool:
 
 def _content_at(directory: Directory, *path: int) -> bytes:
     """Return the bytes at the end of a path of tags through subdirectories, or no bytes."""
-    found: Value | Directory = directory
+    found: TagValue | Directory = directory
     for tag in path:
         if not isinstance(found, dict) or tag not in found:
             return b""
         found = found[tag]
-    return found.content if isinstance(found, Value) else b""
+    return found.content if isinstance(found, TagValue) else b""

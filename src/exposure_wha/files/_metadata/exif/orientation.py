@@ -14,7 +14,7 @@ from ..ifd import (
     CLASSIC_ENTRY_BYTES,
     CLASSIC_FIRST_POINTER_OFFSET,
     LITTLE_ENDIAN_MARK,
-    UNREADABLE,
+    UNREADABLE_IFD_ERRORS,
     FieldType,
     IfdFile,
 )
@@ -99,7 +99,7 @@ def _lost_thumbnail(exif: bytes | None) -> tuple[str, ...]:
     """Name the second IFD, which `straighten` cuts off, if there is one."""
     if not exif:
         return ()
-    with suppress(*UNREADABLE):
+    with suppress(*UNREADABLE_IFD_ERRORS):
         ifds = list(IfdFile(io.BytesIO(exif)).chain_of_ifds())
         if len(ifds) > 1:
             return (Outdated("the EXIF thumbnail"),)

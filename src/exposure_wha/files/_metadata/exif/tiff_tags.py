@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..ifd import SIZES, Directory, Value, encoded, tags_in
+from ..ifd import FIELD_SIZES, Directory, TagValue, encode_directory, tags_in
 from ..tag_codes import Tag
 
 TEXT_TAGS = (
@@ -47,7 +47,7 @@ def exif_of_tiff(tags: Directory) -> bytes | None:
     descriptive = {tag: tags[tag] for tag in IN_EXIF if tag in tags}
     if not descriptive:
         return None
-    return _HEADER + encoded(descriptive, start=len(_HEADER))
+    return _HEADER + encode_directory(descriptive, start=len(_HEADER))
 
 
 def parts_for_tiff(exif: bytes) -> PartsForTiff:
@@ -55,8 +55,8 @@ def parts_for_tiff(exif: bytes) -> PartsForTiff:
     texts: dict[int, bytes] = {}
     directories: Directory = {}
     for tag, value in tags_in(exif, (*TEXT_TAGS, Tag.EXIF_IFD, Tag.GPS_IFD)).items():
-        if not isinstance(value, Value):
+        if not isinstance(value, TagValue):
             directories[tag] = value
-        elif SIZES[value.type].bytes_per_number == 1:
+        elif FIELD_SIZES[value.type].bytes_per_number == 1:
             texts[tag] = value.content.rstrip(b"\0")
     return PartsForTiff(texts, directories)

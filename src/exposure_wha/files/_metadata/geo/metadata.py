@@ -74,7 +74,7 @@ def _holds_content(element: Element) -> bool:
     return has_text or is_ground_control_point
 
 
-def with_declared(picture: Picture, xml: bytes) -> Picture:
+def with_declared_scale_and_nodata(picture: Picture, xml: bytes) -> Picture:
     """Give a picture the scale, the offset and the nodata value that a document declares."""
     declared = _read_declarations(_parse(xml))
     bands = _bands_without_alpha(picture)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from ..._extras import needing
+from ..._extras import requiring_extra
 from ..._picture import FileProblem, Picture
 from ..exif.orientation import TOP_LEFT, inverse_of, upright
 from ..tag_codes import Tag
@@ -15,7 +15,7 @@ from .sidecars import MASK, OVERVIEWS, sidecars_of, with_sidecars
 _FORMATS_TURNED_BY_EXIF = ("JPEG", "PNG", "WebP")
 
 
-def on_the_map(picture: Picture, path: Path) -> Picture:
+def with_georeferencing(picture: Picture, path: Path) -> Picture:
     """Give a picture that was read from this path its sidecars, and the mask among them."""
     sidecars = sidecars_of(path)
     picture = with_sidecars(picture, sidecars)
@@ -38,7 +38,7 @@ def _as_stored(picture: Picture, path: Path) -> Picture:
 
 
 def _with_mask(picture: Picture, mask_file: Path) -> Picture:
-    with needing("geo", "its GDAL mask"):
+    with requiring_extra("geo", "its GDAL mask"):
         from .gdal import read_mask_file
 
     covered = read_mask_file(mask_file)

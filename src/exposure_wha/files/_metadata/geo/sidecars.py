@@ -11,7 +11,13 @@ from typing import NamedTuple
 from ...._formats.atomic import replacing
 from ..._identity import name_key
 from ..._picture import FileProblem, Note, Picture
-from .metadata import STATISTICS, has_statistics, updated_aux_xml, with_declared, without_statistics
+from .metadata import (
+    STATISTICS,
+    has_statistics,
+    updated_aux_xml,
+    with_declared_scale_and_nodata,
+    without_statistics,
+)
 
 # The kinds of sidecar, which are the keys of `Picture.sidecars`. Each is its own ending, except
 # the world file, whose ending depends on the image's.
@@ -103,12 +109,12 @@ def with_sidecars(picture: Picture, sidecars: dict[str, Path]) -> Picture:
             picture = replace(picture, lost=(*picture.lost, STATISTICS))
         still_true = without_statistics(aux_xml)
         if still_true:
-            picture = with_declared(picture, still_true)
+            picture = with_declared_scale_and_nodata(picture, still_true)
             contents[AUX] = still_true
     return replace(picture, sidecars=contents)
 
 
-def kept_beside(picture: Picture, keeps_scale: bool) -> set[str]:
+def kept_by_sidecars(picture: Picture, keeps_scale: bool) -> set[str]:
     """Return what a format would lose of a picture, were it not for the sidecars."""
     aux_xml = picture.sidecars.get(AUX, b"")
     kept = set()
@@ -128,7 +134,7 @@ class SidecarChanges(NamedTuple):
     deleted: list[Path]
 
 
-def changes_beside(path: Path, wanted: Mapping[str, bytes]) -> SidecarChanges:
+def plan_sidecar_changes(path: Path, wanted: Mapping[str, bytes]) -> SidecarChanges:
     """Return what gives an image these sidecars. Raise if that would change another file's."""
     candidates = _candidates(path)
     written = {}
@@ -203,7 +209,7 @@ def write_sidecars(
     wanted = dict(picture.sidecars)
     if AUX in wanted:
         wanted[AUX] = updated_aux_xml(wanted[AUX], picture.nodata, keeps_scale)
-    changes = changes_beside(path, wanted)
+    changes = plan_sidecar_changes(path, wanted)
 
     world_files = _existing(_candidates(path)[WORLD])
     staying = [file for file in world_files if file not in changes.deleted]

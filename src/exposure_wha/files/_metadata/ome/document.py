@@ -42,7 +42,7 @@ def _tiff_data_elements(image: Element) -> list[Element]:
     return image.findall("{*}Pixels/{*}TiffData")
 
 
-class Document(NamedTuple):
+class OmeDocument(NamedTuple):
     """The OME-XML that applies to the TIFF at `path`."""
 
     path: Path
@@ -53,7 +53,7 @@ class Document(NamedTuple):
     master: Path
 
     @classmethod
-    def of(cls, path: Path, xml: str | None = None) -> "Document | None":
+    def for_tiff(cls, path: Path, xml: str | None = None) -> "OmeDocument | None":
         """Return a TIFF's document, or None if it has no OME-XML that can be parsed.
 
         `xml` is the TIFF's own OME-XML, if that has been read already.

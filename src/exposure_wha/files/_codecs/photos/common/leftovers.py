@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ...._losses import Content, Outdated, some
+from ...._losses import Content, Outdated, list_briefly
 
 VIDEO = Content("the motion photo's video")
 GAIN_MAP = Content("the HDR gain map")
@@ -26,4 +26,4 @@ def name_unread_parts(what: str, kinds: Iterable[bytes]) -> list[str]:
     names = [kind.decode("latin-1").strip() for kind in kinds]
     if not names:
         return []
-    return [f"{what} ({some(names)})"]
+    return [f"{what} ({list_briefly(names)})"]

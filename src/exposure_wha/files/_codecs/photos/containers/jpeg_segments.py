@@ -4,7 +4,7 @@ import re
 import struct
 from contextlib import suppress
 
-from ...._metadata.ifd import UNREADABLE, Value, tags_in
+from ...._metadata.ifd import UNREADABLE_IFD_ERRORS, TagValue, tags_in
 
 # The start-of-image marker, and the first byte of the marker after it.
 SIGNATURE = b"\xff\xd8\xff"
@@ -51,9 +51,9 @@ def skip_following_images(data: bytes, offset: int) -> int:
 
 def lists_only_previews(mp_index: bytes) -> bool:
     """Tell whether all images after the first in a multi-picture file are large thumbnails."""
-    with suppress(*UNREADABLE):
+    with suppress(*UNREADABLE_IFD_ERRORS):
         entries = tags_in(mp_index, [_MP_ENTRY_TAG]).get(_MP_ENTRY_TAG)
-        if isinstance(entries, Value):
+        if isinstance(entries, TagValue):
             # An entry begins with a number of 32 bits, whose second highest byte is the class.
             is_little_endian = mp_index.startswith(b"II")
             class_offset = 2 if is_little_endian else 1

@@ -31,7 +31,7 @@ _CMYK_INKS = 4
 
 
 @contextmanager
-def strictly() -> Iterator[None]:
+def raising_logged_damage() -> Iterator[None]:
     """Silence tifffile's log, and raise for the damage that it only logs."""
     messages: list[str] = []
 

@@ -11,7 +11,7 @@ import numpy as np
 from tifffile import PHOTOMETRIC
 
 from ....._types import Array
-from ...._extras import needing
+from ...._extras import requiring_extra
 from ...._losses import Content
 from ...._metadata.geo.sidecars import MASK, OVERVIEWS
 from ...._picture import FileProblem, Picture
@@ -74,7 +74,7 @@ def _gdal_decoder(
     image: TiffImage, template: Picture, opened: ExitStack, has_mask: bool, has_overviews: bool
 ) -> Decoder:
     """Open an image with GDAL, and name the mask or the overviews that GDAL does not find."""
-    with needing("geo", "its GDAL mask"):
+    with requiring_extra("geo", "its GDAL mask"):
         from ...._metadata.geo.gdal import Raster
 
     raster = Raster(image.path, opened)

@@ -30,7 +30,7 @@ from ..tags import codes
 from ..tags.descriptions import array_record, authors_metadata, is_imagej, is_plain
 from ..tags.extra_tags import ExtraTag, text_tag
 from ..tags.inventory import PageTags, descriptions_in
-from ..tags.page_tags import differing_tags, with_pages
+from ..tags.page_tags import differing_tags, with_page_tags
 from ..tags.resolution import Resolution, dots_per_inch, resolution_in
 from .image import TiffImage
 from .pages import open_file_of
@@ -69,7 +69,7 @@ def describe_image(image: TiffImage) -> Picture:
         picture = replace(picture, layout=layout._replace(steps=steps))
     if keyframe.photometric == PHOTOMETRIC.PALETTE and _is_from_microscopy(native):
         picture = replace(picture, hints={DISPLAY_PALETTE: keyframe.colormap})
-    return with_pages(picture, image.tags)
+    return with_page_tags(picture, image.tags)
 
 
 def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags]) -> Picture:
@@ -78,7 +78,7 @@ def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags])
     What their first page does not say, they take from the image's `first` page.
     """
     if not pages or pages[0] == first:
-        return with_pages(template, pages)
+        return with_page_tags(template, pages)
 
     first_of_part = pages[0]
     tags = first | first_of_part
@@ -94,7 +94,7 @@ def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags])
     if overruled:
         loss = f"the tags in which frames differ from the first: {codes.list_tags(overruled)}"
         template = replace(template, lost=(*template.lost, loss))
-    return with_pages(template, pages)
+    return with_page_tags(template, pages)
 
 
 def _is_from_microscopy(native: dict[str, Any]) -> bool:

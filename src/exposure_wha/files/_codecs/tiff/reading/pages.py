@@ -15,8 +15,8 @@ import numpy as np
 
 from ....._types import Array
 from ...._windows.raw import RawArray
-from ...._windows.regions import Region, Shape, cells, everything, shape_of
-from .damage import strictly
+from ...._windows.regions import Region, Shape, block_indices, shape_of, whole_region
+from .damage import raising_logged_damage
 
 
 class RegionReader(NamedTuple):
@@ -56,7 +56,7 @@ def region_reader(series: Any) -> RegionReader:
 
     has_flat_pages = keyframe.imagedepth <= 1 and "Y" in keyframe.axes and "X" in keyframe.axes
     if n_outer_axes is None or not has_flat_pages:
-        read_all_once = cache(strictly()(series.asarray))
+        read_all_once = cache(raising_logged_damage()(series.asarray))
         return RegionReader(lambda region: read_all_once()[region], series.shape)
 
     segment_height, segment_width = _segment_shape(keyframe)
@@ -117,8 +117,8 @@ def _read_from_pages(series: Any, n_outer_axes: int, region: Region) -> Array:
     planes = []
     for number in np.ravel(page_numbers[across_pages]).tolist():
         tiff_page = series.pages[number]
-        with strictly(), open_file_of(tiff_page) as file:
-            if within_page == everything(tiff_page.keyframe.shape):
+        with raising_logged_damage(), open_file_of(tiff_page) as file:
+            if within_page == whole_region(tiff_page.keyframe.shape):
                 planes.append(tiff_page.asarray())
             else:
                 planes.append(_read_from_segments(tiff_page, file, within_page))
@@ -139,7 +139,7 @@ def _read_from_segments(tiff_page: Any, file: Any, region: Region) -> Array:
     block_shape = (n_bands, *shape_of((rows, columns)), n_interleaved)
     block = np.full(block_shape, keyframe.nodata, keyframe.dtype)
     jpeg_options = {"jpegtables": tiff_page.jpegtables, "jpegheader": keyframe.jpegheader}
-    touched = cells((slice(0, n_bands), rows, columns), (1, segment_height, segment_width))
+    touched = block_indices((slice(0, n_bands), rows, columns), (1, segment_height, segment_width))
     for band, segment_row, segment_column in touched:
         index = int(np.ravel_multi_index((band, segment_row, segment_column), segment_counts))
         if not (tiff_page.dataoffsets[index] and tiff_page.databytecounts[index]):

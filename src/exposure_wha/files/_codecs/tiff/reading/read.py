@@ -16,18 +16,18 @@ import numpy as np
 from ....._types import Array
 from ...._colour.profiles import with_implied_profile
 from ...._metadata.exif.orientation import NEEDS_TURNING, SWAPS_SIDES, TOP_LEFT, straighten, upright
-from ...._metadata.geo.metadata import with_declared
+from ...._metadata.geo.metadata import with_declared_scale_and_nodata
 from ...._metadata.geo.sidecars import sidecars_of, with_sidecars
 from ...._metadata.ome.calibration import declared_by
 from ...._picture import Picture, check_size
-from ...._windows.regions import Region, everything
-from ...._windows.source import Entry, Source
+from ...._windows.regions import Region, whole_region
+from ...._windows.source import ImageEntry, Source
 from ...format import decoding
 from ..picture_keys import GEOTIFF
 from ..tags.inventory import PageTags
 from ..tags.page_tags import planes_in, with_upright_tags
 from ..tags.resolution import Resolution
-from .damage import require_alike, require_complete, require_readable, strictly
+from .damage import raising_logged_damage, require_alike, require_complete, require_readable
 from .decoders import choose_decoder
 from .describe import describe_image, describe_part, gdal_metadata
 from .image import TiffImage
@@ -35,13 +35,13 @@ from .samples import CONVERTED_COLOURS, with_samples
 from .series import find_tiff_images
 
 
-def find_images(paths: Sequence[Path], opened: ExitStack) -> list[Entry]:
+def find_images(paths: Sequence[Path], opened: ExitStack) -> list[ImageEntry]:
     """Return the images that have planes in one file, or in some files of one OME set."""
     entries = []
     for image in find_tiff_images(paths, opened):
         name = declared_by(image.ome).name if image.ome else ""
         is_position = image.ome is not None
-        entries.append(Entry(name, partial(_open_image, image, name, opened), is_position))
+        entries.append(ImageEntry(name, partial(_open_image, image, name, opened), is_position))
     return entries
 
 
@@ -70,7 +70,7 @@ def _open_image(
 def _checked_template(image: TiffImage, max_pixels: int, frames: str | None) -> Picture:
     """Describe an image, or refuse one that is damaged, too large or of an unknown kind."""
     series = image.series
-    with strictly():
+    with raising_logged_damage():
         require_readable(series)
         require_alike(image.pages, series.keyframe.parent.is_lsm)
         template = describe_image(image)
@@ -91,7 +91,7 @@ def _source_as_stored(
     shape = layout.without_channels(image.series.shape)
 
     sidecars = sidecars_of(image.path)
-    with strictly():
+    with raising_logged_damage():
         decoder = choose_decoder(image, template, sidecars, opened)
     bytes_per_pixel = keyframe.dtype.itemsize * keyframe.samplesperpixel
     check_size(decoder.chunk, bytes_per_pixel, max_pixels)
@@ -113,7 +113,7 @@ def _source_as_stored(
             described = describe_part(template, image.tags[0], tags_by_plane)
             return picture_of(described, decoder.read_samples(region), region)
 
-    head = picture_of(template, blank_pixel, everything(one_pixel_shape))
+    head = picture_of(template, blank_pixel, whole_region(one_pixel_shape))
     return Source(head, shape, decoder.chunk, read, name, image)
 
 
@@ -140,7 +140,7 @@ def _with_gdal_declarations(
 
     xml = gdal_metadata(keyframe)
     if xml:
-        template = with_declared(template, xml)
+        template = with_declared_scale_and_nodata(template, xml)
     template = with_sidecars(template, sidecars)
     if keyframe.photometric in CONVERTED_COLOURS:
         template = replace(template, scale=None, offset=None)

@@ -10,7 +10,7 @@ from ....._pixels.depth import full_scale, rescale
 from ....._pixels.dtypes import native
 from ....._types import Array
 from ...._colour.profiles import cmyk_to_srgb
-from ...._picture import Picture, unmultiplied
+from ...._picture import Picture, unpremultiply_alpha
 from ..picture_keys import DISPLAY_PALETTE, GEOTIFF
 
 # The colours that are converted here, so that the channels are not the stored bands.
@@ -31,7 +31,7 @@ def with_samples(template: Picture, keyframe: Any, samples: Array) -> Picture:
     if picture.layout.alpha_at is not None:
         picture = _with_alpha_apart(picture)
         if EXTRASAMPLE.ASSOCALPHA in keyframe.extrasamples:
-            picture = unmultiplied(picture)
+            picture = unpremultiply_alpha(picture)
 
     # tifffile calls any array of booleans min-is-white, which would turn a mask inside out.
     is_array_of_booleans = keyframe.dtype == bool and keyframe.parent.is_shaped

@@ -9,12 +9,12 @@ from typing import Any
 import tifffile
 
 from ...._losses import Content, Unchosen
-from ...._metadata.ome.document import Document, OmeImage
+from ...._metadata.ome.document import OmeDocument, OmeImage
 from ...._metadata.tag_codes import Tag
 from ...._picture import FileProblem
 from ..tags.inventory import Page, read_pages
 from ..tags.still_true import tags_for_results
-from .damage import strictly
+from .damage import raising_logged_damage
 from .grouping import group_pages
 from .image import Leftovers, PagesOfFile, TiffImage
 from .leftovers import find_leftovers
@@ -28,7 +28,7 @@ def find_tiff_images(paths: Sequence[Path], opened: ExitStack) -> list[TiffImage
     """Return the images that have planes in one file, or in some files of one OME set."""
     path = paths[0]
     pages_of_file = cache(read_pages)
-    with strictly():
+    with raising_logged_damage():
         tiff = opened.enter_context(tifffile.TiffFile(path))
         if Tag.DNG_VERSION in tiff.pages.first.tags:
             raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
@@ -58,7 +58,7 @@ def _find_ome_images(
     There are none if the first file is to be read as a plain TIFF, since its XML is of no use.
     """
     path = paths[0]
-    document = Document.of(path, xml)
+    document = OmeDocument.for_tiff(path, xml)
     if document is None:
         return []
     numbers = document.images_touching(set(paths))
@@ -98,7 +98,7 @@ def _require_all_files(files: list[Path]) -> None:
     raise FileProblem(f"it is part of an OME image whose other files are missing: {listed}")
 
 
-def _name_images_not_read(document: Document, n_read: int) -> list[str]:
+def _name_images_not_read(document: OmeDocument, n_read: int) -> list[str]:
     """Name the loss of the images that a document describes, and a result's XML will not."""
     n_without_pixels = document.files.count([])
     n_elsewhere = len(document.files) - n_read - n_without_pixels

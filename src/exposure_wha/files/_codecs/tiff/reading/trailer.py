@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ...._metadata.ifd import UNREADABLE, Directory, IfdFile, Value
+from ...._metadata.ifd import UNREADABLE_IFD_ERRORS, Directory, IfdFile, TagValue
 from ...._metadata.tag_codes import Tag
 from ..tags.inventory import Page, read_entry
 
@@ -45,17 +45,17 @@ def _end_of(page: Page, file: IfdFile) -> int:
     ifd = file.read_ifd(page.offset)
     values: Directory = {}
     for entry in ifd.entries:
-        with suppress(*UNREADABLE):
+        with suppress(*UNREADABLE_IFD_ERRORS):
             values[entry.tag] = read_entry(file, entry)
 
     # tifffile leaves room for a directory's values behind it, even where pages share them.
-    room = sum(len(value.content) for value in values.values() if isinstance(value, Value))
+    room = sum(len(value.content) for value in values.values() if isinstance(value, TagValue))
     end = max(file.read_up_to, file.next_pointer_offset(ifd) + room)
 
     for offset_tag, length_tag in _LENGTH_TAG_BY_OFFSET_TAG.items():
         offsets = values.get(offset_tag)
         lengths = values.get(length_tag)
-        if isinstance(offsets, Value) and isinstance(lengths, Value):
+        if isinstance(offsets, TagValue) and isinstance(lengths, TagValue):
             segments = zip(offsets.integers(), lengths.integers(), strict=False)
             end_of_samples = max((offset + length for offset, length in segments), default=0)
             end = max(end, end_of_samples)

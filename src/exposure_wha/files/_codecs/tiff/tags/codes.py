@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import tifffile
 
-from ...._losses import some
+from ...._losses import list_briefly
 from ...._metadata.tag_codes import Tag
 
 # How a page's samples are decoded, with the numbers that hold where a tag is absent.
@@ -148,7 +148,7 @@ def list_tags(tags: Iterable[int]) -> str:
             names.append(f"{name} ({tag})")
         else:
             names.append(str(tag))
-    return some(names, most=_MOST_TAGS_LISTED)
+    return list_briefly(names, most=_MOST_TAGS_LISTED)
 
 
 def name_lost_tags(tags: set[int]) -> list[str]:

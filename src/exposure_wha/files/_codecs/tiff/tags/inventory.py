@@ -8,15 +8,23 @@ from typing import NamedTuple
 
 from tifffile import FILETYPE, OFILETYPE
 
-from ...._metadata.ifd import UNREADABLE, Directory, FieldType, Ifd, IfdEntry, IfdFile, Value
+from ...._metadata.ifd import (
+    UNREADABLE_IFD_ERRORS,
+    Directory,
+    FieldType,
+    Ifd,
+    IfdEntry,
+    IfdFile,
+    TagValue,
+)
 from ...._metadata.tag_codes import Tag
 from . import codes
 
 # The values of each tag. A page may hold a tag twice, as tifffile's hold two descriptions.
-PageTags = dict[int, tuple[Value | Directory, ...]]
+PageTags = dict[int, tuple[TagValue | Directory, ...]]
 # The numbers of each tag of `codes.STORAGE_DEFAULTS`, in that order.
 Storage = tuple[tuple[int, ...], ...]
-_ReadEntry = Callable[[IfdEntry], Value | Directory]
+_ReadEntry = Callable[[IfdEntry], TagValue | Directory]
 
 _INDEX_IN_STORAGE = {tag: index for index, tag in enumerate(codes.STORAGE_DEFAULTS)}
 _POINTER_TYPES = (FieldType.IFD, FieldType.IFD8)
@@ -61,7 +69,7 @@ class Page(NamedTuple):
 def descriptions_in(tags: PageTags) -> list[bytes]:
     """Return the text of each of a page's ImageDescription tags."""
     values = tags.get(Tag.IMAGE_DESCRIPTION, ())
-    return [value.content.rstrip(b"\0") for value in values if isinstance(value, Value)]
+    return [value.content.rstrip(b"\0") for value in values if isinstance(value, TagValue)]
 
 
 def read_pages(path: Path) -> list[Page]:
@@ -79,7 +87,7 @@ def read_pages(path: Path) -> list[Page]:
     return pages
 
 
-def read_entry(file: IfdFile, entry: IfdEntry) -> Value | Directory:
+def read_entry(file: IfdFile, entry: IfdEntry) -> TagValue | Directory:
     """Return an entry's value, or the EXIF or GPS directory that it points to."""
     if entry.tag in _EXIF_POINTERS:
         return file.read_subdirectory(entry)
@@ -95,7 +103,7 @@ def _read_children(path: Path, file: IfdFile, ifd: Ifd, read: _ReadEntry) -> tup
     for entry in ifd.entries:
         if entry.tag != Tag.SUB_IFDS:
             continue
-        with suppress(*UNREADABLE):
+        with suppress(*UNREADABLE_IFD_ERRORS):
             for offset in file.read_value(entry).integers():
                 # A child may be listed in the tag, chained to another child, or both.
                 for child in file.chain_of_ifds(offset):
@@ -107,7 +115,7 @@ def _read_children(path: Path, file: IfdFile, ifd: Ifd, read: _ReadEntry) -> tup
 
 def _read_page(path: Path, ifd: Ifd, read: _ReadEntry, children: tuple[Page, ...]) -> Page:
     """Read an IFD's entries, and sort them into storage, tags to copy, and tags left out."""
-    storage_values: dict[int, Value] = {}
+    storage_values: dict[int, TagValue] = {}
     tags: PageTags = {}
     left_out = []
     for entry in ifd.entries:
@@ -118,10 +126,10 @@ def _read_page(path: Path, ifd: Ifd, read: _ReadEntry, children: tuple[Page, ...
             continue
         try:
             value = read(entry)
-        except UNREADABLE:
+        except UNREADABLE_IFD_ERRORS:
             left_out.append(entry.tag)
             continue
-        if entry.tag in codes.STORAGE_DEFAULTS and isinstance(value, Value):
+        if entry.tag in codes.STORAGE_DEFAULTS and isinstance(value, TagValue):
             storage_values.setdefault(entry.tag, value)
         elif value:
             tags[entry.tag] = (*tags.get(entry.tag, ()), value)
@@ -145,13 +153,13 @@ def _can_copy(entry: IfdEntry) -> bool:
 def _first_number(tags: PageTags, tag: int) -> int:
     """Return a tag's first number, or 0 if it is absent."""
     for value in tags.get(tag, ()):
-        if isinstance(value, Value) and value.content:
+        if isinstance(value, TagValue) and value.content:
             return value.integers()[0]
     return 0
 
 
 @lru_cache(_CACHED_STORAGES)
-def _normalised_storage(tags_and_values: tuple[tuple[int, Value], ...]) -> Storage:
+def _normalised_storage(tags_and_values: tuple[tuple[int, TagValue], ...]) -> Storage:
     """Return the storage tags in one spelling, so that pages that are stored alike are equal."""
     numbers = dict(codes.STORAGE_DEFAULTS)
     for tag, value in tags_and_values:

@@ -11,12 +11,12 @@ import numpy as np
 
 from ...._metadata.exif.orientation import TOP_LEFT
 from ...._metadata.exif.tiff_tags import TEXT_TAGS, WINDOWS_TAGS
-from ...._metadata.ifd import Value
+from ...._metadata.ifd import TagValue
 from ...._metadata.tag_codes import Tag
 from ...._metadata.xmp import marked_upright
 from ...._picture import Picture
 from ...._windows.regions import Region, Shape
-from ..picture_keys import FIRST_PAGE_TAGS, LATER_PAGE_TAGS, PAGES
+from ..picture_keys import FIRST_PAGE_TAGS, LATER_PAGE_TAGS, PAGE_TAGS
 from . import codes
 from .descriptions import array_record, authors_metadata
 from .inventory import PageTags, descriptions_in
@@ -27,12 +27,12 @@ _IN_OTHER_FORMATS = {*codes.IN_THE_PICTURE, *TEXT_TAGS, *WINDOWS_TAGS}
 _SUBFILE_TYPES = {Tag.NEW_SUBFILE_TYPE, Tag.SUBFILE_TYPE}
 
 
-def pages_of(picture: Picture) -> Sequence[PageTags]:
+def page_tags_of(picture: Picture) -> Sequence[PageTags]:
     """Return the tags of each of a picture's planes, or nothing if it came from no TIFF."""
-    return picture.hints.get(PAGES, ())
+    return picture.hints.get(PAGE_TAGS, ())
 
 
-def with_pages(picture: Picture, pages: Sequence[PageTags]) -> Picture:
+def with_page_tags(picture: Picture, pages: Sequence[PageTags]) -> Picture:
     """Give a picture the tags of its planes, and their names as what only a TIFF can hold."""
     native = {}
     for name, content in picture.native.items():
@@ -40,7 +40,7 @@ def with_pages(picture: Picture, pages: Sequence[PageTags]) -> Picture:
             native[name] = content
     for name in _names_for_tags(pages):
         native[name] = None
-    return replace(picture, native=native, hints={**picture.hints, PAGES: pages})
+    return replace(picture, native=native, hints={**picture.hints, PAGE_TAGS: pages})
 
 
 def _names_for_tags(pages: Sequence[PageTags]) -> list[str]:
@@ -100,7 +100,7 @@ def _meaningful_tags(page: PageTags) -> set[int]:
     if not _meaningful_descriptions(page):
         tags.discard(Tag.IMAGE_DESCRIPTION)
     for value in page.get(Tag.ORIENTATION, ()):
-        if isinstance(value, Value) and value.integers() == [TOP_LEFT]:
+        if isinstance(value, TagValue) and value.integers() == [TOP_LEFT]:
             tags.discard(Tag.ORIENTATION)
     return tags
 
@@ -122,15 +122,15 @@ def page_without(page: PageTags, tags: Collection[int]) -> PageTags:
 
 def without_tags(picture: Picture, tags: Collection[int]) -> Picture:
     """Remove these tags from all of a picture's pages."""
-    pages = pages_of(picture)
+    pages = page_tags_of(picture)
     if not pages:
         return picture
-    return with_pages(picture, [page_without(page, tags) for page in pages])
+    return with_page_tags(picture, [page_without(page, tags) for page in pages])
 
 
 def with_upright_tags(picture: Picture, swaps_sides: bool) -> Picture:
     """Bring the tags of a single page up to date with pixels that are turned upright."""
-    page = dict(pages_of(picture)[0])
+    page = dict(page_tags_of(picture)[0])
     del page[Tag.ORIENTATION]
 
     resources = page.pop(Tag.PHOTOSHOP_IMAGE_RESOURCES, None)
@@ -139,14 +139,14 @@ def with_upright_tags(picture: Picture, swaps_sides: bool) -> Picture:
         picture = replace(picture, lost=(*picture.lost, loss))
 
     for xmp in page.get(Tag.XMP, ()):
-        if isinstance(xmp, Value):
+        if isinstance(xmp, TagValue):
             page[Tag.XMP] = (xmp._replace(content=marked_upright(xmp.content)),)
 
     if swaps_sides and Tag.X_RESOLUTION in page and Tag.Y_RESOLUTION in page:
         old_x_resolution = page[Tag.X_RESOLUTION]
         page[Tag.X_RESOLUTION] = page[Tag.Y_RESOLUTION]
         page[Tag.Y_RESOLUTION] = old_x_resolution
-    return with_pages(picture, [page])
+    return with_page_tags(picture, [page])
 
 
 def planes_in(region: Region, shape: Shape, n_planes: int) -> list[int]:

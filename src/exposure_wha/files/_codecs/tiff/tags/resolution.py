@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tifffile import RESUNIT
 
-from ...._metadata.ifd import Value
+from ...._metadata.ifd import TagValue
 from ...._metadata.tag_codes import Tag
 from .inventory import PageTags
 
@@ -56,7 +56,7 @@ def dots_per_inch(resolution: Resolution | None) -> tuple[float, float] | None:
 
 def _numbers_in(tags: PageTags, tag: int, default: tuple[int, ...]) -> tuple[int, ...]:
     values = tags.get(tag)
-    if values and isinstance(values[0], Value):
+    if values and isinstance(values[0], TagValue):
         return tuple(values[0].integers())
     return default
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from tifffile import PHOTOMETRIC
 
 from ...._metadata.geo.metadata import without_statistics
-from ...._metadata.ifd import Directory, Value, text_value
+from ...._metadata.ifd import Directory, TagValue, text_value
 from ...._metadata.tag_codes import Tag
 from . import codes
 from .descriptions import is_imagej_or_ome
@@ -46,9 +46,9 @@ def _tags_still_true(page: Page, rewritten: list[bytes]) -> PageTags:
     return {tag: values for tag, values in tags.items() if values}
 
 
-def _gdal_metadata_still_true(value: Value | Directory) -> tuple[Value, ...]:
+def _gdal_metadata_still_true(value: TagValue | Directory) -> tuple[TagValue, ...]:
     """Return the tag's value without its statistics, or no value if they were all."""
-    if not isinstance(value, Value):
+    if not isinstance(value, TagValue):
         return ()
     xml = without_statistics(value.content.rstrip(b"\0"))
     return (text_value(xml),) if xml else ()

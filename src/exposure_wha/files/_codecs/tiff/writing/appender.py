@@ -3,7 +3,15 @@
 import struct
 from typing import BinaryIO, NamedTuple
 
-from ...._metadata.ifd import Directory, FieldType, Ifd, IfdEntry, IfdFile, Value, encoded
+from ...._metadata.ifd import (
+    Directory,
+    FieldType,
+    Ifd,
+    IfdEntry,
+    IfdFile,
+    TagValue,
+    encode_directory,
+)
 from ..tags.inventory import PageTags
 
 _CLASSIC_TIFF_BYTES = 2**32
@@ -70,7 +78,7 @@ class IfdAppender:
         self._stream.write(file.pointer_format.pack(offset))
         return Replacement(Ifd(offset, entries), not_written)
 
-    def _write_value(self, tag: int, value: Value | Directory) -> IfdEntry:
+    def _write_value(self, tag: int, value: TagValue | Directory) -> IfdEntry:
         """Return the entry for a value, and append the value if it does not fit in there.
 
         Raise `OverflowError` or `struct.error` if the file cannot hold it.
@@ -79,7 +87,7 @@ class IfdAppender:
         if isinstance(value, dict):
             if self._file.is_bigtiff:
                 raise OverflowError("EXIF is written only for a classic TIFF")
-            offset = self._append(encoded(value, self._end))
+            offset = self._append(encode_directory(value, self._end))
             return IfdEntry(tag, FieldType.LONG, 1, pointer_format.pack(offset))
 
         if value.type in _NARROWINGS and not self._file.is_bigtiff:
@@ -113,9 +121,9 @@ def _next_even(offset: int) -> int:
     return offset + offset % 2
 
 
-def _narrowed(value: Value) -> Value:
+def _narrowed(value: TagValue) -> TagValue:
     """Return 64-bit integers in 32 bits. Raise `struct.error` if one is too large."""
     narrowing = _NARROWINGS[value.type]
     count = value.count_of_values
     numbers = struct.unpack(f"<{count}{narrowing.wide_code}", value.content)
-    return Value(narrowing.field_type, struct.pack(f"<{count}{narrowing.narrow_code}", *numbers))
+    return TagValue(narrowing.field_type, struct.pack(f"<{count}{narrowing.narrow_code}", *numbers))

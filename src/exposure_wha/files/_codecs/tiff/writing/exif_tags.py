@@ -12,12 +12,12 @@ import tifffile
 
 from ...._metadata.exif.tiff_tags import WINDOWS_TAGS, parts_for_tiff
 from ...._metadata.ifd import (
-    UNREADABLE,
+    UNREADABLE_IFD_ERRORS,
     Directory,
     FieldType,
-    Value,
+    TagValue,
+    encode_directory,
     encode_pointer_entry,
-    encoded,
     tags_in,
 )
 from ..tags.extra_tags import ExtraTag
@@ -41,7 +41,7 @@ def exif_to_write(exif: bytes | None, is_huge: bool) -> ExifToWrite:
     try:
         texts, directories = parts_for_tiff(exif)
         windows_tags = _windows_tags(exif)
-    except UNREADABLE:
+    except UNREADABLE_IFD_ERRORS:
         return ExifToWrite(texts={}, windows_tags=[], directories={}, lost=["EXIF (unreadable)"])
     if is_huge and directories:
         return ExifToWrite(texts, windows_tags, directories={}, lost=["EXIF"])
@@ -52,7 +52,7 @@ def _windows_tags(exif: bytes) -> list[ExtraTag]:
     """Return the title, keywords and rating that Windows shows."""
     tags = []
     for code, value in tags_in(exif, WINDOWS_TAGS).items():
-        if isinstance(value, Value) and value.type in _TYPES_OF_WINDOWS_TAGS:
+        if isinstance(value, TagValue) and value.type in _TYPES_OF_WINDOWS_TAGS:
             tags.append(ExtraTag(code, value.type, value.count_of_values, value.content))
     return tags
 
@@ -79,6 +79,6 @@ def append_directories(path: Path, directories: Directory) -> None:
             if end % 2:  # TIFF wants even offsets.
                 file.write(b"\0")
             offset = file.tell()
-            file.write(encoded(directory, offset))
+            file.write(encode_directory(directory, offset))
             file.seek(entry_offsets[tag])
             file.write(encode_pointer_entry(tag, offset))

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from ...._layout import stored_order
+from ...._layout import samples_in_file_order
 from ...._metadata.ome.rewrite import PlaneLocation, WrittenImage, xml_for_files
 from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
-from ...._windows.raw import RawArray, spool
+from ...._windows.raw import RawArray, temporary_raw_array
 from ...._windows.regions import Region
-from ...._windows.source import Source, Write
-from ..reading.damage import strictly
+from ...._windows.source import Source, WritePart
+from ..reading.damage import raising_logged_damage
 from ..reading.describe import name_uncopied_metadata
 from ..reading.pages import is_stored_raw, path_of
 from ..tags import codes
@@ -63,7 +63,7 @@ def files_of(sources: Sequence[Source]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def is_set(sources: Sequence[Source]) -> bool:
+def needs_ome_set_writer(sources: Sequence[Source]) -> bool:
     """Tell whether there is more to keep than one image's pages, in order, in one file."""
     first = sources[0]
     # Only a patched copy keeps this.
@@ -73,9 +73,9 @@ def is_set(sources: Sequence[Source]) -> bool:
 
 
 @contextmanager
-def set_writer(
+def ome_set_writer(
     sources: Sequence[Source], targets: dict[str, Path], lost: list[str], companion: dict[str, Path]
-) -> Iterator[list[Write]]:
+) -> Iterator[list[WritePart]]:
     """Yield a function for each image, to be given all of its parts, and then finish the files.
 
     `targets` has a path to write to under the name of each original, or one for all of them.
@@ -99,12 +99,14 @@ def set_writer(
         else:
             arrays = []
             for source in sources:
-                scratch_file = spool(first_target, source.stored_shape, source.head.pixels.dtype)
+                scratch_file = temporary_raw_array(
+                    first_target, source.stored_shape, source.head.pixels.dtype
+                )
                 arrays.append(scratch.enter_context(scratch_file))
 
         def write_part(image: int, region: Region, part: Picture) -> None:
             heads[image] = without_exceeded_bits(heads[image], part)
-            arrays[image].write(sources[image].stored_region(region), stored_order(part))
+            arrays[image].write(sources[image].stored_region(region), samples_in_file_order(part))
 
         yield [partial(write_part, image) for image in range(len(sources))]
 
@@ -121,7 +123,7 @@ def set_writer(
             if name in companion:
                 companion[name].write_bytes(xml)
             elif patches_copies:
-                with strictly():
+                with raising_logged_damage():
                     tifffile.tiffcomment(targets[name], xml)
             else:
                 lost += _write_new_file(targets[name], xml, planes_by_target[name], finished)
@@ -167,7 +169,7 @@ def _byte_order_of(source: Source) -> str:
     return source.origin.series.keyframe.parent.byteorder
 
 
-@strictly()
+@raising_logged_damage()
 def _can_patch_copies(
     sources: Sequence[Source], planes_by_original: dict[Path, list[_Plane]]
 ) -> bool:

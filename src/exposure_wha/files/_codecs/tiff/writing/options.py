@@ -24,7 +24,7 @@ from ..picture_keys import (
     JSON,
     OME,
 )
-from ..reading.damage import strictly
+from ..reading.damage import raising_logged_damage
 from ..tags.extra_tags import ExtraTag, text_tag
 from .declared_bits import is_packed
 from .exif_tags import ExifToWrite, append_directories, exif_to_write, placeholder_for
@@ -54,7 +54,7 @@ class WriteOptions(NamedTuple):
     exif_directories: Directory
     imagej_encoding: str | None
 
-    @strictly()
+    @raising_logged_damage()
     def finish(self, path: Path) -> None:
         """Add to the written file what tifffile will not write."""
         if self.imagej_encoding:

@@ -11,9 +11,9 @@ import tifffile
 from tifffile import FILETYPE
 
 from ....._types import Array
-from ...._windows.pyramid import level_windows, reducer
-from ...._windows.raw import RawArray, spool
-from ...._windows.regions import Region, Shape, grid, region_of
+from ...._windows.pyramid import downsampling_reader, pyramid_level_windows
+from ...._windows.raw import RawArray, temporary_raw_array
+from ...._windows.regions import Region, Shape, block_region, block_regions
 from ...._windows.source import LARGE_BYTES, Source
 
 # In pixels, for a page too large to hold. Smaller tiles are more to list and to read one by one,
@@ -59,9 +59,9 @@ def build_pyramid(
         shape = tuple(sides.get(letter, length) for letter, length in lengths)
 
         larger = pyramid[-1]
-        smaller = scratch.enter_context(spool(beside, shape, full_size.dtype))
-        read_reduced = reducer(larger.read, larger.shape, shape, source.head.nodata)
-        for region in level_windows(larger.shape, shape, [1] * len(shape)):
+        smaller = scratch.enter_context(temporary_raw_array(beside, shape, full_size.dtype))
+        read_reduced = downsampling_reader(larger.read, larger.shape, shape, source.head.nodata)
+        for region in pyramid_level_windows(larger.shape, shape, [1] * len(shape)):
             smaller.write(region, read_reduced(region))
         pyramid.append(smaller)
     return pyramid
@@ -102,9 +102,9 @@ def _regions_of_planes(outer_shape: Shape, only_plane: int | None) -> list[Regio
     """Return where each plane, or only one, lies along the axes that run across pages."""
     one_plane = [1] * len(outer_shape)
     if only_plane is None:
-        return list(grid(outer_shape, one_plane))
+        return list(block_regions(outer_shape, one_plane))
     index = tuple(int(i) for i in np.unravel_index(only_plane, outer_shape))
-    return [region_of(index, one_plane, outer_shape)]
+    return [block_region(index, one_plane, outer_shape)]
 
 
 def _read_pages_or_tiles(
@@ -123,6 +123,6 @@ def _read_pages_or_tiles(
         piece_shape = (*tile, *samples_axis)
 
     for plane in planes:
-        for region in grid(page_shape, piece_shape):
+        for region in block_regions(page_shape, piece_shape):
             piece = array.read((*plane, *region))
             yield piece.reshape(piece.shape[-n_piece_axes:])

@@ -12,13 +12,21 @@ from typing import NamedTuple
 from tifffile import FILETYPE
 
 from ...._metadata.geo.metadata import nodata_text
-from ...._metadata.ifd import UNREADABLE, Directory, FieldType, Ifd, IfdFile, Value, text_value
+from ...._metadata.ifd import (
+    UNREADABLE_IFD_ERRORS,
+    Directory,
+    FieldType,
+    Ifd,
+    IfdFile,
+    TagValue,
+    text_value,
+)
 from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
 from ..tags import codes
 from ..tags.descriptions import is_imagej_or_ome, is_plain
 from ..tags.inventory import PageTags, descriptions_in, read_entry
-from ..tags.page_tags import pages_of
+from ..tags.page_tags import page_tags_of
 from .appender import IfdAppender
 from .withdrawn import without_withdrawn_tags
 
@@ -42,7 +50,7 @@ class _TagChanges(NamedTuple):
 
 def wanted_tags(head: Picture, pages: Sequence[PageTags]) -> list[WantedTags]:
     """Return what each of these pages should say, in an image that is written as `head`."""
-    pages_of_head = pages_of(head)
+    pages_of_head = page_tags_of(head)
     first = pages_of_head[0] if pages_of_head else {}
     first, *pages = without_withdrawn_tags([first, *pages], head)
     if head.nodata is None or Tag.GDAL_NODATA not in first:
@@ -106,7 +114,7 @@ def _written_tags(file: IfdFile, ifd: Ifd) -> PageTags:
     for entry in ifd.entries:
         if entry.tag in codes.STORAGE_DEFAULTS or entry.tag in codes.ENCODING:
             continue
-        with suppress(*UNREADABLE):
+        with suppress(*UNREADABLE_IFD_ERRORS):
             value = read_entry(file, entry)
             tags[entry.tag] = (*tags.get(entry.tag, ()), value)
     return tags
@@ -141,7 +149,7 @@ def _changes_for(wanted: WantedTags, written: PageTags, is_first_page: bool) -> 
 
 def _descriptions_for_first_page(
     wanted: PageTags, written: PageTags
-) -> tuple[Value | Directory, ...] | None:
+) -> tuple[TagValue | Directory, ...] | None:
     """Return the writer's descriptions and then the plain ones that it left out.
 
     Return None if there is no room for those: readers of ImageJ and OME expect only one.
@@ -156,11 +164,11 @@ def _descriptions_for_first_page(
     return (*written.get(Tag.IMAGE_DESCRIPTION, ()), *left_out)
 
 
-def _comparable(values: Sequence[Value | Directory]) -> list[object]:
+def _comparable(values: Sequence[TagValue | Directory]) -> list[object]:
     """Return values in a form in which a text is the same with any number of zeros at its end."""
     comparable: list[object] = []
     for value in values:
-        if isinstance(value, Value) and value.type == FieldType.ASCII:
+        if isinstance(value, TagValue) and value.type == FieldType.ASCII:
             comparable.append(value.content.rstrip(b"\0"))
         else:
             comparable.append(value)

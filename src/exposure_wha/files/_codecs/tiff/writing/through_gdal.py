@@ -11,16 +11,16 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION
 
-from ...._extras import needing
-from ...._layout import layout_of, stored_order
-from ...._metadata.ifd import FieldType, Value
+from ...._extras import requiring_extra
+from ...._layout import layout_of, samples_in_file_order
+from ...._metadata.ifd import FieldType, TagValue
 from ...._picture import Picture
 from ...._windows.regions import Region
-from ...._windows.source import Source, Write
+from ...._windows.source import Source, WritePart
 from ..picture_keys import GDAL_STRUCTURE
-from ..reading.damage import lies_within_its_file, strictly
+from ..reading.damage import lies_within_its_file, raising_logged_damage
 from ..tags.extra_tags import ExtraTag, text_tag
-from ..tags.page_tags import pages_of, tags_only_for_tiff
+from ..tags.page_tags import page_tags_of, tags_only_for_tiff
 from .declared_bits import exceeds_bits, is_packed
 from .options import WriteOptions, options_for
 from .restore import wanted_tags
@@ -41,9 +41,9 @@ def becomes_cloud_optimised(picture: Picture) -> bool:
 
 
 @contextmanager
-def gdal_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
+def gdal_writer(source: Source, path: Path, lost: list[str]) -> Iterator[WritePart]:
     """Write the parts of an image with their mask, and then its overviews."""
-    with needing("geo", "writing its GDAL mask"):
+    with requiring_extra("geo", "writing its GDAL mask"):
         from ...._metadata.geo.gdal import RasterStructure, filling_raster
 
     head = source.head
@@ -61,7 +61,7 @@ def gdal_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
                 raise ValueError(
                     f"its {head.bits} bits cannot hold the result; pass --dtype float32"
                 )
-            samples = layout_of(part).channels_last(stored_order(part))
+            samples = layout_of(part).channels_last(samples_in_file_order(part))
             write_samples(region, samples, part.covered)
 
         yield write_part
@@ -90,7 +90,7 @@ def _write_tags_alone(
 
     with tifffile.TiffWriter(path, **options.file) as writer:
         writer.write(repeat(b""), shape=source.stored_shape, **image_options)
-    with strictly(), tifffile.TiffFile(path, mode="r+") as tiff:
+    with raising_logged_damage(), tifffile.TiffFile(path, mode="r+") as tiff:
         written_tags = tiff.pages.first.tags
         written_tags["Compression"].overwrite(int(compression))
         if is_packed(head):
@@ -101,21 +101,21 @@ def _write_tags_alone(
 
 def _texts_only_for_tiff(head: Picture) -> list[ExtraTag]:
     """Return the first page's text tags that no field of a picture holds."""
-    pages = pages_of(head)
+    pages = page_tags_of(head)
     if not pages:
         return []
     (first_page,) = wanted_tags(head, pages[:1])
     texts = []
     for code in tags_only_for_tiff(first_page.own):
         for value in first_page.own[code]:
-            if isinstance(value, Value) and value.type == FieldType.ASCII:
+            if isinstance(value, TagValue) and value.type == FieldType.ASCII:
                 texts.append(text_tag(code, value.content.rstrip(b"\0")))
     return texts
 
 
 def _require_all_written(path: Path) -> None:
     """Raise unless the file has pages, and holds every strip or tile of each."""
-    with strictly(), tifffile.TiffFile(path) as tiff:
+    with raising_logged_damage(), tifffile.TiffFile(path) as tiff:
         tiff_pages = list(tiff.pages)
         if not (tiff_pages and all(_is_filled(tiff_page) for tiff_page in tiff_pages)):
             raise OSError(None, "GDAL could not write all of it; the disk may be full", path)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...._metadata.exif.tiff_tags import ADJUSTED_IN_EXIF, COPIED_TO_EXIF, IN_EXIF
-from ...._metadata.ifd import UNREADABLE, Directory, Value, tags_in
+from ...._metadata.ifd import UNREADABLE_IFD_ERRORS, Directory, TagValue, tags_in
 from ...._metadata.tag_codes import Tag
 from ...._picture import Picture
 from ..picture_keys import DESCRIPTION, GEOTIFF, IPTC
@@ -19,15 +19,15 @@ from ..tags.page_tags import (
     differing_tags,
     names_first_page_tags,
     names_later_page_tags,
+    page_tags_of,
     page_without,
-    pages_of,
     tags_only_for_tiff,
 )
 
 
 def without_withdrawn_tags(pages: Sequence[PageTags], head: Picture) -> Sequence[PageTags]:
     """Return some pages of an image, with only the tags that its picture still stands for."""
-    pages_as_read = pages_of(head)
+    pages_as_read = page_tags_of(head)
     if not pages_as_read:
         return pages
     first = pages_as_read[0]
@@ -77,7 +77,7 @@ def _withdrawn_from_first_page(first: PageTags, head: Picture) -> set[int]:
 def _withdrawn_from_exif(first: PageTags, head: Picture) -> set[int]:
     """Return the tags that the picture's EXIF lacks, or holds with another value."""
     exif: Directory = {}
-    with suppress(*UNREADABLE):
+    with suppress(*UNREADABLE_IFD_ERRORS):
         exif = tags_in(head.exif or b"", first.keys())
     # Reading itself changes these, so only their absence tells.
     withdrawn = ADJUSTED_IN_EXIF - exif.keys()
@@ -94,7 +94,7 @@ def _removed_from_all_pages(first: PageTags, head: Picture, withdrawn: set[int])
     if not head.exif and withdrawn & IN_EXIF:
         removed |= IN_EXIF
     xmp_values = first.get(Tag.XMP, ())
-    had_xmp = any(isinstance(value, Value) and any(value.content) for value in xmp_values)
+    had_xmp = any(isinstance(value, TagValue) and any(value.content) for value in xmp_values)
     if had_xmp and not head.xmp:
         removed.add(Tag.XMP)
     return removed

@@ -10,16 +10,16 @@ import tifffile
 from tifffile import COMPRESSION
 
 from ....._types import Array
-from ...._layout import layout_of, stored_order
+from ...._layout import layout_of, samples_in_file_order
 from ...._picture import Picture
-from ...._windows.raw import RawArray, spool
-from ...._windows.regions import Region, Shape, everything
-from ...._windows.source import Source, Write
+from ...._windows.raw import RawArray, temporary_raw_array
+from ...._windows.regions import Region, Shape, whole_region
+from ...._windows.source import Source, WritePart
 from ..picture_keys import OME
-from ..reading.damage import strictly
+from ..reading.damage import raising_logged_damage
 from ..tags.codes import name_lost_tags
 from ..tags.inventory import PageTags
-from ..tags.page_tags import differing_tags, pages_of, planes_in
+from ..tags.page_tags import differing_tags, page_tags_of, planes_in
 from .declared_bits import is_packed, without_exceeded_bits
 from .options import WriteOptions, options_for
 from .planes import build_pyramid, count_page_axes, write_planes
@@ -34,18 +34,18 @@ def write_tiff(picture: Picture, path: Path) -> list[str]:
         lost: list[str] = []
         source = Source.holding(picture)
         with tiff_writer(source, path, lost) as write:
-            write(everything(source.shape), picture)
+            write(whole_region(source.shape), picture)
         return lost
 
-    samples = stored_order(picture)
+    samples = samples_in_file_order(picture)
     options = options_for(picture, samples.shape)
     _write_at_once(path, options, samples.shape, samples)
     lost = _name_lost_without_gdal(picture, options)
-    return lost + restore_tags(path, wanted_tags(picture, pages_of(picture)))
+    return lost + restore_tags(path, wanted_tags(picture, page_tags_of(picture)))
 
 
 @contextmanager
-def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
+def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[WritePart]:
     """Write an image like this source, whose parts may come in any order.
 
     The names of what the file cannot hold are added to `lost`.
@@ -58,7 +58,7 @@ def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
 
     def collect_tags(region: Region, part: Picture) -> None:
         numbers = planes_in(source.stored_region(region), shape, n_planes)
-        pages = pages_of(part)
+        pages = page_tags_of(part)
         if len(pages) != len(numbers):
             # The planes are not those that were read, so only the first page's tags have a place.
             for page in pages:
@@ -82,7 +82,7 @@ def tiff_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
 
 
 @contextmanager
-def _tifffile_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Write]:
+def _tifffile_writer(source: Source, path: Path, lost: list[str]) -> Iterator[WritePart]:
     """Write parts straight into the file where samples lie end to end there.
 
     Otherwise they wait in a scratch file, until tifffile can take them in the file's order.
@@ -100,12 +100,12 @@ def _tifffile_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Wr
             samples_offset = _write_at_once(path, options, shape, samples=None)
             samples = RawArray(shape, dtype, [(path, samples_offset)])
         else:
-            samples = scratch.enter_context(spool(path, shape, dtype))
+            samples = scratch.enter_context(temporary_raw_array(path, shape, dtype))
 
         def write_part(region: Region, part: Picture) -> None:
             nonlocal head
             head = without_exceeded_bits(head, part)
-            samples.write(source.stored_region(region), stored_order(part))
+            samples.write(source.stored_region(region), samples_in_file_order(part))
 
         yield write_part
 
@@ -116,7 +116,7 @@ def _tifffile_writer(source: Source, path: Path, lost: list[str]) -> Iterator[Wr
                 write_planes(writer, source, pyramid, options.image)
             options.finish(path)
         elif OME in head.native and head.bits != source.head.bits:
-            with strictly():
+            with raising_logged_damage():
                 tifffile.tiffcomment(path, options.image["description"])
 
 
