@@ -43,3 +43,16 @@ def test_the_readmes_commands_run(tmp_path):
             [sys.executable, "-m", "exposure_wha", *line.split()], cwd=tmp_path, check=True
         )
         assert (tmp_path / line.split()[-1]).exists()
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`([\w/]+(?:\.py|\.c|\.h|/))`", page))
+    assert "_api/match.py" in named
+    existing = [
+        path.as_posix()
+        for folder in ("src", "napari_plugin", "gimp_plugin", "tests")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".c", ".h")
+    ]
+    assert [name for name in named if not any(f"/{name}" in path for path in existing)] == []
