@@ -136,7 +136,8 @@ class IfdFile:
 
         order = "<" if self._read(offset=0, length=2) == LITTLE_ENDIAN_MARK else ">"
         self.byte_order = order
-        self.is_bigtiff = _BIGTIFF_VERSION in self._read(offset=2, length=2)
+        version_bytes = self._read(offset=2, length=2)
+        self.is_bigtiff = _BIGTIFF_VERSION in version_bytes  # In either byte order.
         if self.is_bigtiff:
             self.count_format = struct.Struct(order + "Q")
             self.entry_format = struct.Struct(order + "HHQ8s")

@@ -20,7 +20,7 @@ _DISPLAY_RANGE_KEYS = {"min", "max", "Ranges"}
 # tifffile writes these itself, from the array.
 _DERIVED_KEYS = {"ImageJ", "images", "channels", "slices", "frames"}
 
-# ImageJ's spellings of units, and OME-Zarr's names.
+# OME-Zarr's name for each of ImageJ's spellings of a unit.
 _UNITS = {
     **UNITS,
     "um": "micrometer",
@@ -55,7 +55,7 @@ def encoding_of(description: bytes) -> str:
 
 
 def imagej_annotations(native: dict[str, Any]) -> list[str]:
-    """Name what an ImageJ file holds besides its calibration, for a result that is none."""
+    """Name what an ImageJ file holds besides its calibration, for a result of another kind."""
     if IMAGEJ not in native:
         return []
     present = sorted(_ANNOTATION_KEYS & native[IMAGEJ].metadata.keys())
@@ -74,9 +74,8 @@ def calibrated_steps(metadata: dict[str, Any], resolution: Resolution | None) ->
     steps = []
 
     def add_step(letter: str, size: object, unit: object) -> None:
-        unit_name = _unit_name(unit)
         if isinstance(size, int | float) and size > 0:
-            steps.append(Step(letter, size, unit_name))
+            steps.append(Step(letter, size, _unit_name(unit)))
 
     add_step("T", metadata.get("finterval"), metadata.get("tunit", "s"))
     add_step("Z", metadata.get("spacing"), metadata.get("zunit", length_unit))

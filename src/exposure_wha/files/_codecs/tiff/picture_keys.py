@@ -24,7 +24,7 @@ JSON = "tifffile's JSON metadata"
 FIRST_PAGE_TAGS = "TIFF tags "
 LATER_PAGE_TAGS = "the tags of later pages: "
 
-# What is lost of two of these where only the layout's steps and channel names are kept.
+# The name of the loss where a result keeps only the steps and channel names of this metadata.
 BEYOND_SCALES = {
     OME: "OME metadata other than scales and channel names",
     IMAGEJ: "ImageJ metadata other than scales",

@@ -156,7 +156,7 @@ class _EditableExif:
         struct.pack_into(code, self.content, offset, number)
 
     def entry_offsets(self, ifd_offset: int) -> range:
-        """Return where each entry of an IFD begins. The range stops at its last pointer."""
+        """Return where each entry of an IFD begins. The pointer to the next IFD is at `stop`."""
         n_entries = self.read(ifd_offset, FieldType.SHORT)
         start = ifd_offset + CLASSIC_COUNT_BYTES
         return range(start, start + n_entries * CLASSIC_ENTRY_BYTES, CLASSIC_ENTRY_BYTES)

@@ -26,7 +26,7 @@ WINDOWS_TAGS = (
 
 # A picture's EXIF holds these just as its TIFF page did. The description travels apart.
 COPIED_TO_EXIF = {*TEXT_TAGS, *WINDOWS_TAGS} - {Tag.IMAGE_DESCRIPTION}
-# It holds these too, but turning the picture upright changes them.
+# It holds these too, but reading may change them, as when it turns the picture upright.
 ADJUSTED_IN_EXIF = {Tag.ORIENTATION, Tag.EXIF_IFD, Tag.GPS_IFD}
 IN_EXIF = COPIED_TO_EXIF | ADJUSTED_IN_EXIF
 

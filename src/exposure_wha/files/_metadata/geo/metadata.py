@@ -1,7 +1,8 @@
 """GDAL's two XML documents: the tag inside a TIFF, and the .aux.xml file beside any raster.
 
 The tag lists Item elements, whose `sample` counts bands from 0. The file has a PAMRasterBand
-element for each band, whose `band` counts from 1. Only `updated_aux_xml` is for one of them alone.
+element for each band, whose `band` counts from 1. The functions here take either document,
+except for `updated_aux_xml`.
 """
 
 from contextlib import suppress

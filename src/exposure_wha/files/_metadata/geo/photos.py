@@ -1,4 +1,4 @@
-"""Places a picture in a format for photographs on the map, by the files beside it."""
+"""Georeferences a JPEG, a PNG or the like, by the sidecars beside it."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -41,7 +41,8 @@ _WORLD_ENDINGS = (
     *(".tfw", ".tifw", ".tiffw", ".jgw", ".jpgw", ".jpegw", ".pgw", ".pngw"),
     *(".bpw", ".gfw", ".j2w", ".wpw", _WORLD_ENDING_FOR_ANY_FORMAT),
 )
-_ALL_ENDINGS = (*_WORLD_ENDINGS, *_NAMED_BY_WHOLE_NAME, PROJECTION, _RPB, _RPC, _IMD)
+_OTHER_ENDINGS = [kind for kind in (*_NAMED_BY_WHOLE_NAME, *_NAMED_BY_STEM) if kind != WORLD]
+_ALL_ENDINGS = (*_WORLD_ENDINGS, *_OTHER_ENDINGS)
 
 _OTHER_SPELLING = {".tif": ".tiff", ".tiff": ".tif", ".jpg": ".jpeg", ".jpeg": ".jpg"}
 # Mappings, charts and notes that may lie beside a result, under its stem.
@@ -73,8 +74,9 @@ def _world_endings_for(image: Path) -> list[str]:
     suffix = image.suffix.lower()
     if not suffix:
         return [_WORLD_ENDING_FOR_ANY_FORMAT]
-    first_and_last_letter = suffix[:2] + suffix[-1]
-    return [first_and_last_letter + "w", suffix + "w", _WORLD_ENDING_FOR_ANY_FORMAT]
+    dot_and_first_letter = suffix[:2]
+    last_letter = suffix[-1]
+    return [f"{dot_and_first_letter}{last_letter}w", f"{suffix}w", _WORLD_ENDING_FOR_ANY_FORMAT]
 
 
 def _existing(paths: list[Path]) -> list[Path]:
@@ -100,7 +102,7 @@ def shared_sidecars_of(path: Path) -> dict[str, bytes]:
 def with_sidecars(picture: Picture, sidecars: dict[str, Path]) -> Picture:
     """Give a picture the content of these sidecars, less what describes only its old values.
 
-    A mask is only kept here. It is decoded elsewhere, through GDAL.
+    A mask stays as its file's bytes. The readers decode it, through GDAL.
     """
     contents = {kind: file.read_bytes() for kind, file in sidecars.items() if kind != OVERVIEWS}
     aux_xml = contents.pop(AUX, b"").strip()
@@ -156,7 +158,7 @@ def plan_sidecar_changes(path: Path, wanted: Mapping[str, bytes]) -> SidecarChan
             if is_up_to_date:
                 continue
             written[_path_for_new_sidecar(path, kind, present)] = wanted[kind]
-        if kind == WORLD and path.exists():
+        if kind == WORLD and path.exists():  # An image that is replaced takes its world file along.
             deleted += [file for file in present if _is_world_file_only_of(path, file)]
     return SidecarChanges(written, deleted)
 
@@ -225,4 +227,4 @@ def write_sidecars(
     for file, content in changes.written.items():
         temporary = pending.enter_context(replacing(file))
         temporary.write_bytes(content)
-    pending.push(delete_unless_failed)
+    pending.push(delete_unless_failed)  # Pushed last, it runs before the new files move in.

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from ..._layout import Step
 from .document import OmeImage, image_elements, parse_read_only, pixels_element
 
-# OME's symbols for units, and OME-Zarr's names.
+# OME-Zarr's name for each of OME's symbols for a unit.
 UNITS = {
     "Å": "angstrom",
     "pm": "picometer",
@@ -37,7 +37,7 @@ STEP_ATTRIBUTES = {
 class Declared(NamedTuple):
     """What the XML says of an image."""
 
-    # That of its stage position, if it has one.
+    # The name of its stage position if it has one, and else its own.
     name: str
     bits: int | None
     steps: tuple[Step, ...]
@@ -46,7 +46,7 @@ class Declared(NamedTuple):
 
 
 def declared_by(image: OmeImage) -> Declared:
-    """Return what the XML says of all of an image, even if only one step of it is meant."""
+    """Return what the XML says of all of an image, whatever its `only` selects."""
     element = image_elements(parse_read_only(image.xml))[image.number]
     pixels = pixels_element(element)
     stage_label = element.find("{*}StageLabel")

@@ -18,7 +18,7 @@ class OmeImage(NamedTuple):
 
     xml: str
     number: int
-    # An axis's letter and an index, if only that one step along the axis is meant.
+    # An axis's letter and an index along it, if only that frame of the image is meant.
     only: tuple[str, int] | None = None
     # The file that holds the document, if that is no TIFF.
     companion: Path | None = None

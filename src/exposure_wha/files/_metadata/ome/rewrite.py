@@ -61,7 +61,7 @@ def xml_for_files(
         pixels = pixels_element(not_written.pop(written.image.number))
         if written.image.only:
             letter, index = written.image.only
-            _keep_one_step(pixels, letter, index)
+            _keep_one_frame(pixels, letter, index)
         _replace_tiff_data(pixels, _new_tiff_data(pixels, written, uuid_by_file))
         _declare_samples(pixels, written, big_endian)
     _remove_images(root, list(not_written.values()))
@@ -81,8 +81,8 @@ def xml_for_files(
     return texts
 
 
-def _keep_one_step(pixels: Element, letter: str, index: int) -> None:
-    """Make a Pixels element describe only one step along the axis of this letter."""
+def _keep_one_frame(pixels: Element, letter: str, index: int) -> None:
+    """Make a Pixels element describe only one index along the axis of this letter."""
     pixels.set(f"Size{letter}", "1")
     for plane in pixels.findall("{*}Plane"):
         if plane.get(f"The{letter}") == str(index):

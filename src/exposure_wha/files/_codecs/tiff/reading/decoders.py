@@ -1,4 +1,4 @@
-"""Chooses who decodes an image's samples: GDAL if the file is for it, and else tifffile."""
+"""Chooses who decodes an image's samples: GDAL for a map or a masked image, and else tifffile."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -42,8 +42,8 @@ def choose_decoder(
     """Return the decoder for an image. A mask needs GDAL, and a map takes it if it is installed."""
     has_mask = MASK in sidecars or image.leftovers.has_mask
     has_overviews = OVERVIEWS in sidecars or image.leftovers.has_overviews
-    is_for_gdal = has_mask or bool(sidecars) or GEOTIFF in template.native
-    prefers_gdal = _gdal_can_read(image, template.layout.axes) and is_for_gdal
+    is_map = bool(sidecars) or GEOTIFF in template.native
+    prefers_gdal = _gdal_can_read(image, template.layout.axes) and (has_mask or is_map)
 
     if prefers_gdal and (has_mask or find_spec("rasterio")):
         return _gdal_decoder(image, template, opened, has_mask, has_overviews)
@@ -109,7 +109,8 @@ def _tifffile_decoder(image: TiffImage, template: Picture) -> Decoder:
     series = image.series
     layout = template.layout
     if series.keyframe.dtype.kind == "f" and template.nodata is not None:
-        # Absent tiles are filled with this, and tifffile misreads the least float.
+        # Absent tiles are filled with this. tifffile's own reading of the tag fails for the most
+        # negative float.
         series.keyframe.nodata = template.nodata
     reader = region_reader(series)
 

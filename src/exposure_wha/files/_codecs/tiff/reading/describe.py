@@ -37,7 +37,7 @@ from .pages import open_file_of
 from .samples import CONVERTED_COLOURS
 
 _PHOTOSHOP_LAYERS = Content(f"Photoshop's layers (tag {Tag.PHOTOSHOP_IMAGE_SOURCE_DATA})")
-# Every part of an image has these from its first page, so that all are matched alike.
+# Every part takes these from the image's first page, so that all parts are matched alike.
 _SAME_FOR_ALL_PARTS = {*codes.GEO, Tag.XMP, Tag.IPTC, Tag.ICC_PROFILE}
 
 
@@ -98,7 +98,7 @@ def describe_part(template: Picture, first: PageTags, pages: Sequence[PageTags])
 
 
 def _is_from_microscopy(native: dict[str, Any]) -> bool:
-    """Tell an image that holds intensities, even if it has a palette. That is only for show."""
+    """Tell an image that holds intensities, so that a palette on it is only for show."""
     return OME in native or IMAGEJ in native
 
 
@@ -111,9 +111,9 @@ def _layout(keyframe: Any, axes: str, resolution: Resolution | None) -> Layout:
     is_colour = keyframe.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
     return Layout(
         axes,
-        keyframe.compression,
-        (keyframe.tilelength, keyframe.tilewidth) if keyframe.is_tiled else None,
-        resolution,
+        compression=keyframe.compression,
+        tile=(keyframe.tilelength, keyframe.tilewidth) if keyframe.is_tiled else None,
+        resolution=resolution,
         begins_with_rgb=is_colour and n_channels >= 3,
         alpha_at=alpha_at,
     )

@@ -34,6 +34,7 @@ class _PageKind(NamedTuple):
     storage: Storage
     is_reduced: bool
     is_mask: bool
+    # The values of these two tags, which are only compared.
     palette: object
     nodata: object
 
@@ -58,16 +59,17 @@ def group_pages(tiff: Any, pages: list[Page]) -> Grouping:
     """Return the images of an open `tifffile.TiffFile`, less previews and masks."""
     kinds = {_kind_of(page, pages[0]) for page in pages}
     is_one_kind = len(kinds) == 1
-    # tifffile would judge by four of the pages, and decode all others like the first.
+    # Two of tifffile's flags steer how it finds its series. It would set the first by looking at
+    # only four pages, and then decode all others like the first page.
     tiff.is_uniform = is_one_kind
-    # Its record is trusted only if it covers the file. Later steps still ask if there is one.
+    # The second makes it trust its record of an array, which is safe only if that covers the file.
     has_record = tiff.is_shaped
     tiff.is_shaped = has_record and is_one_kind and _is_one_array(pages)
 
     grouping = Grouping(tiff.series, lost=[])
     if grouping.all_series and grouping.all_series[0].kind in GUESSED_SERIES_KINDS:
         grouping = _group_by_kind(tiff, pages)
-    tiff.is_shaped = has_record
+    tiff.is_shaped = has_record  # `samples` asks whether tifffile wrote the file.
 
     images = [series for series in grouping.all_series if _is_image(series.keyframe)]
     return Grouping(images, grouping.lost)

@@ -31,7 +31,8 @@ def find_leftovers(
         used_ids.update(id(page) for page in image.pages)
     pyramid_offsets = _offsets_of_pyramid_pages(images)
     image_sizes = {image.pages[0].size for image in images}
-    is_ome = any(image.series.kind == "ome" for image in images)  # It has no masks of this kind.
+    # OME-TIFF knows no mask pages, so there the flag is ignored.
+    is_ome = any(image.series.kind == "ome" for image in images)
 
     has_mask = False
     has_pyramid = False

@@ -56,8 +56,7 @@ def region_reader(series: Any) -> RegionReader:
 
     has_flat_pages = keyframe.imagedepth <= 1 and "Y" in keyframe.axes and "X" in keyframe.axes
     if n_outer_axes is None or not has_flat_pages:
-        read_all_once = cache(raising_logged_damage()(series.asarray))
-        return RegionReader(lambda region: read_all_once()[region], series.shape)
+        return _all_at_once_reader(series)
 
     segment_height, segment_width = _segment_shape(keyframe)
     segment_sides = {"Y": segment_height, "X": segment_width}
@@ -67,8 +66,19 @@ def region_reader(series: Any) -> RegionReader:
     return RegionReader(partial(_read_from_pages, series, n_outer_axes), tuple(chunk))
 
 
+def _all_at_once_reader(series: Any) -> RegionReader:
+    """Return a reader that decodes the whole image when it is first asked, and keeps it."""
+
+    @cache
+    def whole_image() -> Array:
+        with raising_logged_damage():
+            return series.asarray()
+
+    return RegionReader(lambda region: whole_image()[region], series.shape)
+
+
 def _count_outer_axes(series: Any) -> int | None:
-    """Return how many of the image's axes run across pages, or None if the rest are no page."""
+    """Return how many axes run across pages, or None unless the image is an array of its pages."""
     page_shape = series.keyframe.shape
     n_outer_axes = len(series.shape) - len(page_shape)
     if series.shape[n_outer_axes:] != page_shape:

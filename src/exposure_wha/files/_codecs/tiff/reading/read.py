@@ -59,7 +59,7 @@ def _open_image(
         template = replace(template, exif=exif)
     source = _source_as_stored(image, template, name, opened, max_pixels)
 
-    # GDAL and the microscopy programs show pixels as they are stored.
+    # Maps and stacks are not turned, since GDAL and the microscopy programs show them as stored.
     is_on_a_map = GEOTIFF in source.head.native or bool(source.head.sidecars)
     is_stack = len(source.shape) > 2
     if orientation not in NEEDS_TURNING or is_on_a_map or is_stack:
@@ -77,7 +77,8 @@ def _checked_template(image: TiffImage, max_pixels: int, frames: str | None) -> 
         layout = template.layout._replace(channels_are_frames=frames == "C")
         shape = layout.without_channels(series.shape)
         if frames is None:  # A stack is read frame by frame, so its whole size is no limit.
-            check_size(shape, 0, max_pixels)
+            # Memory is checked later, and only for one chunk.
+            check_size(shape, bytes_per_pixel=0, max_pixels=max_pixels)
         require_complete(series)
     return replace(template, layout=layout)
 

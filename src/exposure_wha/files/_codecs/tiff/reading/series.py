@@ -32,6 +32,7 @@ def find_tiff_images(paths: Sequence[Path], opened: ExitStack) -> list[TiffImage
         tiff = opened.enter_context(tifffile.TiffFile(path))
         if Tag.DNG_VERSION in tiff.pages.first.tags:
             raise FileProblem("it is a camera raw file; develop it to a 16-bit TIFF first")
+        # tifffile knows OME-XML by its last characters, so XML that is cut off passes as text.
         if tiff.is_ome:
             ome_images = _find_ome_images(paths, tiff.ome_metadata, opened, pages_of_file)
             if ome_images:

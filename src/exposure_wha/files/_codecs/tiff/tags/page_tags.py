@@ -74,11 +74,11 @@ def _has_further_descriptions(page: PageTags) -> bool:
     return len(texts) > room
 
 
-def names_first_page_tags(picture: Picture) -> bool:
+def has_first_page_key(picture: Picture) -> bool:
     return any(name.startswith(FIRST_PAGE_TAGS) for name in picture.native)
 
 
-def names_later_page_tags(picture: Picture) -> bool:
+def has_later_pages_key(picture: Picture) -> bool:
     return any(name.startswith(LATER_PAGE_TAGS) for name in picture.native)
 
 
@@ -162,6 +162,6 @@ def planes_in(region: Region, shape: Shape, n_planes: int) -> list[int]:
 def _flat_indices(region: Region, shape: Shape) -> list[int]:
     """Return the index, in C order, of each element of a region within an array of this shape."""
     indices = np.zeros((), np.intp)
-    for span, length in zip(region, shape, strict=False):
-        indices = indices[..., np.newaxis] * length + np.arange(span.start, span.stop)
+    for side, length in zip(region, shape, strict=False):
+        indices = indices[..., np.newaxis] * length + np.arange(side.start, side.stop)
     return indices.ravel().tolist()

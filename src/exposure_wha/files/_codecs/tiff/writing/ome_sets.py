@@ -78,8 +78,9 @@ def ome_set_writer(
 ) -> Iterator[list[WritePart]]:
     """Yield a function for each image, to be given all of its parts, and then finish the files.
 
-    `targets` has a path to write to under the name of each original, or one for all of them.
-    `companion` has the name and the path of the file that is to hold the XML, or is empty.
+    `targets` maps each result's file name, as the XML gives it, to the path that is written. There
+    is one for each original file, or a single one for all. `companion` does the same for a file
+    of plain XML, or is empty. `lost` is edited in place, to name what the files do not hold.
     """
     planes_by_original = _planes_by_original_file(sources)
     is_file_for_file = len(planes_by_original) == len(targets)
@@ -206,6 +207,7 @@ def _samples_in_copies(source: Source, copies: dict[Path, Path], byte_order: str
 
 
 def _lost_despite_copying(lost: list[str], sources: Sequence[Source]) -> list[str]:
+    """Return the losses, less the tags and headers that survive in a copy of the file."""
     kept = set()
     for source in sources:
         kept.update(name_uncopied_metadata(source.origin))

@@ -32,7 +32,7 @@ from .exif_tags import ExifToWrite, append_directories, exif_to_write, placehold
 # A classic TIFF ends at 4 GiB, of which this leaves 64 MiB for its tags. With less room they may
 # not fit. With more, files become BigTIFFs without need, and lose their EXIF directories.
 _CLASSIC_TIFF_SAMPLE_BYTES = 2**32 - 2**26
-# How much larger a file is taken to be with overviews, which add a third, and a mask.
+# How much larger a file is taken to be with overviews and a mask. The overviews add a third.
 _GROWTH_WITH_OVERVIEWS = 1.5
 
 # A result keeps these compressions. Any other, lossy ones among them, becomes deflate.
@@ -148,11 +148,11 @@ def _compression_options(picture: Picture) -> dict[str, Any]:
     if compression not in _KEPT_COMPRESSIONS:
         compression = COMPRESSION.ADOBE_DEFLATE
     dtype = picture.pixels.dtype
-    is_short_integer = dtype.kind != "f" and dtype.itemsize <= 2
+    is_integer_up_to_16_bits = dtype.kind != "f" and dtype.itemsize <= 2
     return {
         "tile": layout.tile,
         "compression": compression,
-        "predictor": compression in _COMPRESSIONS_WITH_PREDICTOR and is_short_integer,
+        "predictor": compression in _COMPRESSIONS_WITH_PREDICTOR and is_integer_up_to_16_bits,
     }
 
 

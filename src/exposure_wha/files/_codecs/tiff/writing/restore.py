@@ -84,7 +84,8 @@ def restore_tags(
         pointer_offset = file.first_pointer_offset
         for ifd in file.chain_of_ifds():
             if number < len(pages) and _is_plane(file, ifd):
-                changes = _changes_for(pages[number], _written_tags(file, ifd), number == 0)
+                written = _written_tags(file, ifd)
+                changes = _changes_for(pages[number], written, is_first_page=number == 0)
                 missing |= changes.refused
                 if changes.new_values and may_move_ifds:
                     ifd, not_written = appender.replace_ifd(ifd, pointer_offset, changes.new_values)
@@ -141,6 +142,7 @@ def _changes_for(wanted: WantedTags, written: PageTags, is_first_page: bool) -> 
             new_values[tag] = values
 
     if not is_first_page:
+        # What the writer repeated from the first page is removed, but indices need their palette.
         inherited = (written.keys() & wanted.first.keys()) - wanted.own.keys() - {Tag.COLOR_MAP}
         for tag in inherited:
             new_values[tag] = ()

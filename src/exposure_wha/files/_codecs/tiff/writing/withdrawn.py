@@ -17,8 +17,8 @@ from ..tags.descriptions import is_plain
 from ..tags.inventory import PageTags, descriptions_in
 from ..tags.page_tags import (
     differing_tags,
-    names_first_page_tags,
-    names_later_page_tags,
+    has_first_page_key,
+    has_later_pages_key,
     page_tags_of,
     page_without,
     tags_only_for_tiff,
@@ -47,8 +47,8 @@ def without_withdrawn_tags(pages: Sequence[PageTags], head: Picture) -> Sequence
 
 
 def _are_later_pages_withdrawn(pages_as_read: Sequence[PageTags], head: Picture) -> bool:
-    """Tell whether later pages have tags of their own, which the picture no longer names."""
-    if names_later_page_tags(head):
+    """Tell whether later pages have tags of their own, whose key is gone from `native`."""
+    if has_later_pages_key(head):
         return False
     return any(differing_tags(page, pages_as_read[0]) for page in pages_as_read)
 
@@ -56,7 +56,7 @@ def _are_later_pages_withdrawn(pages_as_read: Sequence[PageTags], head: Picture)
 def _withdrawn_from_first_page(first: PageTags, head: Picture) -> set[int]:
     """Return the first page's tags for which the picture now holds something else, or nothing."""
     withdrawn = _withdrawn_from_exif(first, head)
-    if not names_first_page_tags(head):
+    if not has_first_page_key(head):
         withdrawn |= tags_only_for_tiff(first)
 
     plain_texts = [text for text in descriptions_in(first) if text and is_plain(text)]
@@ -79,7 +79,7 @@ def _withdrawn_from_exif(first: PageTags, head: Picture) -> set[int]:
     exif: Directory = {}
     with suppress(*UNREADABLE_IFD_ERRORS):
         exif = tags_in(head.exif or b"", first.keys())
-    # Reading itself changes these, so only their absence tells.
+    # Reading itself may change these, so they are withdrawn only if they are gone.
     withdrawn = ADJUSTED_IN_EXIF - exif.keys()
     for tag in COPIED_TO_EXIF & first.keys():
         value_as_read = first[tag][0]
