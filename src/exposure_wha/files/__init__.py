@@ -4,7 +4,8 @@ Every problem with a file is a ValueError or an OSError whose message says what 
 with it; the caller adds the file's name.
 
 Everything here passes around a `Picture`, which is an image in memory with its metadata, or a
-`Source`, which reads an image a part at a time.
+`Source`, which reads an image a part at a time. A source's `head` is a picture of one pixel that
+stands for its metadata.
 """
 
 from .._formats.atomic import replacing

@@ -55,7 +55,7 @@ class Layout(NamedTuple):
 
     @property
     def frame_axes(self) -> str:
-        """The axes of a picture's pixels, less the last, which holds the channels."""
+        """The letters of all axes of a picture's pixels but the channels: "TYX" for "TCYX"."""
         letter = self.channel_letter
         if letter is None:
             return self.axes

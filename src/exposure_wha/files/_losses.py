@@ -7,6 +7,8 @@ A loss is a name for the user, such as "EXIF". Its type decides what happens:
     Content     named in a note                refused
     Outdated    not mentioned                  named in a note
     Unchosen    not mentioned                  refused
+
+A reader records its losses in `Picture.lost`. `fit_to_format` and the writers add their own.
 """
 
 import os
@@ -18,7 +20,7 @@ from ._picture import FileProblem, Picture
 
 
 class Content(str):
-    """A loss of pixels, layers or another image's description."""
+    """A loss that a run in place refuses: of pixels, layers or another image's description."""
 
 
 class Outdated(str):

@@ -79,7 +79,7 @@ def space_of(picture: Picture) -> Space | None:
     if isinstance(picture.icc, SpaceProfile):
         return picture.icc.space
     for space in COMMON_SPACES:
-        if describe_same_space(picture.icc, profile_of(space, picture.is_rgb), picture.is_rgb):
+        if are_same_space(picture.icc, profile_of(space, picture.is_rgb), picture.is_rgb):
             return space
     return None
 
@@ -95,7 +95,7 @@ def codes_and_profile(picture: Picture) -> ColourDescription:
 
 
 @lru_cache(64)
-def describe_same_space(icc: bytes | None, other_icc: bytes | None, is_rgb: bool) -> bool:
+def are_same_space(icc: bytes | None, other_icc: bytes | None, is_rgb: bool) -> bool:
     """Tell whether two profiles give the same colours, as the many copies of sRGB do."""
     if icc == other_icc:
         return True
@@ -127,7 +127,7 @@ def needs_colour_conversion(
     one_has_no_profile = picture.icc is None or icc is None
     if both_are_floats and one_has_no_profile and is_linear(picture.icc or icc):
         return False
-    return not describe_same_space(picture.icc, icc, picture.is_rgb)
+    return not are_same_space(picture.icc, icc, picture.is_rgb)
 
 
 def convert_to_profile(picture: Picture, icc: bytes | None) -> Picture:

@@ -1,4 +1,8 @@
-"""Colour spaces that a file names by numbers, where another would hold an ICC profile."""
+"""Colour spaces that a file names by numbers, where another would hold an ICC profile.
+
+A new space has its code points, if any, in `PRIMARIES` and `CURVES`, and a curve that is no plain
+power in `transfer_functions`. Its ICC profiles are recognised once it is in `COMMON_SPACES`.
+"""
 
 import struct
 from functools import cache
@@ -45,6 +49,7 @@ CURVES: dict[int, str | float] = {
     17: 2.6,
     18: "HLG",
 }
+# The code point that says nothing, of primaries and of curves alike.
 UNSPECIFIED = 2
 
 # The entries in the table of a tone curve. Fewer follow its bends less well, and more make each
@@ -155,8 +160,10 @@ def implied_profile(space: Space, is_rgb: bool) -> bytes | None:
 
 
 def is_hdr(icc: bytes | None) -> bool:
+    """Tell whether this is the profile of a named HDR space. A file's own ICC profile never is."""
     return isinstance(icc, SpaceProfile) and icc.space.curve in ("PQ", "HLG")
 
 
 def is_linear(icc: bytes | None) -> bool:
+    """Tell whether this is the profile of a named space of linear light."""
     return isinstance(icc, SpaceProfile) and icc.space.curve == 1

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._pixels.depth import full_scale, is_on_display_scale
 from ..._pixels.dtypes import FLOAT32, can_hold
 from .._codecs.format import Capacity
 from .._codecs.table import FORMAT_BY_NAME
 from .._codecs.tiff.imagej import imagej_annotations
-from .._colour.profiles import convert_to_profile, describe_same_space
+from .._colour.profiles import are_same_space, convert_to_profile
 from .._colour.spaces import SRGB, is_hdr, is_linear, profile_of
 from .._layout import layout_of
 from .._losses import ALPHA, SIDECARS, VALID_AREA
@@ -46,6 +47,11 @@ def fit_to_format(picture: Picture, format_name: str, lost: list[str]) -> Pictur
     return _fit_to_capacity(picture, format_name, file_format.capacity, lost)
 
 
+def is_from_single_image_format(picture: Picture) -> bool:
+    """Tell whether a picture was read from a format such as PNG, and not TIFF or OME-Zarr."""
+    return FORMAT_BY_NAME[picture.format].capacity is not None
+
+
 def _drop_native_metadata(picture: Picture, capacity: Capacity | None, lost: list[str]) -> Picture:
     """Return the picture without what only its own format can hold."""
     lost.extend(picture.native)
@@ -70,7 +76,7 @@ def _fit_to_tiff_or_zarr(picture: Picture, is_folder: bool, lost: list[str]) -> 
 
     own_capacity = FORMAT_BY_NAME[picture.format].capacity
     is_photograph = own_capacity is not None and not own_capacity.any_channels
-    if picture.bits and is_photograph:
+    if picture.bits and is_photograph:  # Rescale its declared bits to fill the dtype.
         picture = picture.at_depth(picture.pixels.dtype)
     if is_hdr(picture.icc):
         picture = _convert_hdr_to_srgb(picture, lost)
@@ -108,7 +114,7 @@ def _fit_to_capacity(
     if "HDR" in capacity.lacks and is_hdr(picture.icc):
         picture = _convert_hdr_to_srgb(picture, lost)
     if "ICC profile" in capacity.lacks and picture.icc:
-        if not describe_same_space(picture.icc, None, picture.is_rgb):
+        if not are_same_space(picture.icc, None, picture.is_rgb):
             lost.append("the colour space (converted to sRGB)")
         picture = replace(convert_to_profile(picture, None), icc=None)
 
@@ -124,9 +130,7 @@ def _reconcile_declared_bits(picture: Picture) -> Picture:
     _, greatest = picture.extremes()
     if greatest <= white:
         return picture
-    if (
-        FORMAT_BY_NAME[picture.format].capacity is not None
-    ):  # A photograph, whose curve overshot its white.
+    if is_from_single_image_format(picture):  # Its bits are right, so its curve overshot white.
         return picture.with_pixels(np.minimum(picture.pixels, white))
     return replace(picture, bits=None)  # A TIFF's tag can simply be wrong.
 
@@ -158,7 +162,7 @@ def _fit_depth(picture: Picture, format_name: str, capacity: Capacity, lost: lis
     dtype = picture.pixels.dtype
     if dtype.name in capacity.other_dtypes:
         return picture
-    if _is_display_integer(dtype) and picture.depth in capacity.bits:
+    if dtype.name in ("uint8", "uint16") and picture.depth in capacity.bits:
         return picture
     if not capacity.bits:
         return _convert_to_float32(picture, lost)
@@ -173,15 +177,14 @@ def _fit_depth(picture: Picture, format_name: str, capacity: Capacity, lost: lis
     if dtype.kind == "f":
         _require_floats_fit(picture, format_name, lost)
     if is_linear(picture.icc) and (dtype.kind == "f" or bits == 8):
-        picture = convert_to_profile(
-            picture, None
-        )  # Whole numbers are too coarse for linear shadows.
+        # Whole numbers are too coarse for linear shadows, so it goes to sRGB first.
+        picture = convert_to_profile(picture, None)
     return picture.at_depth(new_dtype, bits)
 
 
 def _is_display_integer(dtype: np.dtype) -> bool:
     """Tell whether the range of an integer type means black to white."""
-    return dtype.name in ("uint8", "uint16")
+    return dtype.kind in "iu" and is_on_display_scale(dtype, full_scale(dtype))
 
 
 def _convert_to_float32(picture: Picture, lost: list[str]) -> Picture:

@@ -1,8 +1,9 @@
 """Writes the images of one file part by part, in any format, whole or not at all.
 
-The parts stream straight into a TIFF or an OME-Zarr store. For any other format, and for a
-small plain TIFF, they are gathered in memory and written as one picture.
+Parts from a TIFF or an OME-Zarr store stream straight into either. From or to any other format,
+and for a small plain TIFF, they are gathered in memory and written as one picture.
 
+A template is a source that only tells a writer the shape and the metadata of a result.
 Each function that takes the list `lost` appends to it what the results lack of their input.
 """
 
@@ -30,7 +31,7 @@ from .._metadata.geo.sidecars import write_sidecars
 from .._picture import Picture
 from .._windows.positions import Position
 from .._windows.source import Source, WritePart
-from .fit_to_format import fit_to_format
+from .fit_to_format import fit_to_format, is_from_single_image_format
 from .gather import Gatherer
 from .write import naming_disk_errors, write_picture
 
@@ -92,7 +93,7 @@ def open_writers(
     """Yield a function for each image, to be given all of its parts.
 
     Without `asked_format` the images keep their format, and an OME set becomes the same files in
-    the folder of `path`, rather than one.
+    the folder of `path`, rather than one. A plain TIFF is streamed only if it `is_large`.
     """
     for template in templates:
         refuse_loss_in_place(template.head, path)
@@ -117,9 +118,8 @@ def open_writers(
         ome_head = as_ome(head, templates[0].stored_shape)
         templates = [replace(templates[0], head=ome_head, origin=None)]
 
-    is_photograph = FORMAT_BY_NAME[head.format].capacity is not None
     suits_streaming = holds_several_images or (format_name == "TIFF" and is_large)
-    if is_photograph or not suits_streaming:
+    if is_from_single_image_format(head) or not suits_streaming:
         gatherer = Gatherer(templates[0])
         yield [gatherer.add_part]
         lost += write_picture(gatherer.picture, path, format_name)

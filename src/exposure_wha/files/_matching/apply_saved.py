@@ -67,6 +67,7 @@ def apply_saved(
 
 
 def _is_in_another_space(picture: Picture, units: Units, saved: SavedMapping) -> bool:
+    """Tell whether the picture's colours must be converted to the mapping's space and back."""
     if not saved.knows_colours or not units.on_display:
         return False
     return needs_colour_conversion(

@@ -33,7 +33,7 @@ class ReferenceConversion(NamedTuple):
     image: Picture
     reference: Picture
     # From the reference's units to the image's.
-    units: UnitConversion
+    unit_conversion: UnitConversion
     # The result's, if it is not to be the image's.
     dtype: np.dtype | None
 
@@ -44,8 +44,8 @@ class ReferenceConversion(NamedTuple):
         """Return the conversion for two pictures, or raise if their channels cannot be matched."""
         image_units = Units.from_image(image)
         reference_units = Units.from_reference(reference)
-        units = UnitConversion.choose(reference_units, image_units, scale)
-        conversion = cls(image, reference, units, dtype)
+        unit_conversion = UnitConversion.choose(reference_units, image_units, scale)
+        conversion = cls(image, reference, unit_conversion, dtype)
         if not conversion.changes_channels:
             return conversion
 
@@ -55,7 +55,7 @@ class ReferenceConversion(NamedTuple):
                 "convert one of them"
             )
         distinct_scales = set(reference_units.scale or ())
-        if not units.by_range and len(distinct_scales) > 1:
+        if not unit_conversion.by_range and len(distinct_scales) > 1:
             raise ValueError("it is grey, and the reference's channels have different scales")
         return conversion
 
@@ -68,7 +68,7 @@ class ReferenceConversion(NamedTuple):
     def changes_profile(self) -> bool:
         if not self._are_photographs or self.image.colours not in ("grey", "RGB"):
             return False
-        image_is_float = self.units.to_units.dtype.kind == "f"
+        image_is_float = self.unit_conversion.to_units.dtype.kind == "f"
         return needs_colour_conversion(
             self.reference, self.image.icc, other_is_float=image_is_float
         )
@@ -76,9 +76,9 @@ class ReferenceConversion(NamedTuple):
     @property
     def _are_photographs(self) -> bool:
         """Whether both have colours, which measurements have not."""
-        image_units = self.units.to_units
-        reference_units = self.units.from_units
-        if self.units.by_range or (image_units.on_display and reference_units.on_display):
+        image_units = self.unit_conversion.to_units
+        reference_units = self.unit_conversion.from_units
+        if self.unit_conversion.by_range or (image_units.on_display and reference_units.on_display):
             return True
         # Float RGB may be a photograph with highlights.
         both_are_floats = image_units.dtype.kind == "f" and reference_units.dtype.kind == "f"
@@ -87,26 +87,26 @@ class ReferenceConversion(NamedTuple):
     @property
     def only_deepens(self) -> bool:
         """Whether only the depth grows. That can be done on the histogram, and is exact there."""
-        return self.units.deepens and not (self.changes_channels or self.changes_profile)
+        return self.unit_conversion.deepens and not (self.changes_channels or self.changes_profile)
 
     @property
     def may_not_fit(self) -> bool:
         """Whether the reference's values must be looked at, to know that the result holds them."""
-        if self.units.by_range:  # Only floats go beyond their black and white.
-            return self.units.from_units.dtype.kind == "f"
-        return self.units.from_units != self.units.to_units
+        if self.unit_conversion.by_range:  # Only floats go beyond their black and white.
+            return self.unit_conversion.from_units.dtype.kind == "f"
+        return self.unit_conversion.from_units != self.unit_conversion.to_units
 
     def refuse_a_black_result(self, levels: Sequence[Array]) -> None:
         """Refuse a float photograph whose highlights make it count as measurements."""
-        if not self.units.may_come_out_black(self.dtype):
+        if not self.unit_conversion.may_come_out_black(self.dtype):
             return
         is_mostly_dim = self.reference.is_rgb and 0 < np.median(np.concatenate(levels)) < 1
         if is_mostly_dim or is_linear(self.reference.icc):
-            raise self.units.black_result_error("reference")
+            raise self.unit_conversion.black_result_error("reference")
 
     def announce(self) -> None:
         """Give notes on a change of units or of channels."""
-        self.units.announce("reference")
+        self.unit_conversion.announce("reference")
         if self.changes_channels:
             note = (
                 f"the image is {self.image.colours} and the reference {self.reference.colours}: "
@@ -116,12 +116,14 @@ class ReferenceConversion(NamedTuple):
 
     def convert(self, part: MaskedPixels) -> MaskedPixels:
         """Return a part of the reference as the image would store it."""
-        image_units = self.units.to_units
+        image_units = self.unit_conversion.to_units
         # Colours are changed at the finer of the two depths.
-        if self.units.deepens:
-            pixels = self._recolour(self.units.rescale_reference(part.pixels), image_units)
+        if self.unit_conversion.deepens:
+            pixels = self.unit_conversion.rescale_reference(part.pixels)
+            pixels = self._recolour(pixels, image_units)
         else:
-            pixels = self.units.convert(self._recolour(part.pixels, self.units.from_units))
+            pixels = self._recolour(part.pixels, self.unit_conversion.from_units)
+            pixels = self.unit_conversion.convert(pixels)
 
         if self._takes_image_dtype(pixels):
             pixels = cast(pixels, image_units.dtype)
@@ -140,9 +142,9 @@ class ReferenceConversion(NamedTuple):
 
         A saved mapping and its .cube then lead from that type to the same.
         """
-        if self.units.to_units.dtype.kind == "f":
+        if self.unit_conversion.to_units.dtype.kind == "f":
             return False
-        if self.units.by_range:
+        if self.unit_conversion.by_range:
             return True
         return self.dtype is None and pixels.dtype.kind != "f"
 

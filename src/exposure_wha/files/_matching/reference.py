@@ -152,7 +152,7 @@ class Reference:
             )
 
         if conversion.only_deepens:
-            return conversion.units.rescale_reference(histogram)
+            return conversion.unit_conversion.rescale_reference(histogram)
         return histogram
 
     def _masked_parts(self, source: Source) -> Iterator[MaskedPixels]:
@@ -170,7 +170,7 @@ class Reference:
             levels = self._sample_levels(source)
             if self.scale == "auto":
                 conversion.refuse_a_black_result(levels)
-            conversion.units.require_values_fit(levels, dtype, "reference")
+            conversion.unit_conversion.require_values_fit(levels, dtype, "reference")
         conversion.announce()
         return conversion
 

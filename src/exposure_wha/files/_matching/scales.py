@@ -16,9 +16,9 @@ from ..._types import Array
 from .._picture import Note
 from .units import Units
 
-# Fractions whose central 90% spans no more than this many whole numbers would be lost in them.
+# Fractions are not rounded to whole numbers if their central 90% is no wider than this.
 # With less, results of a few levels get through. With more, dim measurements are refused.
-_FEWEST_STEPS = 2
+_MAX_ERASED_WIDTH = 2
 # A value this near to a whole number counts as one. With less, the rounding of a scale and an
 # offset looks like fractions. With more, real fractions are rounded away unnoticed.
 _WHOLE_NUMBER_TOLERANCE = 0.01
@@ -27,8 +27,8 @@ _WHOLE_NUMBER_TOLERANCE = 0.01
 class UnitConversion(NamedTuple):
     """Takes values from one kind of units to another.
 
-    It mostly leads from a reference, a histogram or a mapping to the image, and its messages
-    assume so. Their `role` is the word for the former.
+    Its messages take `to_units` to be the image's. They call the other side by its `role`, such
+    as "reference", "histogram" or "mapping".
     """
 
     from_units: Units
@@ -193,7 +193,7 @@ def _is_in_range(value: float, units: Units) -> bool:
 
 def _rounding_would_erase(values: Array) -> bool:
     """Tell whether the values are fractions, most of which round to a few whole numbers."""
-    if not 0 < _central_90_percent_width(values) <= _FEWEST_STEPS:
+    if not 0 < _central_90_percent_width(values) <= _MAX_ERASED_WIDTH:
         return False
     return bool(np.abs(values - np.rint(values)).max() > _WHOLE_NUMBER_TOLERANCE)
 
@@ -201,8 +201,7 @@ def _rounding_would_erase(values: Array) -> bool:
 def _central_90_percent_width(values: Array) -> float:
     """Return the distance from the 5th to the 95th percentile.
 
-    This is not the core's bulk of a histogram, which leaves out only a thousandth of the pixels,
-    the outliers. Here the question is whether most values would merge, so a photograph's
-    highlights must be left out too. And these values come without pixel counts.
+    The core's bulk of a histogram would not do. It needs pixel counts, and it leaves out only
+    outliers, while a photograph's highlights must be left out here too.
     """
     return float(np.ptp(np.quantile(values, [0.05, 0.95])))

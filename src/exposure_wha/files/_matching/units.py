@@ -30,7 +30,7 @@ class Units(NamedTuple):
 
     @classmethod
     def from_reference(cls, picture: Picture) -> "Units":
-        """Return the units of a picture, which for floats and declared bits its values decide."""
+        """Return the units of a reference. Floats and declared bits are judged by its values."""
         dtype = picture.pixels.dtype
         extremes: Range = UNKNOWN_EXTREMES
         if picture.bits or dtype.kind == "f":
@@ -41,7 +41,7 @@ class Units(NamedTuple):
     def from_image(cls, picture: Picture) -> "Units":
         """Return the units of a picture that is being matched.
 
-        They are those of a reference, but float RGB is a photograph however far its highlights go.
+        Unlike a reference, float RGB counts as a photograph however far its highlights go.
         """
         dtype = picture.pixels.dtype
         if picture.is_rgb and dtype.kind == "f":

@@ -167,7 +167,7 @@ def _stack_for_each_image(
 def _page_axes(source: Source) -> str:
     """Return the letters of the axes that count a file's pages. Any of them can be the frames."""
     axes = source.layout.axes
-    row_axis = axes.index("Y") if "Y" in axes else -2
+    row_axis = axes.index("Y") if "Y" in axes else -2  # Else the last two are the plane.
     return axes[:row_axis].replace("S", "")
 
 

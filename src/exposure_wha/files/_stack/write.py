@@ -39,7 +39,7 @@ class StackWriter:
         matched = np.expand_dims(np.asarray(pixels), stack.axis)
         result = stack.picture(frame).with_pixels(matched, rescale=False)
         self._write(stack.region(frame), result)
-        stack.forget()  # Or every position of a plate would keep its last frame.
+        stack.forget()  # Otherwise each stack of a plate would keep its last frame in memory.
 
 
 @contextmanager

@@ -126,7 +126,7 @@ def _drop_imagej_plane_lists(picture: Picture, frame_letter: str) -> Picture:
         if key in metadata:
             del metadata[key]
             lost.append(f"ImageJ's {key.lower()}")
-    if frame_letter == "C":  # There is a colour table for each channel.
+    if frame_letter == "C":  # The colour tables are listed by channel, so they no longer fit.
         metadata.pop("LUTs", None)
     native = picture.native | {IMAGEJ: imagej._replace(metadata=metadata)}
     return replace(picture, native=native, lost=tuple(lost))

@@ -11,6 +11,7 @@ from ..._method.transform import Transform
 from ..._pixels.dtypes import is_narrow
 from ..._types import Array
 
+# The histograms for each kind of transform: `Transform` by channel, and `Luminance`.
 _ByKind = dict[Kind, ImageHistograms]
 
 
@@ -19,7 +20,7 @@ class _Pending(NamedTuple):
 
     by_kind: _ByKind
     # How many times they have been pooled already.
-    depth: int
+    n_poolings: int
 
 
 def count_parts(parts: Iterable[tuple[Array, Array | None]], luminance: bool) -> Histogram:
@@ -32,14 +33,14 @@ def count_parts(parts: Iterable[tuple[Array, Array | None]], luminance: bool) ->
     for pixels, valid in parts:
         kinds = kinds_for(pixels.shape[-1]) if luminance else [Transform]
         by_kind = {kind: _bounded(kind.count(pixels, valid)) for kind in kinds}
-        # Each pooling of summaries adds an error. Pooling only those of equal depth, as in a merge
-        # sort, keeps the poolings few. Exact counts need no such care.
+        # Each pooling of summaries adds an error. Joining only those that were pooled equally
+        # often, as in a merge sort, keeps the poolings few. Exact counts need no such care.
         is_exact = is_narrow(pixels.dtype) and not luminance
-        depth = 0
-        while pending and (is_exact or pending[-1].depth == depth):
+        n_poolings = 0
+        while pending and (is_exact or pending[-1].n_poolings == n_poolings):
             by_kind = _pool([pending.pop().by_kind, by_kind])
-            depth += 1
-        pending.append(_Pending(by_kind, depth))
+            n_poolings += 1
+        pending.append(_Pending(by_kind, n_poolings))
 
     by_kind = _pool([counts.by_kind for counts in pending])
     # A histogram of RGB always has a luminance, which stays empty if it is not needed.
@@ -58,4 +59,5 @@ def _pool(parts: list[_ByKind]) -> _ByKind:
 
 
 def _bounded(histograms: ImageHistograms) -> ImageHistograms:
+    """Return the histograms, with a summary in place of any that has too many levels."""
     return histograms.map(summarise).compact()

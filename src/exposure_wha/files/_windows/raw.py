@@ -34,9 +34,9 @@ class RawArray(NamedTuple):
     shape: Shape
     dtype: np.dtype
     # The file and the byte offset of each plane, in C order.
-    places: Sequence[tuple[Path, int]]
+    plane_starts: Sequence[tuple[Path, int]]
     # How many leading axes count the planes. With none, the whole array is one plane.
-    outer: int = 0
+    n_outer_axes: int = 0
 
     def read(self, region: Region) -> Array:
         block = np.empty(shape_of(region), self.dtype)
@@ -60,16 +60,16 @@ class RawArray(NamedTuple):
         """Yield the runs that make up a region. `block` is the memory for that region."""
         # A run ends with its plane, or at the last axis that the region does not cover in full.
         partial_axes = [axis for axis, size in enumerate(self.shape) if block.shape[axis] != size]
-        n_looped_axes = max([self.outer, *partial_axes])
+        n_looped_axes = max([self.n_outer_axes, *partial_axes])
 
         # Strides and positions count samples, as if the array were contiguous.
         strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
         corner = sum(span.start * stride for span, stride in zip(region, strides, strict=True))
-        plane_size = prod(self.shape[self.outer :])
+        plane_size = prod(self.shape[self.n_outer_axes :])
         for index in np.ndindex(block.shape[:n_looped_axes]):
             position = corner + sum(i * stride for i, stride in zip(index, strides, strict=False))
             plane, position_in_plane = divmod(position, plane_size)
-            path, plane_offset = self.places[plane]
+            path, plane_offset = self.plane_starts[plane]
             offset = plane_offset + position_in_plane * self.dtype.itemsize
             run_bytes = block[index].reshape(-1).view("u1")
             yield _Run(path, offset, run_bytes.data)
