@@ -94,7 +94,7 @@ def fuse_views(views: Sequence[Array], white: float) -> Array:
 
 
 def _mertens(views: Sequence[Array], white: float) -> Array:
-    """Return Mertens fusion as float32. White is 1, and highlights may overshoot it."""
+    """Return Mertens fusion as float32. White is 1, and values may overshoot both 0 and 1."""
     if views[0].dtype != np.uint8:
         # OpenCV takes 255 as white at any depth.
         views = [np.multiply(view, 255 / white, dtype=FLOAT32) for view in views]
@@ -113,7 +113,7 @@ def _peak_of(fused: Array) -> float:
 def _to_levels(fused: Array, peak: float, white: float, dtype: np.dtype) -> Array:
     """Return a fusion in the views' dtype, with its highlights bent so that `peak` is white.
 
-    Clipping them would undo the fusion's work.
+    Clipping them would undo the fusion's work. Shadows that fall below black are just clipped.
     """
     if peak > _HARMLESS_PEAK:
         knee = max(1 - _KNEE_DEPTH * (peak - 1), _LEAST_KNEE)

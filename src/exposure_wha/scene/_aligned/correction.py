@@ -1,7 +1,8 @@
 """Fits a smooth correction across the channels to WHA's errors on pairs of pixels.
 
 The correction is a LUT, 3D for colour: a coarse, smooth trend plus finer detail. The fit works
-on a scale where the reference's range is 1, which suits every dtype.
+on a scale where the reference's range is 1, which suits every dtype. Each of the LUT's `axes` is
+a curve, which takes a channel's levels to positions from 0 to 1.
 """
 
 from collections.abc import Iterable, Sequence

@@ -39,7 +39,7 @@ class Motion(NamedTuple):
 
     # (rows, columns, 2): its (x, y) step, which is zero if it stood still.
     flow: Array
-    # (rows, columns): how unlike its partner's its surroundings still are, where 1 is usual.
+    # (rows, columns): the squared difference left around it after that step, where 1 is usual.
     mismatch: Array
 
     @property
@@ -76,8 +76,9 @@ def pair_weights(mismatch: Array, thumbnail_points: Array, squared_errors: Array
     """Return how far to trust each pair of pixels, from 0 to 1.
 
     `thumbnail_points` are (2, pairs) of (x, y). `squared_errors` are WHA's, on a range of 1.
-    Either sign alone accuses still scenes: errors are large where the image is clipped, and
-    thumbnails differ where the reference nearly is. So their geometric mean decides.
+    The mismatch and those errors both hint at a change, but either alone accuses still scenes:
+    errors are large where the image is clipped, and thumbnails differ where the reference nearly
+    is. So their geometric mean decides.
     """
     x, y = thumbnail_points
     width = x.max() + 1

@@ -1,5 +1,6 @@
 """Pairs single pixels of two registered shots: a mapping must suit them, noise and all.
 
+Each pixel is read at its own shot's resolution, without resampling, even if the sizes differ.
 Points here are (2, points) of (x, y), and colours are (channels, points).
 """
 

@@ -1,7 +1,8 @@
 """HDR panoramas: one panorama at each view's exposure, then their fusion.
 
 `stitch` has the public function, and `result` what it returns. For each exposure it maps the
-views (`exposures`), chooses which one shows where (`seams`), and joins them (`blend`).
+views (`exposures`), chooses which one shows where (`seams`, on `reduced_views`), joins them
+(`blend`), and continues them into the areas that no view covers (`fill`).
 """
 
 # Pickles of earlier releases look for the class here.

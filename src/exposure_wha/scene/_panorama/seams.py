@@ -1,9 +1,12 @@
 """Decides which view shows each part of the panorama at each exposure.
 
 Each view has a cost at each pixel, and the cheapest shows. So each exposure prefers its own view,
-then the nearest one that is not clipped. Where positions disagree, through parallax or movement,
-all exposures follow one set of graph-cut seams between them. Where something moved within a
-bracket, all show the frame that exposes it best. Otherwise their fusion would show both versions.
+then the nearest in exposure that is not clipped.
+
+A bracket is the views, or frames, taken from one position of the camera. Where brackets disagree,
+through parallax or movement, all exposures follow one set of graph-cut seams between them. Where
+something moved within a bracket, all show the frame that exposes it best. Otherwise their fusion
+would show both versions.
 """
 
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ from .reduced_views import ReducedViews, dilate
 
 # Seams are found on views of about this many pixels. More follow finer things, but take longer.
 _AREA_PER_VIEW = 80_000
-# Blending works at up to about this many times that resolution.
+# Blending works at this many times that resolution or more, or else at full size.
 _BLEND_REFINEMENT = 3
 # The graph cut works on views reduced by this again. Its time grows much faster than their area.
 _CUT_SHRINK = 2
@@ -41,7 +44,7 @@ _OTHER_VIEW_COST = 0.001
 # In log levels. Over a smaller gap, what a view has lost is partly lost in the target's too.
 _CLEAR_GAP = 0.3
 
-# In a map of views: none.
+# A pixel's owner is the view that shows there. This marks a pixel without one.
 _NO_VIEW = -1
 
 
@@ -101,8 +104,8 @@ class Seams:
 
 def _costs_at_any_exposure(views: ReducedViews) -> dict[int, Array]:
     """Return, for each view, the costs of its pixels that are the same in all panoramas."""
-    # Each position is represented by its best exposed frame.
     brackets = views.brackets()
+    # A bracket's leader, its best exposed frame, stands for it against the other brackets.
     leaders = [_best_exposed(views, bracket) for bracket in brackets]
     parallax = views.disagreement(combinations(leaders, 2))
     cut_owners = _graph_cut(views, leaders)
@@ -114,13 +117,13 @@ def _costs_at_any_exposure(views: ReducedViews) -> dict[int, Array]:
     costs = {}
     for bracket, leader in zip(brackets, leaders, strict=True):
         near_edge = _near_an_inner_edge(views, bracket, n_covering)
-        position_cost = _EDGE_COST * near_edge.astype(np.float32)
-        position_cost[parallax & (cut_owners != leader)] += _PARALLAX_COST
+        bracket_cost = _EDGE_COST * near_edge.astype(np.float32)
+        bracket_cost[parallax & (cut_owners != leader)] += _PARALLAX_COST
         movement_owners = _owners_of_what_moved(views, bracket)
         for view in bracket:
             window = views.layers[view].window
             owners = movement_owners[window]
-            cost = position_cost[window].copy()
+            cost = bracket_cost[window].copy()
             cost[(owners != _NO_VIEW) & (owners != view)] += _MOVEMENT_COST
             costs[view] = cost
     return costs

@@ -98,7 +98,7 @@ def stitch_hdr(
     else:
         white = white_level(views)
 
-    # Each view is registered, if need be, and each exposure stitched. Solving and fusing are two.
+    # One step for each view that is registered and each exposure, one to solve, and one to fuse.
     n_registered = len(views) if offsets is None else 0
     steps = StepCounter(progress, n_registered + min(len(views), max_exposures) + 2)
 

@@ -36,7 +36,7 @@ _LEAST_CORRELATION = 0.19
 _SURE_CORRELATION = 0.45
 # Above this, a second way of refining gains nothing.
 _FINE_CORRELATION = 0.7
-# Resampling smooths noise, which alone raises the correlation by up to about this.
+# A candidate must win by this, since resampling smooths noise and so raises the correlation.
 _CLEAR_GAIN = 0.01
 # In levels: what blurring leaves of a flat area. It is alike in any two, so it must not count.
 _ROUNDING = 0.01

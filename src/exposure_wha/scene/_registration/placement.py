@@ -45,7 +45,7 @@ def place_by_matches(
         if motion == "rotation":
             raise ValueError("the views do not fit a turning camera; pass motion='flat' or 'auto'")
 
-    tolerance = _WHOLE_SHIFT_TOLERANCE * min(match.precision for match in matches)
+    tolerance = _WHOLE_SHIFT_TOLERANCE * min(match.pixel_size for match in matches)
 
     def to_layer(index: int, view: Array) -> Layer:
         return _warp_flat(view, similarities[index], tolerance)
@@ -86,7 +86,7 @@ def _is_explained(match: ViewMatch, similarities: Sequence[Array]) -> bool:
     """Tell whether the similarities fit a match about as well as any homography could."""
     from_first = map_points(similarities[match.first], match.points.first)
     from_second = map_points(similarities[match.second], match.points.second)
-    allowed = _FLAT_ERROR_FACTOR * _homography_error(match) + _FLAT_ERROR_SLACK * match.precision
+    allowed = _FLAT_ERROR_FACTOR * _homography_error(match) + _FLAT_ERROR_SLACK * match.pixel_size
     return _mean_distance(from_first, from_second) < allowed
 
 

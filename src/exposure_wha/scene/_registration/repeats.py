@@ -1,4 +1,8 @@
-"""Tells whether two views would fit as well at another shift, as where a pattern repeats."""
+"""Tells whether two views would fit as well at another shift, as where a pattern repeats.
+
+A join is the transform that registration found, from one full image to the other. Its rival is
+the best peak of correlation at any other shift.
+"""
 
 from typing import NamedTuple
 
@@ -80,7 +84,7 @@ class _Spectra(NamedTuple):
 
 
 def is_ambiguous(first: TwoScales, second: TwoScales, join: Array) -> bool:
-    """Tell whether another shift rivals a join, which leads from one full image to the other."""
+    """Tell whether another shift rivals a join."""
     coarse = correlation_peaks(first.coarse, second.coarse, join)
     if coarse.own > _GOOD_PEAK and not coarse.rival_is_close:
         return False

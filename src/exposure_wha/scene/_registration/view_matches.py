@@ -32,16 +32,19 @@ _TINY_AREA = 10_000
 _LEAST_COARSENING = 3
 
 # The quick test for unrelated views. It is lenient, because a similarity stands in for the
-# homography: this many points within this fraction of the longer side, at a scale above this.
+# homography. This many points must fit...
 _ROUGH_INLIERS = 6
-_ROUGH_TOLERANCES_A_SIDE = 40
+# ...to within the thumbnail's longer side divided by this...
+_ROUGH_SIDE_DIVISOR = 40
+# ...at a scale above this. A smaller one is a collapse.
 _ROUGH_LEAST_SCALE = 0.12
 # RANSAC's tolerance, in pixels of a thumbnail. Tighter loses true matches to parallax.
 _TOLERANCE = 3
 # This many inliers, if they are this share of the matches, are no chance.
 _SURE_INLIERS = 25
 _SURE_INLIER_SHARE = 0.3
-# Otherwise detail must correlate this well. Lower joins strangers, higher loses noisy frames.
+# With fewer, down to the least that `fit_transform` accepts, or without features, detail must
+# correlate this well. Lower joins strangers, higher loses noisy frames.
 _LEAST_CORRELATION = 0.3
 # The same, when only one place is tried. Chance then reaches half of this.
 _LEAST_CORRELATION_IN_PLACE = 0.22
@@ -67,7 +70,7 @@ class ViewMatch(NamedTuple):
     second: int
     points: PointMatches
     # The size of a thumbnail's pixel in the first view, which limits how exact the points are.
-    precision: float
+    pixel_size: float
 
 
 def match_views(
@@ -175,7 +178,7 @@ class _MatchGraph:
             map_points(enlarge_first, fitted.inliers.first),
             map_points(enlarge_second, fitted.inliers.second),
         )
-        match = ViewMatch(i, j, points, precision=enlarge_first[0, 0])
+        match = ViewMatch(i, j, points, pixel_size=enlarge_first[0, 0])
 
         join = enlarge_second @ fitted.matrix @ first.reduction
         if is_ambiguous(self._thumbnails[i], self._thumbnails[j], join):
@@ -193,7 +196,7 @@ def _fit_by_features(
     first: Thumbnail, second: Thumbnail, matches: PointMatches
 ) -> FittedTransform | None:
     """Return the transform of matched features, if their number or the detail bears it out."""
-    if not _fit_roughly(matches, tolerance=max(second.grey.shape) / _ROUGH_TOLERANCES_A_SIDE):
+    if not _fit_roughly(matches, tolerance=max(second.grey.shape) / _ROUGH_SIDE_DIVISOR):
         return None
     fitted = fit_transform(matches, _TOLERANCE)
     if fitted is None:
@@ -255,8 +258,8 @@ def _match_into_a_bracket(index: int, views: Sequence[View]) -> ViewMatch | None
     height, width = frame.pixels.shape[:2]
     unit_grid = np.indices((5, 5)).reshape(2, -1).T / 4
     points = unit_grid * (width, height)
-    precision = 1 / thumbnail.reduction[0, 0]
-    return ViewMatch(index, best, PointMatches(points, points), precision)
+    pixel_size = 1 / thumbnail.reduction[0, 0]
+    return ViewMatch(index, best, PointMatches(points, points), pixel_size)
 
 
 def _rough_mean(view: View) -> float:

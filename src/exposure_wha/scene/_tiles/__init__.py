@@ -1,6 +1,6 @@
 """Solves the exposures of many overlapping images together. Panoramas use the solve too.
 
 `mappings` has the public function. It reads the tiles (`reader`), sums up their overlaps as
-`quantile_bands` (`survey`), solves (`joint_solve`, from `response`, `log_gains` and `shading`),
-and turns the solution into one mapping for each tile (`curves`).
+`quantile_bands` (`survey`), solves (`joint_solve`, from `response`, `log_gains` with their `prior`,
+and `shading`), and turns the solution into one mapping for each tile (`curves`).
 """

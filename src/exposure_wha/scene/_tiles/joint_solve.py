@@ -85,9 +85,10 @@ def _fit_with_or_without_vignetting(
 
 def _with_tilt(solution: Solution, typical_levels: Array, centres: Array) -> Solution:
     """Return the solution with any ramp in its exposures put down to a tilt that all share."""
-    # These are (2, images, channels): before and after the correction.
     corrected = np.array(solution.each_to_middle(typical_levels))
+    # (2, images, channels): before and after the correction.
     mean_levels = np.mean([typical_levels, corrected], axis=-1)
+    # An image that is empty or black in any channel has no logarithm.
     known = (mean_levels > solution.response.black).all(axis=(0, 2))
     if not known.any():
         return solution

@@ -101,7 +101,8 @@ def fit_log_gains(survey: Survey, response: Response, vignetting_terms: Array) -
         flat_log_gains, vignetting = np.split(solution, [log_gains.size])
         log_gains = _keep_rising(flat_log_gains.reshape(log_gains.shape), knots)
 
-        # Move each band's t by a Newton step, which steep curves shorten.
+        # Move each band's t by a Newton step. The two slopes count as 1 on average at least, so
+        # that flat curves do not throw it far.
         lower = log_gains.take(intervals.lower_index)
         rise = log_gains.take(intervals.lower_index + 1) - lower
         errors = log_levels - t[:, np.newaxis] - lower - intervals.fraction * rise
@@ -132,6 +133,7 @@ def _place_knots(t: Array) -> Array:
     by_rank = np.sort(t).searchsorted(grid) / len(t)
     by_distance = np.linspace(0, 1, len(grid))
     by_both = by_rank + by_distance
+    # Each of the two measures ends at 1.
     return np.interp(np.linspace(by_both[0], 2, _N_KNOTS), by_both, grid)
 
 

@@ -107,10 +107,10 @@ def estimate_tile_mappings(
         layout = _layout_at_offsets(reader.shapes, offsets)
 
     survey = survey_overlaps(layout, _read_each(reader, placed, steps), smooth=True)
-    # The survey numbers tiles by their order in `placed`; `members` has the caller's indices.
     groups = [group for group in survey.groups() if len(group) > 1]
     if not groups:
         raise nothing_joins_error(n_tiles)
+    # The survey numbers tiles by their order in `placed`; `members` has the caller's indices.
     members_by_group = [[placed[i] for i in group] for group in groups]
     _report_unjoined(members_by_group, n_tiles, anchor)
 

@@ -1,4 +1,7 @@
-"""The shading that all images of a set share: vignetting, as from a lens, and a tilt."""
+"""The shading that all images of a set share: vignetting, as from a lens, and a tilt.
+
+Both are gains, and so add to log levels. Black is one level everywhere: see `response.black_level`.
+"""
 
 import cv2
 import numpy as np
@@ -39,17 +42,15 @@ def remove_shading(
 ) -> Array:
     """Take the shading out of an integer view, unless there is too little to see."""
     positions = np.moveaxis(np.indices((_GRID, _GRID)) + 0.5, 0, -1) * 2 / _GRID - 1
-    shading = (vignetting_terms(positions)[..., : vignetting.size] @ vignetting)[
-        ..., np.newaxis
-    ] + positions @ tilts.T / 2
+    fall_off = vignetting_terms(positions)[..., : vignetting.size] @ vignetting
+    shading = fall_off[..., np.newaxis] + positions @ tilts.T / 2
     if np.ptp(shading) < _VISIBLE:
         return view
     # Each pixel takes its share of the greatest change. That is exact unless the response bends.
     greatest = -shading.flat[np.abs(shading).argmax()]
     levels = np.arange(np.iinfo(view.dtype).max + 1.0).clip(0, white)
-    changes = (response.apply_log_gain(levels, greatest) - levels).astype(np.float32) * (
-        levels < white
-    )
+    changes = (response.apply_log_gain(levels, greatest) - levels).astype(np.float32)
+    changes *= levels < white  # What is clipped stays white.
     shares = np.expm1(-shading) / np.expm1(greatest) * np.ones(view.shape[-1])
     change = with_channel_axis(cv2.resize(shares.astype(np.float32), view.shape[1::-1]))
     change *= with_channel_axis(cv2.LUT(view, changes)) if view.dtype == np.uint8 else changes[view]
@@ -83,15 +84,16 @@ def estimate_tilt(centres: Array, exposures: Array, brightness: Array) -> Array:
         scatter = np.linalg.norm(values - values.mean() - spread @ along) / freedom**0.5
         return along / sizes, scatter / sizes + 1e-6
 
-    ramp, chance = slope_and_error(-exposures)
-    tilted = _normal_density(ramp, np.hypot(chance, _TILT))
-    untilted = (_SMALL_SET / count) ** 3 * _normal_density(
-        ramp, chance
-    ) + _STEEP_ODDS * _normal_density(ramp, 1 + ramp**2)
-    found = ramp * _TILT**2 / (_TILT**2 + chance**2) * tilted / (tilted + untilted)
-    left, doubt = slope_and_error(brightness)
-    drifts = (np.abs(left) < np.abs(ramp) / 8) & (np.abs(ramp) > _SURE * doubt)
-    return np.where(drifts, 0, found) @ axes
+    ramp, ramp_error = slope_and_error(-exposures)
+    tilted = _normal_density(ramp, np.hypot(ramp_error, _TILT))
+    by_chance = (_SMALL_SET / count) ** 3 * _normal_density(ramp, ramp_error)
+    too_steep = _STEEP_ODDS * _normal_density(ramp, 1 + ramp**2)
+    untilted = by_chance + too_steep
+    found = ramp * _TILT**2 / (_TILT**2 + ramp_error**2) * tilted / (tilted + untilted)
+
+    slope_left, its_error = slope_and_error(brightness)
+    evens_the_scene = (np.abs(slope_left) < np.abs(ramp) / 8) & (np.abs(ramp) > _SURE * its_error)
+    return np.where(evens_the_scene, 0, found) @ axes
 
 
 def _normal_density(x: Array, spread: Array) -> Array:
