@@ -3,7 +3,8 @@
 import inspect
 import warnings
 
-_MODULE_PREFIX = f"{__package__}."
+_PACKAGE_NAME, _, _ = __name__.partition(".")
+_MODULE_PREFIX = f"{_PACKAGE_NAME}."
 
 
 def warn_caller(message: str) -> None:

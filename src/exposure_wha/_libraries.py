@@ -31,7 +31,7 @@ LIBRARIES = {
     "zarr": Library("zarr", "zarr", "3.0", "dask"),
 }
 
-#: The modules of which OME-Zarr needs all. No other extra needs more than its own.
+#: The "zarr" extra serves OME-Zarr, which also needs two modules that are listed under "dask".
 _OME_ZARR_MODULES = ("zarr", "dask", "ngff_zarr")
 
 
@@ -78,7 +78,7 @@ def _refuse_old(module: str, version: str, purpose: str) -> None:
 
 
 def _is_older(version: str, floor: str) -> bool:
-    """Tell whether a version is below the floor. An unknown one, such as "0.0.0", is not."""
+    """Tell whether a version is below the floor. Unknown ones, "0+unknown" or "0.0.0", are not."""
     release = re.match(r"\d+(\.\d+)+", version)
     if release is None:
         return False

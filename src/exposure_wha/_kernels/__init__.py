@@ -1,9 +1,10 @@
 """The loops over pixels: compiled where the build had a compiler, in numpy otherwise.
 
 `kernels` is the compiled module or its numpy fallback, which have the same functions. `fused`
-exists only when compiled, and does several of the method's steps at once. The C is in `csrc/`.
+exists only when compiled, and does several steps of `_method` at once. The C is in `csrc/`.
 
-A "code" is the bit pattern of an 8- or 16-bit sample, read as an unsigned index into a table.
+A "narrow" dtype has 8 or 16 bits, and a "wide" one more. A "code" is the bit pattern of a narrow
+sample, read as an unsigned index into a table. A "level" is a distinct value of an image.
 """
 
 import os

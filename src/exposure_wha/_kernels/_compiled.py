@@ -10,10 +10,9 @@ from ._numpy_fallback import Gathered, ValueCounts
 
 NAME = "compiled"
 
-# An index of the levels takes time to build, and more the more they are. It is repaid only by more
-# queries than this,
+# A query is a value to search for. Up to this many never repay building an index of the levels.
 _MIN_QUERIES_FOR_INDEX = 4096
-# and by more than one query for so many levels.
+# The index takes longer to build for more levels. With this many per query, it is not repaid.
 _MAX_LEVELS_PER_QUERY = 64
 # Values per search with an index. More need larger arrays for the results, and fewer more calls.
 _INDEXED_BATCH = 1 << 17

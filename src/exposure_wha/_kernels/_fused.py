@@ -1,7 +1,7 @@
-"""Compiled kernels that do several of the method's steps at once.
+"""Compiled kernels that do several steps of the `_method` package at once.
 
-They have no numpy fallback here. Without them the method takes the same steps itself, and gives
-the same bits. `block_size` is always the method's: the levels that it averages at a time.
+They have no numpy fallback here. Without them `_method` takes the same steps itself, and gives the
+same bits. `block_size` is always its `wha.LEVELS_PER_BLOCK`, on which a mean's last digit depends.
 """
 
 import math
@@ -15,6 +15,7 @@ from ._radix_partition import RadixPartition
 from ._radix_plan import RadixPlan
 from .blocks import Block, for_each, split_for_kernels
 
+# Callers reach these through this module too, since they also need the compiled kernels.
 __all__ = ["RadixPartition", "RadixPlan"]
 
 # The `AxisEntry` of csrc/rgb/rgb.h.

@@ -23,9 +23,10 @@ _MAX_CACHED_LEVELS = 1 << 15
 # Neighbouring values that are searched for together. More span more levels than the cache holds,
 # and fewer need more calls.
 _GROUP_SIZE = 1 << 13
-# Values per search: at least this many,
+# The fewest values in a batch of the search. The values of a larger batch lie closer together once
+# they are in order, and take more memory.
 _MIN_BATCH = 1 << 17
-# and one for every so many levels. Larger batches lie closer together, and take more memory.
+# So that they stay close among many levels, a batch has a value for every this many levels.
 _LEVELS_PER_BATCH_VALUE = 20
 
 
@@ -131,7 +132,10 @@ def collapse_runs(values: Array, cumulative_counts: Array) -> int:
 
 
 class LevelFinder:
-    """Finds about `queries` values, batch by batch, among ascending levels of the same dtype."""
+    """Finds values, batch by batch, among ascending levels of the same dtype.
+
+    `queries` is about how many values will come in all. Only the compiled finder uses it.
+    """
 
     def __init__(self, levels: Array, queries: int) -> None:
         self._levels = levels

@@ -83,9 +83,10 @@ class RadixPartition:
         return levels, ranking.cumulative_counts
 
     def match(self, reference_levels: Array, reference_cumulative: Array, block_size: int) -> None:
-        """Give each finite pixel the mean of the reference over its level's ranks.
+        """Work out each finite pixel's result, for `collect` to write.
 
-        The reference's cumulative counts are uint32. `block_size` is the method's, in levels.
+        That is the mean of the reference over the ranks of the pixel's level. The reference's
+        cumulative counts are uint32. `block_size` is as in `_fused`.
         """
         ranking = self._rank(np.uint32, keep_ranks=True)
 
@@ -206,7 +207,7 @@ def _split_into_runs(starts: Array, n_runs: int) -> list[_BucketRun]:
 
 
 def _close_gaps(array: Array, runs: list[_BucketRun]) -> None:
-    """Move what each run wrote for its levels up behind what the run before it wrote."""
+    """Pack the entries that the runs wrote for their levels together, at the array's front."""
     n_packed = 0
     for run in runs:
         start = int(run.first_levels[0])

@@ -21,7 +21,7 @@ _MIN_PIXELS = 1 << 16
 # With more, a bucket is no longer ranked in cache. With fewer, the pixels are scattered to more
 # places at once.
 _PIXELS_PER_BUCKET = 1 << 13
-# This also keeps the sample of a small image large enough to estimate its levels from.
+# The sample's size follows the buckets. With fewer, it would be too small to estimate levels from.
 _MIN_BUCKETS = 1 << 7
 # Each bucket keeps a cache line busy while the pixels are scattered.
 _MAX_BUCKETS = 1 << 12
@@ -107,7 +107,8 @@ class _ZoneBins(NamedTuple):
         place_in_zone = np.arange(n_bins.sum()) - self.first_bins.repeat(n_bins)
         offsets = place_in_zone.astype(np.uint64) << self.shifts.repeat(n_bins)
         patterns = self.bases.repeat(n_bins) + offsets
-        # A first bin also takes all below its base. So 0.0 and -0.0 share a bucket.
+        # A zone's first bin also takes the patterns below its base. The first bins of 0.0 and -0.0
+        # then start at equal values, and so share a bucket.
         patterns[self.first_bins] = self.zone_starts
         return patterns
 

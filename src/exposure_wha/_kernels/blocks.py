@@ -1,7 +1,8 @@
 """Cuts arrays into blocks and works on them in threads.
 
-Pixels have their channels last. Work is measured in samples, as if each took one look-up, so a
-caller whose work is heavier passes a multiple of its array's size.
+Pixels have their channels last. An argument `samples` is an amount of work, as if each sample took
+one look-up, so a caller whose work is heavier passes a multiple of its array's size.
+`threads_for` turns it into a number of threads.
 """
 
 import os
@@ -27,7 +28,8 @@ Result = TypeVar("Result")
 CACHE_BLOCK = 1 << 16
 # Below this many samples a thread costs more to start than it saves.
 _SAMPLES_PER_THREAD = 1 << 19
-# Fewer samples than this go to a kernel in one call, without the cost of cutting them up.
+# Fewer samples than this are not worth a second thread. They go to a kernel in one call, without
+# the cost of cutting them up.
 ONE_BLOCK = 2 * _SAMPLES_PER_THREAD
 
 # The most samples for one call of a kernel. More answer Ctrl-C later, and fewer set up the
@@ -50,8 +52,8 @@ class _ThreadState(threading.local):
 _this_thread = _ThreadState()
 
 
-def split(pixels: Array, samples: int) -> list[Block]:
-    """Cut all axes but the last into blocks of up to `samples`.
+def split(pixels: Array, max_samples: int) -> list[Block]:
+    """Cut all axes but the last into blocks of up to `max_samples`, or else of one pixel.
 
     The axes with the shortest strides stay whole for as long as they fit, so that a block lies
     close together in memory.
@@ -62,7 +64,7 @@ def split(pixels: Array, samples: int) -> list[Block]:
     n_channels = pixels.shape[-1]
     slices_by_axis = [[slice(None)] for _ in lengths]
     innermost_first = sorted(range(len(lengths)), key=lambda axis: abs(pixels.strides[axis]))
-    room = samples // n_channels
+    room = max_samples // n_channels
     for axis in innermost_first:
         if lengths[axis] > room:
             slices_by_axis[axis] = _even_slices(lengths[axis], longest=max(room, 1))

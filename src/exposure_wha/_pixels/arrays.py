@@ -36,12 +36,12 @@ def is_hdf5(value: object) -> bool:
 
 
 def is_lazy(value: object) -> bool:
-    """Tell whether this is an array that goes to the dask engine."""
+    """Tell whether this is a dask or a zarr array. Both go to the dask engine."""
     return is_instance(value, "dask.array", "Array") or is_zarr(value)
 
 
 def require_its_library(value: object) -> None:
-    """Refuse an array of an xarray or a zarr that is too old. `import_dask` sees to dask."""
+    """Refuse a DataArray or a zarr array if its library is too old. `import_dask` checks dask."""
     if is_data_array(value):
         require("xarray", "a DataArray")
     elif is_zarr(value):

@@ -12,18 +12,18 @@ def full_scale(dtype: np.dtype) -> Range:
     return (0, 1) if dtype.kind == "f" else type_range(dtype)
 
 
-def display_scale(dtype: np.dtype, values: Range) -> Range | None:
+def display_scale(dtype: np.dtype, value_range: Range) -> Range | None:
     """Return black and white for values in this range, or None for floats beyond 0 to 1."""
-    low, high = values
+    low, high = value_range
     if dtype.kind == "f" and not 0 <= low <= high <= 1:
         return None
     return full_scale(dtype)
 
 
-def is_on_display_scale(dtype: np.dtype, values: Range) -> bool:
+def is_on_display_scale(dtype: np.dtype, value_range: Range) -> bool:
     """Tell whether values in this range are a picture from black to white, not measurements."""
     if dtype.kind == "f":
-        return display_scale(dtype, values) is not None
+        return display_scale(dtype, value_range) is not None
     return dtype.name in ("bool", "uint8", "uint16")
 
 

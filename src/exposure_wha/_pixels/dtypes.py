@@ -1,4 +1,4 @@
-"""What each dtype can hold, and which one a result gets."""
+"""What each dtype can hold, which one a result gets, and arithmetic that respects its limits."""
 
 from functools import cache
 from math import inf
@@ -27,7 +27,7 @@ def native(dtype: np.dtype) -> np.dtype:
 
 
 def is_narrow(dtype: np.dtype) -> bool:
-    """Tell whether a table can list every value of the dtype."""
+    """Tell whether a table can list every value of the dtype. The other dtypes are "wide"."""
     return dtype.itemsize <= 2
 
 
@@ -36,7 +36,7 @@ def all_codes(dtype: np.dtype) -> Array:
     """Return the value of every bit pattern of a narrow dtype."""
     codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")
     if dtype.kind == "b":
-        codes = codes.clip(0, 1)  # Any byte but 0 is true.
+        codes = codes.clip(0, 1)  # numpy takes any byte but 0 as true.
     values: Array = codes.view(dtype).astype(native(dtype))
     values.flags.writeable = False
     return values
@@ -54,7 +54,7 @@ def type_range(dtype: np.dtype) -> Range:
 
 
 def clip_range(dtype: np.dtype) -> Range:
-    """Return where a curve's extension stops for a reference of this dtype."""
+    """Return the limits at which an extrapolated curve stops, for a reference of this dtype."""
     return (-inf, inf) if dtype.kind == "f" else type_range(dtype)
 
 
@@ -77,10 +77,10 @@ def intersect(first: Range, second: Range) -> Range:
     return max(first_low, second_low), min(first_high, second_high)
 
 
-def can_hold(dtype: np.dtype, values: Range) -> bool:
+def can_hold(dtype: np.dtype, value_range: Range) -> bool:
     """Tell whether the dtype can hold this range as finite values, once they are rounded."""
     least, greatest = type_range(dtype)
-    low, high = values
+    low, high = value_range
     # Unlike math.isfinite, a comparison takes integers of any size.
     is_finite = -inf < low < inf and -inf < high < inf
     if dtype.kind != "f" and is_finite:
@@ -104,22 +104,27 @@ def as_sample(value: float, dtype: np.dtype) -> Any:
 
 
 def default_dtype(
-    image: np.dtype, reference: np.dtype, values: Range | None, has_channels: bool, strength: float
+    image: np.dtype,
+    reference: np.dtype,
+    reference_range: Range | None,
+    has_channels: bool,
+    strength: float,
 ) -> np.dtype:
     """Return scikit-image's choice for a result, or the reference's dtype where that one fails.
 
-    `values` is the range of the reference's values, or None if it is not known yet.
+    `reference_range` is None if the reference's values are not known yet.
     """
     if image.kind == "f":
-        fits_single = image.itemsize <= 4 and (values is None or can_hold(FLOAT32, values))
-        return FLOAT32 if fits_single else FLOAT64
+        if image.itemsize <= 4 and (reference_range is None or can_hold(FLOAT32, reference_range)):
+            return FLOAT32
+        return FLOAT64
 
     # The image is of integers or booleans. With channels it keeps its dtype, and without it
     # becomes float64. scikit-image raises or wraps around in the cases that fall through.
     if has_channels:
-        if reference.kind != "f" and can_hold(image, values or type_range(reference)):
+        if reference.kind != "f" and can_hold(image, reference_range or type_range(reference)):
             return image
-    elif image.kind != "u" or _may_be_unsigned(reference, values):
+    elif image.kind != "u" or _may_be_unsigned(reference, reference_range):
         return FLOAT64
 
     if strength == 1 or can_hold(reference, type_range(image)):
@@ -127,13 +132,13 @@ def default_dtype(
     return np.result_type(image, reference)  # A blend must also hold the image's values.
 
 
-def _may_be_unsigned(dtype: np.dtype, values: Range | None) -> bool:
+def _may_be_unsigned(dtype: np.dtype, value_range: Range | None) -> bool:
     """Tell whether these are integers of which none is known to be negative."""
     if dtype.kind == "f":
         return False
-    if values is None:
+    if value_range is None:
         return True
-    low, _ = values
+    low, _ = value_range
     return low >= 0
 
 

@@ -13,12 +13,12 @@ from .dtypes import as_sample
 from .labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
-# The usual short way to write that.
+# The short form in which that is often given as a nodata.
 _SHORT_FLOAT32_MAX = np.float32(3.4e38)
 # Written with few digits, it can also come out slightly too large for a float32.
 _ROUNDED_UP_FLOAT32_MAX = _FLOAT32_MAX * 1.000001
-# A nodata beyond this size also marks its other roundings. With a lower limit, those could be
-# real data.
+# Beyond this size, a nodata also marks what float32 or text would round it to. With a lower limit,
+# those values could be real data.
 _HUGE_NODATA = 1e20
 
 

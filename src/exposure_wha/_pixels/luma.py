@@ -1,6 +1,6 @@
 """The weights of red, green and blue in a pixel's brightness.
 
-Two standards are in use. Merging them would change the results of the code that uses the other.
+Two standards are in use, and neither can replace the other without changing results.
 """
 
 #: Rec. 709, whose primaries sRGB shares. It serves wherever the brightness is itself a result.

@@ -19,10 +19,12 @@ _CHECK_BLOCK = 16 * blocks.CACHE_BLOCK
 
 
 class Output(NamedTuple):
-    """How much of the match to take, in which dtype if one is chosen yet, and where to."""
+    """How much of the match to take, in which dtype, and where to write it."""
 
     strength: float
+    # If the caller chose none, it is None until `with_final_dtype`.
     dtype: Any = None
+    # The caller's `out`, without any xarray labels.
     out: Any = None
 
     @classmethod
@@ -44,19 +46,23 @@ class Output(NamedTuple):
             raise TypeError(f"{subject} {dtype}; use a boolean, integer or float dtype")
         return cls(strength, dtype, out)
 
-    def with_final_dtype(self, pixels: Pixels, reference: np.dtype, values: Range | None) -> Self:
+    def with_final_dtype(
+        self, pixels: Pixels, reference_dtype: np.dtype, reference_range: Range | None
+    ) -> Self:
         """Return this with a dtype, which is the default if the caller chose none.
 
-        `values` is the range of the reference's values. If it is known, the dtype must hold it.
+        If the range of the reference's values is known, the dtype must hold it.
         """
         dtype = self.dtype
         if dtype is None:
             has_channels = pixels.channel_axis is not None
-            dtype = default_dtype(pixels.dtype, reference, values, has_channels, self.strength)
+            dtype = default_dtype(
+                pixels.dtype, reference_dtype, reference_range, has_channels, self.strength
+            )
             if pixels.nodata and _lost_nodata(pixels, dtype):
                 dtype = np.result_type(dtype, pixels.dtype)
-        if values and self.strength:
-            _require_room(dtype, values, "the reference's")
+        if reference_range and self.strength:
+            _require_room(dtype, reference_range, "the reference's")
         return self._replace(dtype=dtype)
 
 
@@ -100,9 +106,9 @@ def _check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype | None, piecewi
         raise ValueError(f"dtype is {dtype} but out has dtype {out.dtype}; pass only one")
 
 
-def _require_room(dtype: np.dtype, values: Range, whose: str) -> None:
-    if not can_hold(dtype, values):
-        low, high = values
+def _require_room(dtype: np.dtype, value_range: Range, whose: str) -> None:
+    if not can_hold(dtype, value_range):
+        low, high = value_range
         raise ValueError(
             f"dtype {dtype} cannot hold {whose} values, {low} to {high}; "
             "pass a wider dtype or out, or rescale first"
@@ -173,25 +179,25 @@ def _finite_samples(samples: Array, dtype: np.dtype) -> Array:
     return samples[is_finite]
 
 
-def avoid_nodata(result: Array, nodata: tuple[Any, ...], values: Range) -> None:
-    """Move integers that landed on nodata one step, towards the middle of the range `values`."""
+def avoid_nodata(result: Array, nodata: tuple[Any, ...], value_range: Range) -> None:
+    """Move integers that landed on nodata by one, towards the middle of the range. Floats stay."""
     if result.dtype.kind not in "iu":
         return
     for value in nodata:
         sample = as_sample(value, result.dtype)
         if sample is None:
             continue
-        step = _step_off_nodata(value, result.dtype, values)
+        step = _step_off_nodata(value, result.dtype, value_range)
         neighbour = result.dtype.type(int(sample) + step)
         np.copyto(result, neighbour, where=result == sample)
 
 
-def _step_off_nodata(nodata: float, dtype: np.dtype, values: Range) -> int:
+def _step_off_nodata(nodata: float, dtype: np.dtype, value_range: Range) -> int:
     """Return 1 or -1: towards the middle of the range, but never out of the dtype."""
     least, greatest = type_range(dtype)
     if nodata == least:
         return 1
-    low, high = values
+    low, high = value_range
     if nodata < greatest and nodata <= low / 2 + high / 2:
         return 1
     return -1

@@ -145,6 +145,7 @@ int average_buckets(Buckets buckets, const uint32_t *first_levels, const uint32_
         most_levels = first_levels[b + 1] - first_levels[b] > most_levels
                           ? first_levels[b + 1] - first_levels[b]
                           : most_levels;
+    /* One allocation holds the edges and the means. */
     int64_t *edges = malloc(16 * (most_levels + 1));
     if (!edges)
         return -1;

@@ -1,4 +1,4 @@
-/* All that differs between compilers and processors. The rest is plain C99. */
+/* What differs between compilers and processors. Apart from simd/, the kernels are plain C99. */
 #ifndef EXPOSURE_WHA_PLATFORM_H
 #define EXPOSURE_WHA_PLATFORM_H
 

@@ -80,7 +80,7 @@ static void fold_pairs(const uint32_t *pairs, int period, int channels, ByteTabl
 typedef struct {
     const Walk *walk;
     int64_t *counts;
-    int use_vectors;
+    int use_vectors; /* only AVX-512 has a loop that counts */
     uint32_t *pairs; /* NULL unless bytes are counted in pairs */
     ByteTables bytes[MAX_CHANNELS];
 } Counter;

@@ -75,7 +75,8 @@ INLINE ptrdiff_t look_up_pairs(const uint8_t *in, uint8_t *out, ptrdiff_t bytes,
     return i;
 }
 
-/* Looks up packed bytes in vectors, or else in any `pairs`, and returns the pixels done. */
+/* Looks up packed bytes in vectors, or else in any `pairs`, and returns the pixels done. AVX2 has
+ * loops only for one channel and for three. */
 static ptrdiff_t look_up_packed(const uint8_t *in, uint8_t *out, ptrdiff_t n, int channels,
                                 const uint8_t *tables, const uint16_t *pairs)
 {

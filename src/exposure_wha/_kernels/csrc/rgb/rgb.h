@@ -22,7 +22,8 @@ void read_segments(const Walk *walk, Segment *read, const void *job);
         name(job, rgb, other, n);                                                          \
     }
 
-/* Makes an inline Segment ready for COPY_IN_USE, which chooses among its copies. */
+/* The first macro compiles a copy of an inline Segment for each instruction set. The second gives
+ * the copy for the instruction set that is in use. */
 #if HAS_X86_VECTORS
 #define COMPILE_FOR_EACH_INSTRUCTION_SET(name)                                             \
     COMPILE_SEGMENT(name, portable, )                                                      \

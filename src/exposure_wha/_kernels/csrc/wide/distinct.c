@@ -31,7 +31,7 @@ INLINE ptrdiff_t count_sized(const void *values, ptrdiff_t n, int itemsize, Slot
     return used > SLOTS / 2 ? -1 : used;
 }
 
-/* Adds to a hash table and returns the slots in use, or -1 once it is half full. */
+/* Adds to a hash table and returns the slots in use, or -1 once it is over half full. */
 ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
                          ptrdiff_t used)
 {

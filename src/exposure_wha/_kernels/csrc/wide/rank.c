@@ -94,7 +94,7 @@ typedef struct {
     uint64_t *words;  /* the map: a bit for each group, set if it has a key */
     int shift;        /* a group spans 2^shift keys */
     uint32_t *before; /* for each word, the bits set in those before it */
-    uint32_t *counts; /* for each group, the pixels that equal its owner */
+    uint32_t *counts; /* for each group, the pixels that equal its owner, and later its rank */
     void *owners;     /* for each group, its owner's height */
     Stray *strays;
 } Bucket;
@@ -150,6 +150,7 @@ INLINE int map_groups(Bucket *bucket, Scratch *scratch, int itemsize, Instructio
     const int shift = bucket->shift =
         shift_to_fit(bucket->span, bits < MOST_BITS ? bits : MOST_BITS);
     const size_t size = (size_t)(bucket->span >> shift) / 64 + 1;
+    /* Each word has 8 bytes, and 4 more in `before`. */
     uint64_t *words = bucket->words = reserve(&scratch->map, 12 * size);
     if (!words)
         return 0;

@@ -20,7 +20,7 @@
 /* Values that go through each stage together. With fewer, a prefetch has no time to arrive. With
  * more, what it fetched leaves the cache again. */
 #define BATCH 128
-/* The hash table's least size. With fewer entries, more levels collide and must be bisected. */
+/* The hash table is at least this sparse. With fewer, more levels collide and must be bisected. */
 #define ENTRIES_PER_LEVEL 8
 /* Levels that the scan for a bin's edge passes at a time, before it goes one by one. */
 #define SKIP 16
@@ -124,6 +124,7 @@ INLINE uint32_t bin_of(const Index *index, uint64_t key, uint64_t *within)
     const Zone *zone = &index->zones[(key - index->first_key) >> index->shift];
     uint64_t offset = key < zone->first_key ? 0 : key - zone->first_key;
     offset = offset > zone->width ? zone->width : offset;
+    /* The top 16 of the offset's low `shift` bits. A single shift by 64 would be undefined. */
     *within = offset << (63 - zone->shift) << 1 >> 48;
     return zone->first_bin + (uint32_t)(offset >> zone->shift);
 }
