@@ -31,7 +31,7 @@ class CountedImage(NamedTuple):
     by_kind: dict[Kind, ImageHistograms]
     # How many times each pixel is counted, where rescaling has spread it over several levels.
     weight: int = 1
-    # These answer as they do for `Pixels`.
+    # As in `Pixels`, so that a `Side` can be asked. Any mask has been applied, and nothing is lazy.
     mask: None = None
     lazy: bool = False
 
@@ -50,7 +50,10 @@ class CountedImage(NamedTuple):
         return histograms
 
     def with_weight(self, weight: int) -> "CountedImage":
-        """Return the image with each pixel counted so many times: a multiple of its weight."""
+        """Return the image with each pixel counted so many times: a multiple of its weight.
+
+        Only the histograms for curves are multiplied. The others are read by their proportions.
+        """
         if weight == self.weight:
             return self
         factor = np.int64(weight // self.weight)

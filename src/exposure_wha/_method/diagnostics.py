@@ -1,7 +1,8 @@
 """Words the warnings for results that are correct but may be unwanted.
 
 There are three topics: a strength that blends two scales, frames whose gain stretches mere noise,
-and frames that are clipped.
+and frames that are clipped. An engine keeps a `FitSummary` of each `Fit`, of a single image or of
+a frame, and issues what `Diagnostics.warnings` makes of them.
 """
 
 from collections import defaultdict

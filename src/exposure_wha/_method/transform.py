@@ -43,6 +43,9 @@ class Transform:
     """A function from pixels to pixels. Each subclass is another kind of transform.
 
     The class says what to count in an image and how to fit to that. An instance writes results.
+
+    A new kind also needs a field of `ImageHistograms` for anything else that it counts, a place in
+    `kinds_for` if a `Histogram` is to serve it, and a record in `_formats.mapping_record`.
     """
 
     curves: Sequence[Curve]
@@ -125,8 +128,8 @@ class Transform:
         n_pixels = pixels[..., :1].size
         limits = clip_range(self.reference_dtype)
 
-        def evaluator(curve: Curve, n_queries: int) -> CurveEvaluator:
-            return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_queries)
+        def evaluator(curve: Curve, n_samples: int) -> CurveEvaluator:
+            return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_samples)
 
         # A table of every bit pattern is the quick way, if there are more pixels than patterns.
         if is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:

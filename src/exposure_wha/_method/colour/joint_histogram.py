@@ -55,10 +55,10 @@ class ColourGrid(SecondPass):
         """Count the cell numbers of the pixels whose three channels are all valid."""
         number_cells = self._cell_numbering(pixels.dtype)
 
-        def count_blocks(own_blocks: Iterator[blocks.Block]) -> Array:
+        def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
             # The kernel counts the cell numbers as an image of one channel.
             counts = np.zeros((1, _N_CELL_NUMBERS), np.int64)
-            for block in own_blocks:
+            for block in thread_blocks:
                 block_mask = None if mask is None else mask[block]
                 valid = _valid_pixels(pixels[block], block_mask)
                 kernels.count_codes(number_cells(pixels[block])[..., np.newaxis], valid, counts)

@@ -52,7 +52,10 @@ class _Response(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Luminance(Transform):
-    """One curve for the luminance of RGB, and what decides how far colours follow it."""
+    """One curve for the luminance of RGB, and what decides how far colours follow it.
+
+    `LegacyLuminance` overrides `luminance_limits`, `chroma_gain` and `channel_limits`.
+    """
 
     # The luminance of black and of white on each side.
     image_span: Range = (0, 0)
@@ -126,7 +129,7 @@ class Luminance(Transform):
     def channel_limits(
         self, gamut: Range, dtype: np.dtype, least: Array, most: Array
     ) -> tuple[Array | float, Array | float]:
-        """Return the range for the results of pixels with these least and greatest channels."""
+        """Return the range for the results' channels. Only the legacy rule looks at the pixels."""
         return gamut
 
     def _recolour(self, rgb: Array, strength: float, out: Array) -> None:
@@ -134,7 +137,9 @@ class Luminance(Transform):
         dtype = luminance_dtype(rgb.dtype)
         (curve,) = self.curves
         limits = self.luminance_limits()
-        evaluate = CurveEvaluator(curve, dtype, FLOAT64, limits, 1, rgb.size // 3)
+        evaluate = CurveEvaluator(
+            curve, dtype, FLOAT64, limits, strength=1, n_samples=rgb.size // 3
+        )
         gamut = self.gamut
         if strength == 1:
             gamut = intersect(gamut, type_range(out.dtype))
@@ -225,6 +230,7 @@ def _find_gamut(dtype: np.dtype, reference: ImageHistograms, *, with_outliers: b
 
     n_skipped = 0
     if not with_outliers:
+        # All but the innermost of the extremes are skipped, or fewer in a tiny image.
         n_outliers = min(luminance.total // TRIM_FOR_RANGE.at_most_one_in, N_EXTREMES - 1)
         # Rescaling or averaging may have multiplied the counts of the extremes.
         n_skipped = n_outliers * lowest.total // N_EXTREMES

@@ -19,6 +19,7 @@ BLOCK_SAMPLES = 3 << 15
 
 #: So many of the lowest and of the highest samples are kept. The innermost sets the gamut, so
 #: fewer would let hot pixels set it, and more would cut off small highlights.
+#: A saved histogram is taken to have kept this many too, so a change would misread older files.
 N_EXTREMES = 8
 
 

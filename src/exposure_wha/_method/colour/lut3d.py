@@ -92,6 +92,7 @@ class Lut3D(Transform):
 
     correction: Correction
 
+    # Mapping files call every LUT so, whether it was fitted to aligned images or by `CrossChannel`.
     name = "aligned"
     whole_pixels = True
 

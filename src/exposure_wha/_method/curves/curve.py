@@ -9,15 +9,15 @@ from ..._types import Array
 
 
 class Tails(NamedTuple):
-    """How a curve goes on beyond the bulk of its levels. Levels outside the bulk are outliers."""
+    """The slopes at which a curve goes on beyond its inliers: all levels but far outliers."""
 
-    #: The slope below the bulk.
+    #: The slope below the inliers.
     below: float
-    #: The slope above the bulk.
+    #: The slope above the inliers.
     above: float
-    #: The index of the bulk's first level.
+    #: The index of the first inlier among the curve's levels.
     first: int
-    #: The index of the bulk's last level.
+    #: The index of the last inlier.
     last: int
 
 

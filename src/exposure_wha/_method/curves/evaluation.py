@@ -29,41 +29,40 @@ _LEAST_SLOPE_BASELINE = 1 / 256
 class CurveEvaluator:
     """A curve as a function of samples, which interpolates and extrapolates unseen levels.
 
-    `source` and `target` are the dtypes of the samples and of the results. The values of unseen
-    levels are clipped to `limits`. `queries` is about how many samples will be mapped in all,
-    which decides how their levels are searched for.
+    The values of unseen levels are clipped to `limits`. `n_samples` is about how many samples will
+    be mapped in all, which decides how their levels are searched for.
     """
 
     def __init__(
         self,
         curve: Curve,
-        source: np.dtype,
-        target: np.dtype,
+        pixel_dtype: np.dtype,
+        result_dtype: np.dtype,
         limits: Range,
         strength: float,
-        queries: int,
+        n_samples: int,
     ) -> None:
         #: The dtype in which to pass the samples. It holds the curve's levels too.
-        self.sample_dtype = np.result_type(source, curve.levels)
+        self.sample_dtype = np.result_type(pixel_dtype, curve.levels)
         if self.sample_dtype.itemsize < FLOAT32.itemsize:
             self.sample_dtype = FLOAT32  # It holds every narrower value, and the kernels take it.
-        self._result_dtype = target
+        self._result_dtype = result_dtype
 
         self._levels = curve.levels.astype(self.sample_dtype, copy=False)
         self._values = curve.values
         self._tails = curve.tails
         self._rounded = None
-        if target.kind in "iu" and strength == 1:
+        if result_dtype.kind in "iu" and strength == 1:
             self._rounded = curve.rounded
 
         if curve.held and curve.values.size:
             limits = intersect(limits, (curve.values[0], curve.values[-1]))
         # A value beyond the result's dtype may come back within it when it is blended.
-        unblended_dtype = target if strength == 1 else FLOAT64
+        unblended_dtype = result_dtype if strength == 1 else FLOAT64
         self._limits = intersect(limits, type_range(unblended_dtype))
 
         self._strength = strength if curve.levels.size else 0
-        self._finder = kernels.LevelFinder(self._levels, queries if self._strength else 0)
+        self._finder = kernels.LevelFinder(self._levels, n_samples if self._strength else 0)
         #: How many samples are best passed at once.
         self.batch_size = self._finder.batch
 
@@ -127,9 +126,9 @@ class CurveEvaluator:
         return np.fmin(np.fmax(interpolated, left_values), right_values)
 
     def _extrapolate_downwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
-        """Overwrite the results below the first level, and in the gap below the bulk."""
-        first_of_bulk = self._tails.first if self._tails else 0
-        for anchor in {0, first_of_bulk}:
+        """Overwrite the results below the first level, and in the gap below the inliers."""
+        first_inlier = self._tails.first if self._tails else 0
+        for anchor in {0, first_inlier}:
             below = (n_levels_below == anchor).nonzero()[0]
             if not below.size:
                 continue
@@ -140,10 +139,10 @@ class CurveEvaluator:
             result[below] = line
 
     def _extrapolate_upwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
-        """Overwrite the results above the last level, and in the gap above the bulk."""
+        """Overwrite the results above the last level, and in the gap above the inliers."""
         last = self._levels.size - 1
-        last_of_bulk = self._tails.last if self._tails else last
-        for anchor in {last_of_bulk, last}:
+        last_inlier = self._tails.last if self._tails else last
+        for anchor in {last_inlier, last}:
             above = (n_levels_below == anchor + 1).nonzero()[0]
             if not above.size:
                 continue
@@ -193,24 +192,30 @@ def blend_by_strength(mapped: Array, samples: Array, strength: float) -> Array:
 
 
 def curve_function(
-    curve: Curve, source: np.dtype, limits: Range, queries: int, dtype: np.dtype = FLOAT64
+    curve: Curve,
+    pixel_dtype: np.dtype,
+    limits: Range,
+    n_samples: int,
+    result_dtype: np.dtype = FLOAT64,
 ) -> Callable[[Array], Array]:
     """Return a function from one channel's samples, in any shape, to the curve's flat values.
 
-    The values have `dtype`. The other arguments are those of `CurveEvaluator`.
+    The arguments are those of `CurveEvaluator`.
     """
-    evaluator = CurveEvaluator(curve, source, dtype, limits, strength=1, queries=queries)
+    evaluator = CurveEvaluator(
+        curve, pixel_dtype, result_dtype, limits, strength=1, n_samples=n_samples
+    )
 
     def evaluate(samples: Array) -> Array:
         return evaluator(blocks.flatten(samples, evaluator.sample_dtype))
 
-    table_pays_off = is_narrow(source) and queries > all_codes(source).size
+    table_pays_off = is_narrow(pixel_dtype) and n_samples > all_codes(pixel_dtype).size
     if not table_pays_off:
         return evaluate
-    table = evaluator.table(source)
+    table = evaluator.table(pixel_dtype)
 
     def look_up(samples: Array) -> Array:
-        codes = samples.view(f"u{source.itemsize}")
+        codes = samples.view(f"u{pixel_dtype.itemsize}")
         return table.take(codes, mode="wrap").reshape(-1)
 
     return look_up

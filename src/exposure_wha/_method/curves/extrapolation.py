@@ -1,7 +1,8 @@
 """Finds the slopes at which a curve goes on beyond the levels that the estimate saw.
 
 The paper takes the line through the two outermost levels. With more than 8 bits those differ by
-noise alone, so each slope is taken over many pixels instead.
+noise alone, so each slope is taken over many pixels instead. A curve that gets no slopes here
+follows the paper's rule, which is in `evaluation`.
 """
 
 from typing import NamedTuple
@@ -33,6 +34,7 @@ _MIN_OUTLIER_PIXELS = 3
 class SlopeSpans(NamedTuple):
     """Where a curve's end slopes are measured. All fields are indices into its levels."""
 
+    # Each slope is that of the line through the curve at its start and at its stop.
     low_start: int
     low_stop: int
     high_start: int
@@ -45,7 +47,8 @@ class SlopeSpans(NamedTuple):
 def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> SlopeSpans | None:
     """Return where to measure the slopes, or None if the paper's rule is to serve."""
     total = histogram.total
-    if histogram.levels.itemsize == 1 or total < _MIN_IMAGE_PIXELS:
+    is_8_bit = histogram.levels.itemsize == 1
+    if is_8_bit or total < _MIN_IMAGE_PIXELS:
         return None
     n_trimmed = TRIM_FOR_SLOPE.n_pixels(total)
     bulk = find_bulk(histogram, n_trimmed)

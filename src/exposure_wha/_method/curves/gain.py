@@ -24,7 +24,8 @@ def limit_gain(curve: Curve, counts: Array, max_gain: float) -> Curve:
 
     from scipy.optimize import isotonic_regression  # Slow to import, and seldom needed.
 
-    # No run spans a step that allows the whole range. Capping those keeps the sums' digits.
+    # A step that may rise by more than the whole curve is never too steep. So its allowance can be
+    # capped, which keeps the running sum from losing the digits of the small ones.
     value_span = values[-1] - values[0]
     steepest_line = np.append(0, np.minimum(allowed_rises, 2 * value_span).cumsum())
     weights = counts / counts.sum()

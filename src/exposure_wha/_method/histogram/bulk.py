@@ -2,7 +2,8 @@
 
 Hot pixels and glints must not set a range or a slope, so those are measured on the bulk. How much
 to trim depends on the use: too little lets outliers in, and too much ignores real highlights.
-Every such rule stands here.
+The rules for levels stand here. The gamut of `luminance_only` is measured on single channels
+instead, and its rule is `N_EXTREMES` in `luminance_counts`.
 """
 
 from typing import NamedTuple
@@ -18,9 +19,9 @@ class Trim(NamedTuple):
 
     # One pixel in so many is left out.
     one_in: int
-    # That is none in a small image, which has hot pixels too. So this many go in any case,
+    # That is none in a small image, which has hot pixels too. So at least this many are left out.
     min_pixels: int
-    # though never more than one pixel in so many.
+    # In a tiny image, `min_pixels` is lowered to one pixel in so many.
     at_most_one_in: int
 
     def n_pixels(self, total: int) -> int:
@@ -28,7 +29,9 @@ class Trim(NamedTuple):
         return max(total // self.one_in, in_a_small_image)
 
 
-#: For black and white, which should lie as far out as outliers allow.
+#: For black and white in `luminance_only`, which should lie as far out as outliers allow.
+#: Its `at_most_one_in` also bounds what the gamut skips, and its `one_in` also sets the scales of
+#: `cross_channel`.
 TRIM_FOR_RANGE = Trim(one_in=1000, min_pixels=8, at_most_one_in=16)
 
 #: For the slope at a curve's end. It trims more, since the sparse outer levels are noisy, and an

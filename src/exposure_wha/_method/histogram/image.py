@@ -7,9 +7,11 @@ from .counts import ChannelHistogram
 
 
 class Extremes(NamedTuple):
-    """The lowest channel of a few pixels that reach lowest, and likewise the highest."""
+    """How far the channels of RGB pixels reach, which their luminance does not tell."""
 
+    # The least few of the pixels' least channels.
     lowest: ChannelHistogram
+    # The greatest few of the pixels' greatest channels.
     highest: ChannelHistogram
 
 

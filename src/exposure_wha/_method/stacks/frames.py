@@ -8,7 +8,10 @@ from ..histogram.image import ImageHistograms
 
 
 def without_blanks(kind: Kind, frame: ImageHistograms) -> ImageHistograms:
-    """Empty the channels that hold one level: they say nothing about the exposure."""
+    """Empty the channels that hold one level: they say nothing about the exposure.
+
+    The others are made compact, since the histograms of many frames may be kept.
+    """
     if not kind.whole_pixels:
         return frame.map(_emptied_if_blank)
     (luminance,) = frame.for_curves

@@ -102,6 +102,7 @@ def find_bands(first_profiles: Sequence[ChannelHistogram]) -> Bands:
     def has_contrast(chosen: Array) -> bool:
         return np.unique(typical_levels[chosen]).size > 1
 
+    # A profile's total is its frame's pixels times `_N_RANKS`.
     min_share = min(_MIN_TRIMMED_PIXELS * _N_RANKS / first_profiles[0].total, _MAX_TRIMMED_SHARE)
     trimmed_share = max(TRIMMED_SHARE_FOR_TREND, min_share)
     bulk = np.minimum(share_below, share_above) >= trimmed_share
@@ -117,12 +118,12 @@ def find_bands(first_profiles: Sequence[ChannelHistogram]) -> Bands:
     if is_saturated and has_contrast(bulk & ~at_top):
         bulk &= ~at_top
 
-    bands = _merge_into_bands(typical_levels, np.where(bulk, slice_sizes, 0))
+    band_slices = _merge_into_bands(typical_levels, np.where(bulk, slice_sizes, 0))
     spots = _find_outliers(levels, bulk).spots & (share_above >= min_share)
     if spots.any():
-        bands = np.vstack([bands, np.where(spots, slice_sizes, 0)])
-    sizes = bands.sum(axis=1)
-    return Bands(bands / sizes[:, np.newaxis], sizes)
+        band_slices = np.vstack([band_slices, np.where(spots, slice_sizes, 0)])
+    sizes = band_slices.sum(axis=1)
+    return Bands(band_slices / sizes[:, np.newaxis], sizes)
 
 
 def _merge_into_bands(levels: Array, slice_sizes: Array) -> Array:

@@ -43,6 +43,7 @@ class Rolling(NamedTuple):
         return fit_frame(estimator, summaries[frame], average)
 
 
+#: The engines tell a windowed target by this union, so each must be listed.
 Windowed = Rolling | Trend
 
 #: An int is the index of a frame, and a `Side` is an image or a histogram from elsewhere.

@@ -116,4 +116,5 @@ def _with_trend_slopes(curve: Curve) -> Curve:
         values = np.append(values, values + step)
     slope_below = float((values[1] - values[0]) / (levels[1] - levels[0]))
     slope_above = float((values[-1] - values[0]) / (levels[-1] - levels[0]))
-    return Curve(levels, values, tails=Tails(slope_below, slope_above, 0, levels.size - 1))
+    tails = Tails(slope_below, slope_above, first=0, last=levels.size - 1)
+    return Curve(levels, values, tails=tails)

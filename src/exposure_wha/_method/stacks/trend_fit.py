@@ -11,6 +11,8 @@ import numpy as np
 from ..._types import Array
 
 _CUBIC_TERMS = 4
+# Along the axis of models, the cubic comes first, and any decays after it.
+_DECAYS = slice(1, None)
 
 # At the start, fading can be far quicker than a polynomial follows. So exponential decays are
 # tried there too, with these time scales as shares of the window.
@@ -105,13 +107,13 @@ def _robust_residuals(times: Array, values: Array, near_start: bool) -> Array:
     for _ in range(_N_ROUNDS):
         residuals = models.residuals(_best_fitting(residuals) | (np.abs(residuals) <= event_limit))
     costs = (np.minimum(np.abs(residuals), event_limit) ** 2).sum(axis=-1)
-    costs[:, 1:] += _DECAY_PENALTY_FRAMES * event_limit[..., 0] ** 2
+    costs[:, _DECAYS] += _DECAY_PENALTY_FRAMES * event_limit[..., 0] ** 2
     residuals = _cheapest(residuals, costs)
 
     kept = _frames_without_events(residuals, event_limit)
     residuals = models.residuals(kept)
     costs = (residuals**2 * kept).sum(axis=-1)
-    costs[:, 1:] += (_DECAY_PENALTY_DEVIATIONS * deviation[..., 0]) ** 2
+    costs[:, _DECAYS] += (_DECAY_PENALTY_DEVIATIONS * deviation[..., 0]) ** 2
     return _cheapest(residuals, costs)
 
 
