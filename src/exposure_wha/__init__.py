@@ -7,7 +7,7 @@ from ._api.mapping import IntensityMapping, load_mapping
 from ._api.match import estimate_mapping, match_exposure_wha
 from ._api.pickling import _unpickle  # noqa: F401 (Pickles look for it here.)
 from ._api.stack import match_stack
-from ._formats.legacy_pickles import register_legacy_names as _provide_old_names
+from ._formats.legacy_pickles import register_legacy_names as _register_legacy_names
 from ._kernels import kernels as _kernel_module
 
 __version__ = "0.1.0"
@@ -27,4 +27,4 @@ __all__ = [
     "rescale_reference",
 ]
 
-_provide_old_names(Histogram, IntensityMapping, _AlignedMapping)
+_register_legacy_names(Histogram, IntensityMapping, _AlignedMapping)

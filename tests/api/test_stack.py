@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -128,6 +130,24 @@ def test_arrays_on_disk_go_frame_by_frame(fading, reference):
     match_stack(stack, reference, out=out)
     assert_array_equal(out.array, match_stack(fading, reference))
     assert stack.largest == fading[0].size
+
+
+@pytest.mark.parametrize("reference", [*REFERENCES, "trend"])
+def test_only_one_frame_from_disk_stays_in_memory(fading, reference):
+    frames_read = []
+    n_alive = []
+
+    class Watched(OnDisk):
+        def __getitem__(self, index):
+            frame = super().__getitem__(index)
+            frames_read.append(weakref.ref(frame))
+            return frame
+
+    def count_alive(done, total):
+        n_alive.append(sum(frame() is not None for frame in frames_read))
+
+    match_stack(Watched(fading), reference, progress=count_alive)
+    assert max(n_alive) == 1
 
 
 def test_masked_stack_and_luminance(rng):

@@ -107,15 +107,20 @@ def checked_reference(
     source: Side,
     reference: Any,
     channel_axis: Any,
-    mask: Any,
+    reference_mask: Any,
     nodata: Any = None,
     name: str = "image",
 ) -> Side:
-    """Check the reference, and that it suits the image."""
+    """Return the reference, once it is known to suit the source, which errors call `name`.
+
+    `channel_axis` counts only if the source is a histogram. Otherwise the source's own does.
+    """
     if isinstance(source, Pixels) and not isinstance(reference, Histogram):
-        side: Side = _reference_like(source, reference, mask, nodata, name)
+        side: Side = _reference_like(source, reference, reference_mask, nodata, name)
     else:
-        side = checked_side(reference, "reference", channel_axis, mask, "reference_mask", nodata)
+        side = checked_side(
+            reference, "reference", channel_axis, reference_mask, "reference_mask", nodata
+        )
     if side.n_channels != source.n_channels:
         raise ValueError(
             f"{name} has {source.n_channels} channel(s) and reference {side.n_channels}; pass the "

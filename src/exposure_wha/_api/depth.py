@@ -120,7 +120,7 @@ def _rescale_histogram(histogram: Histogram, rescaling: Rescaling) -> Histogram:
 def _rescale_levels(
     histograms: ImageHistograms, rescaling: Rescaling, level_dtype: np.dtype
 ) -> ImageHistograms:
-    """Return rescaled histograms. Joint colours hold ranks alone, and stay as they are."""
+    """Return rescaled histograms. A joint histogram holds only ranks, and stays as it is."""
     for_curves = [
         rescaling.rescale_histogram(channel, level_dtype) for channel in histograms.for_curves
     ]

@@ -160,7 +160,7 @@ class Histogram:
         require_countable([self._counts, other._counts], weight)
         first = self._counts.with_weight(weight)
         second = other._counts.with_weight(weight)
-        # Joint colours are left out: each side has its own grid.
+        # The joint histograms of `cross_channel` are left out: each side has its own grid.
         pooled = {}
         for kind in kinds_for(self.n_channels):
             pooled[kind] = kind.pool([first.by_kind[kind], second.by_kind[kind]])

@@ -118,16 +118,17 @@ def match_exposure_wha(
     """
     source = Pixels.checked(image, "image", channel_axis, mask, nodata=nodata)
     kind = checked_kind(source, "image", luminance_only, cross_channel, max_gain)
-    target = checked_reference(source, reference, channel_axis, reference_mask, nodata)
+    reference_side = checked_reference(source, reference, channel_axis, reference_mask, nodata)
 
     returns_objects = _keeps_object_dtype(image, channel_axis, dtype, out)
     if returns_objects:
         dtype = np.float64
-    is_lazy = source.lazy or target.lazy
+    is_lazy = source.lazy or reference_side.lazy
     output = Output.checked(source, strength, dtype, out, is_lazy)
-    estimator = Estimator.between(source, target, kind, checked_max_gain(max_gain))
+    estimator = Estimator.between(source, reference_side, kind, checked_max_gain(max_gain))
 
-    result = engine_for(source, target).match(source, target, estimator, output)
+    engine = engine_for(source, reference_side)
+    result = engine.match(source, reference_side, estimator, output)
     if returns_objects:
         result = result.astype(object)
     return result_for_caller(image, result, out)
@@ -200,7 +201,7 @@ def estimate_mapping(
     """
     source = checked_side(image, "image", channel_axis, mask, "mask", nodata)
     kind = checked_kind(source, "image", luminance_only, cross_channel, max_gain)
-    target = checked_reference(source, reference, channel_axis, reference_mask, nodata)
-    estimator = Estimator.between(source, target, kind, checked_max_gain(max_gain))
-    transform = engine_for(source, target).estimate(source, target, estimator)
+    reference_side = checked_reference(source, reference, channel_axis, reference_mask, nodata)
+    estimator = Estimator.between(source, reference_side, kind, checked_max_gain(max_gain))
+    transform = engine_for(source, reference_side).estimate(source, reference_side, estimator)
     return IntensityMapping(transform)

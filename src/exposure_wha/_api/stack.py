@@ -181,11 +181,15 @@ def _checked_image_or_histogram(
     stack: Pixels, reference: Any, reference_mask: Any, nodata: Any
 ) -> Side:
     """Return the reference, once it is known to suit a frame of the stack."""
-    # A blank stands in for the frame, so that checking the reference reads none.
-    blank_stack = stack._replace(array=np.broadcast_to(0, stack.array.shape), mask=None)
-    blank_frame = blank_stack.frame(0)
+    # Zeros stand in for the frame, so that checking the reference reads none.
+    zeros = stack._replace(array=np.broadcast_to(0, stack.array.shape), mask=None)
     return checked_reference(
-        blank_frame, reference, None, reference_mask, nodata, "a frame of stack"
+        zeros.frame(0),
+        reference,
+        channel_axis=None,
+        reference_mask=reference_mask,
+        nodata=nodata,
+        name="a frame of stack",
     )
 
 

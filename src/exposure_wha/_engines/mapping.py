@@ -29,27 +29,27 @@ def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
 
     samples = source.values()
     mapped = source.channels_last(result)
-    hidden = source.missing_mask()
-    if hidden is None:
+    missing = source.missing_mask()
+    if missing is None:
         transform.write(samples, output.strength, mapped)
         avoid_nodata(mapped, source.nodata, transform.reference_range)
     else:
-        hidden = source.channels_last(hidden)
-        originals = samples[hidden]  # Copied first, since `mapped` may be `samples` itself.
-        _write_around_hidden(transform, samples, hidden, output, mapped)
+        missing = source.channels_last(missing)
+        originals = samples[missing]  # Copied first, since `mapped` may be `samples` itself.
+        _write_around_missing(transform, samples, missing, output, mapped)
         avoid_nodata(mapped, source.nodata, transform.reference_range)
-        mapped[hidden] = cast(originals, output.dtype)
+        mapped[missing] = cast(originals, output.dtype)
     return with_image_mask(pixels.array, result, output.out)
 
 
-def _write_around_hidden(
-    transform: Transform, samples: Array, hidden: Array, output: Output, mapped: Array
+def _write_around_missing(
+    transform: Transform, samples: Array, missing: Array, output: Output, mapped: Array
 ) -> None:
-    """Fill `mapped`, so that no hidden sample affects the other channels of its pixel."""
+    """Fill `mapped`, so that no missing sample affects the other channels of its pixel."""
     if not transform.whole_pixels:
         transform.write(samples, output.strength, mapped)
         return
-    is_incomplete = hidden.any(axis=-1) & ~hidden.all(axis=-1)
+    is_incomplete = missing.any(axis=-1) & ~missing.all(axis=-1)
     incomplete = samples[is_incomplete]
     transform.write(samples, output.strength, mapped)
 

@@ -26,6 +26,7 @@ from .writing import writing_to
 
 
 def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
+    """Return what each of these kinds of transform needs to know of one side."""
     return {kind: count(side, kind) for kind in kinds}
 
 
@@ -37,7 +38,10 @@ def average(stack: Pixels, kind: Kind) -> ImageHistograms:
 def estimate(
     source: Side, reference: Side, estimator: Estimator, allow_empty: bool = False
 ) -> Transform:
-    """Count both sides, and return the transform between them."""
+    """Count both sides, and return the transform between them.
+
+    With `allow_empty`, a source without valid pixels is an error only if it has a mask.
+    """
 
     def count_source(side: Side) -> ImageHistograms:
         return count(side, estimator.kind)
@@ -46,9 +50,10 @@ def estimate(
         return count(side, estimator.kind).compact()
 
     source_counts, reference_counts = count_pair(count_source, count_reference, source, reference)
+    # With a mask, `check_and_fit` raises an error that names it.
     if not (allow_empty or estimator.has_mask):
-        require_pixels(source_counts, "image", None)
-    # Counts that were made just now belong to no one else.
+        require_pixels(source_counts, "image", mask_name=None)
+    # Counts that were made just now belong to no one else, so the curves may take their memory.
     reuse = isinstance(source, Pixels)
     return estimator.check_and_fit(source_counts, reference_counts, reuse)
 
@@ -95,9 +100,9 @@ def match_frames(
         fitted_frames = _fit_to_windows(stack, target, estimator)
     else:
         fitted_frames = _fit_to_reference(stack, target, reference, estimator)
-    summaries = []
+    fit_summaries = []
     for frame, (pixels, fit) in enumerate(fitted_frames):
-        summaries.append(fit.summary(frame))
+        fit_summaries.append(fit.summary(frame))
         region = stack.frame_index(frame)
         if not is_stored(array) and not is_stored(result):
             map_image(fit.transform, pixels, output._replace(out=np.asarray(result)[region]))
@@ -111,7 +116,7 @@ def match_frames(
         report_frame()
 
     diagnostics = stack_diagnostics(target, estimator, output)
-    WarnOnce()(diagnostics.warnings(summaries, all_frames=True))
+    WarnOnce()(diagnostics.warnings(fit_summaries, all_frames=True))
     return with_image_mask(array, result, output.out)
 
 
@@ -175,6 +180,7 @@ def _fit_to_windows(
             if index not in summaries:
                 neighbour = pixels if index == frame else stack.frame(index)
                 summaries[index] = target.summarise(kind, count(neighbour, kind))
+                del neighbour  # A frame from disk would stay in memory while the next is read.
         yield pixels, target.fit(estimator, frame, summaries)
 
 

@@ -2,6 +2,8 @@
 
 They give the same bytes as the general way, but build no curves. For small images those cost more
 than the pixels, and for floats with many levels more memory and a search for each pixel.
+
+A code is the bit pattern of an 8- or 16-bit sample, used as an index into a table.
 """
 
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ from .._pixels.output import Output
 from .._types import Array
 from .counting import count_pair
 
+# The tables take each code for its level, which holds only for unsigned dtypes.
 _TABLE_DTYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
 # All channels' tables are held at once, so only those of grey, RGB and RGBA are made.
 _MAX_TABLE_CHANNELS = 4
@@ -61,7 +64,8 @@ def find_shortcut(
 ) -> Transform | None:
     """Return a transform that can write this image once, or None to go the general way.
 
-    Any call that is due an error or a warning goes the general way, which gives those.
+    Any call that is due an error or a warning goes the general way, which gives those. So must a
+    call with an option that changes the curves, since the shortcuts know only plain WHA.
     """
     is_plain = estimator.kind is Transform and estimator.max_gain is None and source.mask is None
     if not (COMPILED and is_plain):
@@ -96,7 +100,11 @@ def _table_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
         return None
     means, reference_range = tabulated
     return _TableShortcut(
-        (), estimator.image_dtype, estimator.reference_dtype, reference_range, means
+        curves=(),
+        image_dtype=estimator.image_dtype,
+        reference_dtype=estimator.reference_dtype,
+        reference_range=reference_range,
+        means=means,
     )
 
 
@@ -153,7 +161,11 @@ def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
         partition.match(reference_levels, wanted.cumulative_counts, LEVELS_PER_BLOCK)
         partitions.append(partition)
     return _RadixShortcut(
-        (), estimator.image_dtype, estimator.reference_dtype, reference_range, partitions
+        curves=(),
+        image_dtype=estimator.image_dtype,
+        reference_dtype=estimator.reference_dtype,
+        reference_range=reference_range,
+        partitions=partitions,
     )
 
 

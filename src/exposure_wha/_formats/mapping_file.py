@@ -122,7 +122,10 @@ def _parse_curves(
 
 
 def _parse_curve(entry: Record, usual_dtype: np.dtype, reference_dtype: np.dtype) -> Record:
-    """Return one curve. Its levels have the usual dtype, unless it names another."""
+    """Return one curve. Its levels have the usual dtype, unless it names another.
+
+    `reference_dtype` is the dtype of its "rounded" values, if it has any.
+    """
     levels = fields.read_levels(entry, _level_dtype_of(entry, usual_dtype), usual_dtype)
     if not levels.size:
         raise ValueError("a curve has no 'levels'")

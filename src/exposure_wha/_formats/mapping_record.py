@@ -1,4 +1,8 @@
-"""A mapping's transform as a record, and back."""
+"""A mapping's transform as a record, and back.
+
+A key is written in `to_record`, or in the transform's `parts` if it holds curves or an array. It is
+read in `from_record`, and `mapping_file` checks it before that if the record comes from a file.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +20,8 @@ from .._types import Array
 from .legacy_mappings import is_legacy_luminance
 from .records import MAPPING, Record, dtype_name, holds_exactly
 
-#: What a luminance mapping has besides its curve. Each is a least and a greatest value.
+#: What a luminance mapping has besides its curve: black and white of each side's luminance, and
+#: the range of a channel in the result. Each is a least and a greatest value.
 LUMINANCE_RANGE_KEYS = ("image_span", "reference_span", "gamut")
 
 

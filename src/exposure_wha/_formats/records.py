@@ -53,6 +53,8 @@ class Format(NamedTuple):
             )
 
 
+# Version 2 added the damping of luminance. Version 3 added levels that only their "level_dtype"
+# holds, and luminance values beyond the reference's dtype.
 MAPPING = Format("mapping", newest_version=3)
 HISTOGRAM = Format("histogram", newest_version=1)
 

@@ -18,6 +18,7 @@ class Job:
 
     # One file, or those of one OME set.
     file_set: files.FileSet
+    # Where the resulting image goes.
     image: Target | None
     mapping_path: Path | None = None
     plot_path: Path | None = None

@@ -1,4 +1,8 @@
-"""Finds the images that the files, folders and wildcards on a command line stand for."""
+"""Finds the images that the files, folders and wildcards on a command line stand for.
+
+An OME set is the files among which one OME-TIFF's images are shared out. A `files.FileSet` is such
+a set, or a single file.
+"""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path

@@ -90,7 +90,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     """Estimate and apply in one graph. Only a reference in memory is counted now."""
     source = in_chunks(pixels, estimator.kind)
     lazy_reference = _prepare_reference(source, reference, estimator)
-    counts = count_lazily(source, estimator.kind, source.array.nbytes)
+    counts = count_lazily(source, estimator.kind, held_bytes=source.array.nbytes)
     output = output.with_final_dtype(source, reference.dtype, lazy_reference.value_range)
 
     # What the dtypes already tell is said now, and not when the result is computed.
@@ -116,7 +116,7 @@ def match_frames(
     source = in_chunks(stack, kind)
     frame_axis = source.frame_axis
     assert frame_axis is not None
-    counts = count_lazily(source, kind, _waiting_bytes(source, frame_axis, target))
+    counts = count_lazily(source, kind, held_bytes=_held_bytes(source, frame_axis, target))
 
     if source.mask is not None:
         # A mask for each frame is checked as a whole only if all frames are read anyway.
@@ -145,7 +145,7 @@ def match_frames(
     return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce())
 
 
-def _waiting_bytes(stack: Pixels, frame_axis: int, target: Target) -> float:
+def _held_bytes(stack: Pixels, frame_axis: int, target: Target) -> float:
     """Return about how much of the stack must be counted before a chunk of it can be mapped."""
     if isinstance(target, Mean):
         return float(stack.array.nbytes)

@@ -81,7 +81,8 @@ def _plan_frames_like_inputs(
     if len(file_sets) != len(frame_files):  # The files of one OME set are the frames.
         file_sets = [files.FileSet(named=[path], members=[path]) for path in frame_files]
     for frame, target in zip(file_sets, targets, strict=True):
-        # With a format, a frame that lies in several files is planned as the one that it becomes.
+        # A frame that is an OME set becomes one file. Any format tells the plan so, where None
+        # would plan a file for each member.
         plan.writes_result(frame, target.path, target.format_name or "TIFF")
     return targets
 

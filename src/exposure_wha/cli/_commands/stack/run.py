@@ -87,7 +87,8 @@ def run_stack(options: StackOptions) -> None:
                     frames.use_mask(mask)
                     _correct_stack(options, frames, reference, writer)
             opened.close()  # Windows cannot replace a file that is open.
-    note_losses(Path(options.output), dict.fromkeys(lost))
+    lost_without_repeats = dict.fromkeys(lost)
+    note_losses(Path(options.output), lost_without_repeats)
 
 
 def _check_reference_options(options: StackOptions) -> None:
@@ -159,7 +160,8 @@ def _correct_stack(
         reference = options.reference
 
     # Frames in separate files can each declare a nodata value of their own.
-    nodata = options.nodata if frames.files else head.nodata
+    has_file_per_frame = bool(frames.files)
+    nodata = options.nodata if has_file_per_frame else head.nodata
     with progress_callback("frame") as progress:
         match_stack(
             frames,
