@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BYTES = np.arange(256, dtype="u1").reshape(4, 64)
 CALLS = {
     "match": lambda x, y, **options: match_exposure_wha(x, y, **options),

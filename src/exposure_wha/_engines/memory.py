@@ -171,17 +171,19 @@ def _fit_to_windows(
 ) -> Iterator[tuple[Pixels, Fit]]:
     """Yield each frame with its fit. No earlier frame is read again: it may be overwritten."""
     kind = estimator.kind
-    summaries: dict[int, ImageHistograms] = {}
+    reduced_frames: dict[int, ImageHistograms] = {}
     for frame in range(stack.n_frames):
         pixels = stack.frame(frame)
         needed = target.frames_needed(frame)
-        summaries = {index: summaries[index] for index in needed if index in summaries}
+        reduced_frames = {
+            index: reduced_frames[index] for index in needed if index in reduced_frames
+        }
         for index in needed:
-            if index not in summaries:
+            if index not in reduced_frames:
                 neighbour = pixels if index == frame else stack.frame(index)
-                summaries[index] = target.summarise(kind, count(neighbour, kind))
+                reduced_frames[index] = target.reduce_frame(kind, count(neighbour, kind))
                 del neighbour  # A frame from disk would stay in memory while the next is read.
-        yield pixels, target.fit(estimator, frame, summaries)
+        yield pixels, target.fit(estimator, frame, reduced_frames)
 
 
 def _count_frame(frame: Pixels, kind: Kind) -> ImageHistograms:

@@ -18,7 +18,7 @@ from ._io.tile_config import PlacedTile, read_tile_config, write_tile_config
 from ._io.write import write_picture
 from ._io.write_in_windows import save_results
 from ._legacy import apply_mapping, open_stack, read_mask, stack_writer
-from ._legacy_pickles import register_legacy_names as _provide_old_names
+from ._legacy_pickles import register_legacy_names as _register_legacy_names
 from ._losses import refuse_loss_in_place
 from ._matching.apply_saved import apply_saved
 from ._matching.mask import Mask
@@ -80,4 +80,4 @@ __all__ = [
     "write_tile_config",
 ]
 
-_provide_old_names()
+_register_legacy_names()

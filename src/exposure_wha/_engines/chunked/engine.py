@@ -126,9 +126,9 @@ def match_frames(
             counts = _with_mask_check(counts, read_anew(source.mask))
 
     if isinstance(target, Windowed):
-        summaries = map_items(partial(target.summarise, kind), counts)
+        reduced_frames = map_items(partial(target.reduce_frame, kind), counts)
         fit_chunk = partial(_fit_to_windows, target, estimator)
-        fits = map_frames(fit_chunk, summaries, frame_axis, target.frames_needed, "wha-fit-")
+        fits = map_frames(fit_chunk, reduced_frames, frame_axis, target.frames_needed, "wha-fit-")
     else:
         frames = map_items(partial(without_blanks, kind), counts)
         if isinstance(target, Side):
@@ -171,9 +171,12 @@ def _fit_image(estimator: Estimator, source: ImageHistograms, reference: ImageHi
 
 
 def _fit_to_windows(
-    target: Windowed, estimator: Estimator, frames: range, summaries: dict[int, ImageHistograms]
+    target: Windowed,
+    estimator: Estimator,
+    frames: range,
+    reduced_frames: dict[int, ImageHistograms],
 ) -> list[Fit]:
-    return [target.fit(estimator, frame, summaries) for frame in frames]
+    return [target.fit(estimator, frame, reduced_frames) for frame in frames]
 
 
 def _average_lazily(frames: Any, frame_axis: Any) -> Any:

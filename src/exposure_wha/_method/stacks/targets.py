@@ -1,7 +1,7 @@
 """What the frames of a stack can be matched to: the `reference` of `match_stack`, once checked.
 
 A windowed target gives each frame its own reference, from the frames around it. An engine keeps
-`summarise` of each frame that `frames_needed` lists, and hands those to `fit`.
+`reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ class Rolling(NamedTuple):
     window: int
     n_frames: int
 
-    def summarise(self, kind: Kind, frame: ImageHistograms) -> ImageHistograms:
+    def reduce_frame(self, kind: Kind, frame: ImageHistograms) -> ImageHistograms:
         """Return what `fit` needs to know of a frame."""
         return without_blanks(kind, frame)
 
@@ -37,10 +37,10 @@ class Rolling(NamedTuple):
         return range(max(frame - reach, 0), min(frame + reach + 1, self.n_frames))
 
     def fit(
-        self, estimator: Estimator, frame: int, summaries: Mapping[int, ImageHistograms]
+        self, estimator: Estimator, frame: int, reduced_frames: Mapping[int, ImageHistograms]
     ) -> Fit:
-        average = average_frames(summaries[i] for i in self.frames_needed(frame))
-        return fit_frame(estimator, summaries[frame], average)
+        average = average_frames(reduced_frames[i] for i in self.frames_needed(frame))
+        return fit_frame(estimator, reduced_frames[frame], average)
 
 
 #: The engines tell a windowed target by this union, so each must be listed.

@@ -27,7 +27,7 @@ class Trend(NamedTuple):
     window: int
     n_frames: int
 
-    def summarise(self, kind: Kind, frame: ImageHistograms) -> ImageHistograms:
+    def reduce_frame(self, kind: Kind, frame: ImageHistograms) -> ImageHistograms:
         """Return the quantile profile of each channel, which is all that `fit` needs of a frame."""
         channels = without_blanks(kind, frame).for_curves
         return ImageHistograms([quantile_profile(channel) for channel in channels])
@@ -37,7 +37,7 @@ class Trend(NamedTuple):
         return sorted({*self._window_around(0), *self._window_around(frame)})
 
     def fit(
-        self, estimator: Estimator, frame: int, summaries: Mapping[int, ImageHistograms]
+        self, estimator: Estimator, frame: int, reduced_frames: Mapping[int, ImageHistograms]
     ) -> Fit:
         """Return the fit that takes the trend at a frame's time to the trend at the start."""
         # Events may exceed all that the reference holds, and its dtype too.
@@ -46,8 +46,8 @@ class Trend(NamedTuple):
         trends_at_start = []
         curves = []
         peaks = []
-        for channel, profile in enumerate(summaries[frame].for_curves):
-            now, at_start = self._trend_now_and_at_start(frame, channel, summaries)
+        for channel, profile in enumerate(reduced_frames[frame].for_curves):
+            now, at_start = self._trend_now_and_at_start(frame, channel, reduced_frames)
             trends_now.append(now)
             trends_at_start.append(at_start)
             curve = _with_trend_slopes(estimator.fit_curve(now, at_start))
@@ -71,12 +71,12 @@ class Trend(NamedTuple):
         return range(start, min(start + self.window, self.n_frames))
 
     def _trend_now_and_at_start(
-        self, frame: int, channel: int, summaries: Mapping[int, ImageHistograms]
+        self, frame: int, channel: int, reduced_frames: Mapping[int, ImageHistograms]
     ) -> tuple[ChannelHistogram, ChannelHistogram]:
         """Return two histograms of one channel with a level for each band, or two empty ones."""
 
         def profile_of(index: int) -> ChannelHistogram:
-            return summaries[index].for_curves[channel]
+            return reduced_frames[index].for_curves[channel]
 
         if not profile_of(frame).total:
             return profile_of(frame), profile_of(frame)
