@@ -1,7 +1,7 @@
 """Regions of the world, from Labels, Shapes or an image's extent, and the pixels that they cover.
 
-A region holds all along an axis that it lacks. With `all_slices`, so it does along the axes
-across the slice that it was drawn on.
+A region with fewer axes than the image is repeated along the others, so 2D labels serve every
+frame of a stack. With `all_slices`, what is drawn on just one slice is repeated in the same way.
 
 Both kinds of region have the same two methods:
 
@@ -36,7 +36,7 @@ class GridRegion(NamedTuple):
     shape: tuple[int, ...]
     labels: Any = None
     all_slices: bool = False
-    # The axes along which the labels' only slice holds everywhere.
+    # The axes along which the labels' only slice is repeated.
     broadcast_axes: tuple[int, ...] = ()
 
     def reduce_to(self, ndim: int) -> "GridRegion":
@@ -50,7 +50,7 @@ class GridRegion(NamedTuple):
         return self._replace(shape=labelled.shape, labels=labelled)
 
     def _with_single_slices_broadcast(self, labelled: Any) -> "GridRegion":
-        """Return a region that holds all along each axis on which just one slice is labelled."""
+        """Return a region that is repeated along each axis on which just one slice is labelled."""
         ndim = labelled.ndim
         broadcast_axes: list[int] = []
         for axis in range(ndim):

@@ -7,7 +7,7 @@ import numpy as np
 
 from exposure_wha import IntensityMapping
 
-# The display settings that do not depend on the scale of the values.
+# The display settings that do not depend on the range of the values.
 _APPEARANCE = (
     "colormap",
     "blending",
@@ -28,7 +28,7 @@ _MIN_CONTRAST_SPAN = 1e-6
 
 
 class Contrast(NamedTuple):
-    """A layer's contrast limits and gamma: the settings that depend on the scale of its values."""
+    """A layer's contrast limits and gamma: the settings that depend on the range of its values."""
 
     low: float
     high: float
@@ -79,7 +79,7 @@ class Contrast(NamedTuple):
 
 
 def copy_appearance(layer: Any) -> dict[str, Any]:
-    """Return the other display settings, as arguments that share nothing with the layer."""
+    """Return all display settings but contrast, as arguments that share nothing with the layer."""
     arguments = {name: getattr(layer, name) for name in _APPEARANCE}
     arguments["plane"] = {
         "position": layer.plane.position,

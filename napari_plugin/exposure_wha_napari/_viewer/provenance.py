@@ -1,7 +1,9 @@
 """Makes the record for each kind of result. See `record` for its keys.
 
-Its call is the library's own where that takes the layers' data as it is, since such a call also
-serves outside napari. Otherwise it is one of this package's functions of layers.
+A record holds the call that Copy as Python gives. That is a call of the library where it takes the
+layers' data as it is, since such a call also serves outside napari. Otherwise it calls a function
+of `_functions`. Either way, each option that is not at its default becomes a keyword, so a new
+option needs nothing here unless the library lacks it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -115,7 +117,7 @@ def _library_keywords(
 ) -> dict[str, Any]:
     """Return the keywords with which the library gives the same result as the widget."""
     keywords = _non_default(options)
-    keywords.pop("all_slices", None)
+    keywords.pop("all_slices", None)  # The library lacks it, and without a region it does nothing.
     if layer.rgb:
         keywords["channel_axis"] = -1
     keywords["dtype"] = np.dtype(result_dtype).name

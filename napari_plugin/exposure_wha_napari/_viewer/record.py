@@ -9,7 +9,8 @@ A record is a dict of plain values, so that it can be saved. `provenance` makes 
 
 `results` and `previews` add these:
 
-- ``role``: what kind of result it is, such as "matched" or "preview".
+- ``role``: what kind of result it is, such as "matched" or "preview". A preview that the user
+  has renamed or duplicated becomes "kept".
 - ``source``: the id of the layer that was corrected.
 - ``id`` and ``name``: the result layer's own, at the time. They tell if it was renamed or copied.
 - ``hides``: for a preview, the ids of the layers that were hidden for its sake.

@@ -46,9 +46,9 @@ def make_stack_result(
     layer: Any, reference: Any, options: StackOptions, pyramid: list[Any]
 ) -> Result:
     """Return a stack's result. `reference` is a frame's index, a name, or another layer."""
-    # Frames that are matched among themselves stay on their own layer's scale.
-    scale_layer = layer if isinstance(reference, int | str) else reference
-    contrast = _contrast_towards(layer, Contrast.from_layer(scale_layer), options.strength)
+    # Frames that are matched among themselves keep their own layer's range of values.
+    contrast_layer = layer if isinstance(reference, int | str) else reference
+    contrast = _contrast_towards(layer, Contrast.from_layer(contrast_layer), options.strength)
     record = record_for_stack(layer, reference, options, pyramid[0].dtype)
     return Result(layer, pyramid, contrast, record)
 

@@ -11,6 +11,7 @@ from .._layers.snapshot import as_layer_data
 from .display import Contrast, copy_appearance, covers_layers_below
 from .record import METADATA_KEY, PREVIEW_ROLE, id_of, managed_role, record_of
 
+# What a result takes from its source layer, both when it is added and each time it is updated.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -38,7 +39,8 @@ def show_results(viewer: Any, role: str, results: Sequence[Result]) -> list[Any]
     """
     records = [record_of(layer) for layer in viewer.layers]
     records += [result.record for result in results]
-    # To overwrite an input would make a lie of the record that names it.
+    # A layer that a record names as an input is never overwritten, or the record's code would no
+    # longer give the same result.
     input_ids: set[str] = set()
     for record in records:
         input_ids.update(record.get("layers", {}).values())
@@ -106,7 +108,7 @@ def _write_record(layer: Any, role: str, result: Result, hidden_ids: list[str]) 
 
 
 def _add_layer(viewer: Any, role: str, result: Result, above: Any) -> Any:
-    """Insert a new layer for the result, somewhere over the layer `above`, and return it."""
+    """Insert a new layer for the result, higher in the list than `above`, and return it."""
     source_layer = result.source_layer
     layer = Image(
         result.layer_data,
@@ -167,6 +169,7 @@ def _keeping_selection(viewer: Any) -> Iterator[None]:
 
 
 def _update_layer(layer: Any, result: Result) -> None:
+    """Give an earlier result the new data, contrast and geometry. Its appearance stays."""
     # Each change redraws the layer, so make only those that are needed.
     current_geometry = _copy_geometry(layer)
     for name, value in _copy_geometry(result.source_layer).items():

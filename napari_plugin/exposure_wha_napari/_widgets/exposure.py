@@ -9,7 +9,7 @@ Its work has three stages, and a change of a control repeats only those that it 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox, PushButton
@@ -37,8 +37,7 @@ from .._work.exposure import (
 from .._work.mapper import LayerMapper, map_layers
 from .._work.preview import MappedView
 from .matching import MatchingPanel
-from .parts.channel_styles import channel_styles
-from .parts.controls import Choice
+from .parts.exposure_plot import ExposurePlot
 from .parts.mapping_dialogs import ask_for_mapping_path, save_mapping_with_dialog
 
 _PLOT_HEIGHT_PIXELS = 230
@@ -47,23 +46,16 @@ _PLOT_HEIGHT_PIXELS = 230
 _DEBOUNCE_MS = 200
 
 
-class _PlottedChannel(NamedTuple):
-    """An entry of the histogram list: one of the layers to correct, and one of its channels."""
-
-    layer_index: int
-    channel: int
-
-
 class MatchExposure(MatchingPanel):
     """Matches image layers to a reference, with a live preview and a plot of the curves."""
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         run_tooltip = "Add the matched image as a layer, or update that layer"
         super().__init__(viewer, run_tooltip, _PLOT_HEIGHT_PIXELS)
-        # One for each layer to correct, or none while they are outdated.
-        self._counts: list[CountedPair] = []
+        # What stages 1 and 2 gave for each layer to correct. Empty while that is outdated.
+        self._counted_pairs: list[CountedPair] = []
         self._mappers: list[LayerMapper] = []
-        # The settings that each of those two depends on, as last seen.
+        # The settings that each of those stages depends on, as last seen.
         self._count_settings: list[Any] = []
         self._mapping_settings: list[Any] = []
         self._estimate_timer = self._make_debounce_timer(self._estimate_quietly)
@@ -77,7 +69,7 @@ class MatchExposure(MatchingPanel):
             name="same_scene", tooltip="Both layers show one scene: align them, for truer colours"
         )
         self._preview = CheckBox(name="preview", tooltip="Show the visible slice while you adjust")
-        self._histogram = Choice("histogram", "The channel whose histograms are drawn")
+        self._exposure_plot = ExposurePlot(self._plot, self._note)
         save = PushButton(name="save", text="Save mapping", tooltip="As JSON, or as a .cube LUT")
         load = PushButton(
             name="load", text="Apply saved", tooltip="Apply a saved mapping to the image"
@@ -91,16 +83,20 @@ class MatchExposure(MatchingPanel):
                 (self._image,),
                 (self._reference,),
                 (self._pair_channels,),
-                (self._channel_axis,),
+                (self._shared.channel_axis,),
                 (self._region,),
                 (self._reference_region,),
                 (self._all_slices,),
-                (self._strength,),
+                (self._shared.strength,),
                 (self._luminance_only, self._cross_channel),
                 (self._same_scene, self._preview),
-                (self._histogram,),
+                (self._exposure_plot.choice,),
             ],
-            folded=[(self._nodata, self._ignore_zeros), (self._max_gain,), (save, load)],
+            folded=[
+                (self._shared.nodata, self._shared.ignore_zeros),
+                (self._max_gain,),
+                (save, load),
+            ],
         )
         self._preview.changed.connect(self._on_preview_toggled)
         self._cancel_button.changed.connect(self._untick_outdated_preview)
@@ -130,9 +126,10 @@ class MatchExposure(MatchingPanel):
 
         self._reference_region.enabled = self._region.value != OVERLAP
         self._max_gain.enabled = not (self._same_scene.value or self._uses_cross_channel())
-        styles = channel_styles(layers, self._histograms_per_layer())
-        self._histogram.update_choices([(style.label, i) for i, style in enumerate(styles)])
-        self._form.show_only_if(cross_channel=self._all_are_rgb(), histogram=len(styles) > 1)
+        self._exposure_plot.list_channels(layers, self._shared.chosen_channel_axis())
+        self._form.show_only_if(
+            cross_channel=self._all_are_rgb(), histogram=self._exposure_plot.has_several_channels
+        )
 
     def _untick_other_methods(self, toggled_box: Any, ticked: bool) -> None:
         if not ticked:
@@ -147,7 +144,7 @@ class MatchExposure(MatchingPanel):
         return ExposureOptions(
             cross_channel=self._uses_cross_channel(),
             same_scene=self._same_scene.value,
-            **self._shared_options(),
+            **self._read_matching_options(),
         )
 
     # Reacting to changes.
@@ -156,11 +153,11 @@ class MatchExposure(MatchingPanel):
         """Keep the counts and the mappings as far as the change leaves them valid."""
         count_settings = [
             self._input_layers(),
-            self._channel_axis.value,
+            self._shared.channel_axis.value,
             self._region.value,
             self._reference_region.value,
             self._all_slices.value,
-            self._nodata.value,
+            self._shared.nodata.value,
             self._cross_channel.value,
             self._same_scene.value,
         ]
@@ -170,12 +167,12 @@ class MatchExposure(MatchingPanel):
                 self._try_action(self._refresh_preview_and_plot, quietly=True)
             return
 
-        valid_counts = self._counts if count_settings == self._count_settings else []
-        self._discard_outdated()
-        self._counts = valid_counts
+        still_valid = self._counted_pairs if count_settings == self._count_settings else []
+        self._discard_outdated()  # This drops the counts too, so put those back that still hold.
+        self._counted_pairs = still_valid
         self._count_settings = count_settings
         self._mapping_settings = mapping_settings
-        if valid_counts:
+        if still_valid:
             self._estimate_timer.start()
 
     def _discard_outdated(self) -> None:
@@ -186,7 +183,7 @@ class MatchExposure(MatchingPanel):
             self._estimate_timer.start()
 
     def _discard_estimates(self) -> None:
-        self._counts = []
+        self._counted_pairs = []
         self._mappers = []
 
     def _report_error(self, error: Exception, text: str, quietly: bool) -> None:
@@ -218,24 +215,24 @@ class MatchExposure(MatchingPanel):
         ]
 
         def keep(estimates: Estimates) -> None:
-            self._counts = estimates.counts
+            self._counted_pairs = estimates.counted_pairs
             self._mappers = estimates.mappers
             if len(pairs) == 1 and options.has_region:
-                self._note.add_to_outcome(_describe_compared_fractions(self._counts[0]))
+                self._note.add_to_outcome(_describe_compared_fractions(self._counted_pairs[0]))
             self._refresh_preview_and_plot()
             if then is not None:
                 then()
 
-        work = partial(estimate_pairs, pairs, self._counts)
+        work = partial(estimate_pairs, pairs, self._counted_pairs)
         self._start_job("Counting pixels", work, keep, quietly=quietly)
 
     def _estimate_quietly(self) -> None:
         """Estimate again after a change, if the preview needs it or the counts make it quick."""
-        if not self._runner.busy and (self._preview.value or self._counts):
+        if not self._runner.busy and (self._preview.value or self._counted_pairs):
             self._try_action(partial(self._estimate, quietly=True), quietly=True)
 
     def _mappers_at_strength(self) -> list[LayerMapper]:
-        return [mapper._replace(strength=self._strength.value) for mapper in self._mappers]
+        return [mapper._replace(strength=self._shared.strength.value) for mapper in self._mappers]
 
     # The preview and the plot.
 
@@ -247,6 +244,7 @@ class MatchExposure(MatchingPanel):
             self._try_action(self._estimate)
 
     def _untick_outdated_preview(self) -> None:
+        """After Cancel, turn off a preview that was still waiting for its mappings."""
         if not self._mappers:
             self._preview.value = False
 
@@ -265,37 +263,12 @@ class MatchExposure(MatchingPanel):
                 results.append(make_result(views))
             previews.show_previews(self._viewer, results)
 
-    def _histograms_per_layer(self) -> list[int]:
-        """Return how many each layer has: one a channel, but one in all for a photograph."""
-        axis = self._chosen_channel_axis()
-        counts = []
-        for layer in self._layers_to_correct():
-            has_channel_axis = not layer.rgb and axis is not None and axis < layer.ndim
-            counts.append(layer.data.shape[axis] if has_channel_axis else 1)
-        return counts
-
-    def _plotted_channel(self) -> _PlottedChannel:
-        entries = []
-        for layer_index, n_histograms in enumerate(self._histograms_per_layer()):
-            for channel in range(n_histograms):
-                entries.append(_PlottedChannel(layer_index, channel))
-        return entries[self._histogram.value]
-
     def _draw_plot(self) -> None:
-        """Draw the curves of all layers, and the histograms of the chosen channel."""
         if not self._mappers:
             return
-        plotted = self._plotted_channel()
-        counted = self._counts[plotted.layer_index]
-        plotted_mapper = self._mappers_at_strength()[plotted.layer_index]
-        channel = None if plotted_mapper.snapshot.rgb else plotted.channel
-        with self._note.catching_live_warning():
-            histograms = counted.histograms_to_plot(plotted_mapper, channel)
-
-        mappings = [mapper.mapping for mapper in self._mappers]
-        channel_counts = [mapper.snapshot.n_channels for mapper in self._mappers]
-        styles = channel_styles(self._layers_to_correct(), channel_counts)
-        self._plot.show_mappings(mappings, styles, histograms)
+        estimates = Estimates(self._counted_pairs, self._mappers_at_strength())
+        channel_axis = self._shared.chosen_channel_axis()
+        self._exposure_plot.draw(self._layers_to_correct(), channel_axis, estimates)
 
     # The buttons.
 
@@ -308,7 +281,7 @@ class MatchExposure(MatchingPanel):
         self._estimate(then=apply_estimates)
 
     def _result_makers(self) -> list[ResultMaker]:
-        """Note now how each layer's result is made, for when its data comes."""
+        """Return a maker of each layer's result, with the options and contrasts as they are now."""
         options = self._read_options()
         layers = self._layers_to_correct()
         return [

@@ -54,8 +54,8 @@ class MatchingPanel(Panel):
     def _uses_reference_layer(self) -> bool:
         """Whether the work reads the layer chosen as the reference, as the controls stand.
 
-        This is asked whenever the inputs are listed. A subclass with other kinds of reference
-        overrides it, and must change nothing in it.
+        A subclass with other kinds of reference overrides this. It is asked whenever the inputs
+        are listed, so it must have no side effects.
         """
         return True
 
@@ -175,16 +175,16 @@ class MatchingPanel(Panel):
             return None
         return region if choice == _SAME_REGION else choice
 
-    def _shared_options(self) -> dict[str, Any]:
+    def _read_matching_options(self) -> dict[str, Any]:
         """Return the keywords that both widgets' options take, with defaults for unused ones."""
         return {
-            "channel_axis": self._chosen_channel_axis(),
+            "channel_axis": self._shared.chosen_channel_axis(),
             "region": self._chosen_region(),
             "reference_region": self._chosen_reference_region(),
             "all_slices": self._all_slices.value or not self._region_layers(),
-            "strength": self._strength.value,
+            "strength": self._shared.strength.value,
             "luminance_only": self._luminance_only.value and self._all_are_rgb(),
-            "nodata": self._nodata.number(),
+            "nodata": self._shared.nodata.number(),
             "max_gain": self._max_gain.number() if self._max_gain.enabled else None,
         }
 
@@ -193,7 +193,7 @@ class MatchingPanel(Panel):
     def _describe_plan(self) -> list[str]:
         layers = self._layers_to_correct()
         lines = self._describe_selection(layers) if self._corrects_selection() else []
-        return lines + self._describe_pooled_channels(layers)
+        return lines + self._shared.describe_pooled_channels(layers)
 
     def _describe_selection(self, layers: Sequence[Any]) -> list[str]:
         """Return lines that say which layers are matched to which."""

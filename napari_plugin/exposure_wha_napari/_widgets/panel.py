@@ -6,27 +6,24 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, FloatSlider, PushButton
+from magicgui.widgets import Container, PushButton
 from napari.utils.notifications import show_error, show_warning
-from qtpy.QtWidgets import QAbstractSpinBox, QSizePolicy
+from qtpy.QtWidgets import QSizePolicy
 
 from .._job_token import JobToken
 from .._layers.axes import Axes
 from .._viewer.record import id_of, input_images, is_result
 from .._viewer.results import Result, show_results
 from .parts.clipboard import copy_script_to_clipboard
-from .parts.controls import NONE, Choice, OptionalNumber, as_choices, axis_choices
 from .parts.form import Form, Row
 from .parts.jobs import Job, JobRunner
 from .parts.note import Note, join_briefly
 from .parts.plot import Plot
+from .parts.shared_controls import SharedControls, can_have_channel_axis
 from .parts.viewer_listener import ViewerListener
 
 # The errors that the user can mend. Any other is reported as a failure.
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError)
-# The width of the number beside the strength slider, in pixels. More would shorten the slider,
-# and less would cut off the digits.
-_STRENGTH_READOUT_WIDTH = 52
 
 
 class Panel(Container):
@@ -48,7 +45,7 @@ class Panel(Container):
         self._last_settings: list[Any] = []
         self._is_synchronising = False
 
-        self._make_shared_options()
+        self._shared = SharedControls(self._viewer)
         self._plot = Plot(self._viewer, plot_height)
         self._note = Note(self._describe_plan)
         self._runner = JobRunner(self._enable_cancel_button)
@@ -132,25 +129,6 @@ class Panel(Container):
 
     # Building the panel.
 
-    def _make_shared_options(self) -> None:
-        self._channel_axis = Choice("channel_axis", "Match each step along this axis on its own")
-        self._strength = FloatSlider(
-            name="strength",
-            value=1,
-            min=0,
-            max=1,
-            step=0.01,
-            tooltip="0 keeps the image and 1 is the full match",
-        )
-        self._strength.native.findChild(QAbstractSpinBox).setFixedWidth(_STRENGTH_READOUT_WIDTH)
-        self._nodata = OptionalNumber(
-            "nodata", "Samples of this value stay out of the estimate, and stay as they are", NONE
-        )
-        self._ignore_zeros = CheckBox(
-            name="ignore_zeros", tooltip="Set nodata to 0, as for padding"
-        )
-        self._ignore_zeros.changed.connect(self._on_ignore_zeros_toggled)
-
     def _make_buttons(self, run_text: str, run_tooltip: str) -> None:
         self._run_button = PushButton(name="run", text=run_text, tooltip=run_tooltip)
         self._cancel_button = PushButton(
@@ -175,9 +153,11 @@ class Panel(Container):
         self.native.layout().addWidget(self._form)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
-        self._settings = [control for control in controls if not isinstance(control, PushButton)]
+        self._value_controls = [
+            control for control in controls if not isinstance(control, PushButton)
+        ]
         self._default_values = {}
-        for control in self._settings:
+        for control in self._value_controls:
             control.changed.connect(self._synchronise)
             if control.value is not None:
                 self._default_values[control.name] = control.value
@@ -219,20 +199,24 @@ class Panel(Container):
         self._is_synchronising = True
         try:
             self._update_selected_images()
-            self._ignore_zeros.value = self._nodata.value.strip() == "0"
+            self._shared.update_ignore_zeros()
             self._update_controls()
         finally:
             self._is_synchronising = False
         self._form.mark_in_use(self._options_in_use())
 
-        settings = [self._input_layers(), *(control.value for control in self._settings)]
+        settings = [self._input_layers(), *(control.value for control in self._value_controls)]
         if settings != self._last_settings:
             self._last_settings = settings
             self._on_settings_changed()
         self._note.refresh()
 
     def _update_selected_images(self) -> None:
-        """Take the selected images, unless the user only draws a region or looks around."""
+        """Take the images that are selected in the viewer as the "selected layers".
+
+        The earlier ones stay while a job runs, and if nothing but regions or the last results is
+        selected. So the user can draw a region or inspect a result, and then match again.
+        """
         images = input_images(self._viewer)
         selected = [layer for layer in images if layer in self._viewer.layers.selection]
         has_new_input = any(id_of(layer) not in self._last_result_ids for layer in selected)
@@ -246,7 +230,7 @@ class Panel(Container):
         names = []
         for name, default in self._default_values.items():
             control = self[name]
-            if control is self._ignore_zeros:  # It only mirrors nodata.
+            if control is self._shared.ignore_zeros:  # It only mirrors nodata.
                 continue
             if control.value != default and control.enabled:
                 names.append(name)
@@ -257,34 +241,13 @@ class Panel(Container):
             self._synchronise()  # It may have another shape.
             self._discard_outdated()
 
-    def _on_ignore_zeros_toggled(self, ticked: bool) -> None:
-        if not self._is_synchronising:
-            self._nodata.value = "0" if ticked else ""
-
-    # The channel axis.
-
     def _axes_of(self, layer: Any) -> Axes:
         return Axes.from_layer(layer, self._viewer.dims.axis_labels)
 
     def _update_channel_axis(self, layer: Any, guess: int | None) -> None:
-        """List the axes of a layer, which may be None, if it can have a channel axis."""
-        applies = layer is not None and layer.ndim > 2 and not layer.rgb
-        choices = list(as_choices(NONE))
-        if applies:
-            choices += axis_choices(layer, self._viewer.dims.axis_labels)
-        shape = None if layer is None else self._axes_of(layer).shape
-        self._channel_axis.update_with_guess(choices, NONE if guess is None else guess, shape)
-        self._form.show_only_if(channel_axis=applies)
-
-    def _chosen_channel_axis(self) -> int | None:
-        return None if self._channel_axis.value == NONE else int(self._channel_axis.value)
-
-    def _describe_pooled_channels(self, layers: Sequence[Any]) -> list[str]:
-        """Return a line for the plan if the first layer's named channels would share a curve."""
-        has_named_channels = bool(layers) and self._axes_of(layers[0]).has_named_channels
-        if has_named_channels and self._chosen_channel_axis() is None:
-            return ["The channels share one curve. Choose a channel axis to give each its own."]
-        return []
+        """List a layer's axes to choose from, or hide the list if they do not apply."""
+        self._shared.update_channel_axis(layer, guess)
+        self._form.show_only_if(channel_axis=can_have_channel_axis(layer))
 
     # Running the work, and showing its results.
 

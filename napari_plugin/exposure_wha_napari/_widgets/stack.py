@@ -45,7 +45,7 @@ class MatchStack(MatchingPanel):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         run_tooltip = "Add the corrected stack as a layer, or update that layer"
         super().__init__(viewer, run_tooltip, _PLOT_HEIGHT_PIXELS)
-        self._frame_axis = Choice("axis", "The axis of time or depth", "frame axis")
+        self._frame_axis = Choice("axis", "The axis of time or depth", label="frame axis")
         self._match_to = ComboBox(
             name="match_to",
             choices=[_ONE_FRAME, _TREND, _AVERAGE, _ROLLING, _ANOTHER_LAYER],
@@ -70,7 +70,7 @@ class MatchStack(MatchingPanel):
             common=[
                 (self._image,),
                 (self._frame_axis,),
-                (self._channel_axis,),
+                (self._shared.channel_axis,),
                 (self._match_to,),
                 (self._frame,),
                 (self._window,),
@@ -79,10 +79,14 @@ class MatchStack(MatchingPanel):
                 (self._region,),
                 (self._reference_region,),
                 (self._all_slices,),
-                (self._strength,),
+                (self._shared.strength,),
                 (self._luminance_only,),
             ],
-            folded=[(self._nodata, self._ignore_zeros), (self._max_gain,), (self._dtype,)],
+            folded=[
+                (self._shared.nodata, self._shared.ignore_zeros),
+                (self._max_gain,),
+                (self._dtype,),
+            ],
         )
 
     def _uses_reference_layer(self) -> bool:
@@ -110,7 +114,7 @@ class MatchStack(MatchingPanel):
         layer = layers[0]
         axes = self._axes_of(layer)
         choices = axis_choices(layer, self._viewer.dims.axis_labels)
-        self._frame_axis.update_with_guess(choices, axes.guess_frame_axis(), context=axes.shape)
+        self._frame_axis.update_with_guess(choices, axes.guess_frame_axis(), axes.shape)
         frame_axis = self._frame_axis.value
         self._frame.max = axes.shape[frame_axis] - 1
         self._update_channel_axis(layer, axes.guess_channel_axis(frame_axis))
@@ -132,7 +136,7 @@ class MatchStack(MatchingPanel):
             axis=self._frame_axis.value,
             window=self._window.value if takes_window else None,
             dtype=None if self._dtype.value == _IMAGE_DTYPE else self._dtype.value,
-            **self._shared_options(),
+            **self._read_matching_options(),
         )
 
     def _read_references(self, n_layers: int) -> list[Any]:
@@ -175,12 +179,12 @@ class MatchStack(MatchingPanel):
     ) -> None:
         """Plot a trace for each channel of each layer."""
         traces = []
-        channel_counts = []
+        channels_per_layer = []
         for stack in corrected_stacks:
             _n_frames, n_channels = stack.means.before.shape
-            channel_counts.append(n_channels)
+            channels_per_layer.append(n_channels)
             for channel in range(n_channels):
                 before = stack.means.before[:, channel]
                 after = stack.means.after[:, channel]
                 traces.append(MeanTrace(stack.plotted_frames, before, after))
-        self._plot.show_means(traces, channel_styles(layers, channel_counts), x_label)
+        self._plot.show_means(traces, channel_styles(layers, channels_per_layer), x_label)

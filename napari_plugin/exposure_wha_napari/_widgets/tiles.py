@@ -34,8 +34,13 @@ class EqualiseTiles(Panel):
             tooltip="Allow for shading that all tiles share, or it adds up to a ramp",
         )
         self._lay_out(
-            common=[(self._tiles,), (self._channel_axis,), (self._anchor,), (self._strength,)],
-            folded=[(self._nodata, self._ignore_zeros), (self._shading,)],
+            common=[
+                (self._tiles,),
+                (self._shared.channel_axis,),
+                (self._anchor,),
+                (self._shared.strength,),
+            ],
+            folded=[(self._shared.nodata, self._shared.ignore_zeros), (self._shading,)],
         )
 
     def _update_controls(self) -> None:
@@ -55,15 +60,15 @@ class EqualiseTiles(Panel):
     def _describe_plan(self) -> list[str]:
         tiles = self._input_layers()
         names = join_briefly([tile.name for tile in tiles])
-        return [f"Tiles: {names or NONE}", *self._describe_pooled_channels(tiles)]
+        return [f"Tiles: {names or NONE}", *self._shared.describe_pooled_channels(tiles)]
 
     def _read_options(self) -> TileOptions:
         return TileOptions(
-            channel_axis=self._chosen_channel_axis(),
+            channel_axis=self._shared.chosen_channel_axis(),
             anchor=None if self._anchor.value == NONE else self._anchor.value,
             shading=self._shading.value,
-            strength=self._strength.value,
-            nodata=self._nodata.number(),
+            strength=self._shared.strength.value,
+            nodata=self._shared.nodata.number(),
         )
 
     def _start_work(self) -> None:

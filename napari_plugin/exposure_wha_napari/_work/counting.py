@@ -16,7 +16,7 @@ class MaskedImage(NamedTuple):
     mask: Any
 
 
-class CountedImage(NamedTuple):
+class ImageSummary(NamedTuple):
     """An image's histogram, and what the panel shows of it."""
 
     histogram: Histogram
@@ -44,13 +44,13 @@ def count_histogram(
     return histogram
 
 
-def count_image(
+def summarise_image(
     image: MaskedImage, nodata: float | None, token: JobToken, cross_channel: bool
-) -> CountedImage:
+) -> ImageSummary:
     """Count the masked pixels, and take a sample of them for the plot."""
     histogram = count_histogram(image, nodata, token, cross_channel)
     n_samples_counted = sum(counts.sum() for counts in histogram.counts)
-    return CountedImage(
+    return ImageSummary(
         histogram=histogram,
         plot_sample=_sample_for_plot(image, histogram),
         fraction_counted=n_samples_counted / image.snapshot.channels_last().size,

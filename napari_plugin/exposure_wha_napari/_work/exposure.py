@@ -14,7 +14,7 @@ from .._job_token import JobToken
 from .._layers.estimate_area import EstimateArea
 from .._layers.regions import region_from_extent, region_from_layer
 from .._layers.snapshot import ImageSnapshot, require_same_channels
-from .counting import CountedImage, MaskedImage, count_image
+from .counting import ImageSummary, MaskedImage, summarise_image
 from .mapper import LayerMapper
 
 OVERLAP = "overlap"
@@ -24,7 +24,7 @@ class ExposureOptions(NamedTuple):
     """The options of `match_layer`. Their names are also keys of a result's record."""
 
     channel_axis: int | None = None
-    # A Labels or Shapes layer. The image's may also be OVERLAP, which holds for both.
+    # Each a Labels or Shapes layer. `region` may be OVERLAP, which then serves the reference too.
     region: Any = None
     reference_region: Any = None
     all_slices: bool = True
@@ -54,8 +54,8 @@ class CountedPair(NamedTuple):
 
     # The whole image, to which the mapping is applied.
     snapshot: ImageSnapshot
-    image: CountedImage
-    reference: CountedImage
+    image: ImageSummary
+    reference: ImageSummary
     # With `same_scene`. That mapping needs the pixels, so it is made while they are at hand.
     aligned_mapping: IntensityMapping | None
 
@@ -124,14 +124,14 @@ class ImagePair(NamedTuple):
             self._warn_if_units_differ()
 
         image = self._prepare_for_counting(self.image, token)
-        counted_image = count_image(image, options.nodata, token, options.cross_channel)
+        image_summary = summarise_image(image, options.nodata, token, options.cross_channel)
         reference = self._prepare_for_counting(self.reference, token)
-        counted_reference = count_image(reference, options.nodata, token, options.cross_channel)
+        reference_summary = summarise_image(reference, options.nodata, token, options.cross_channel)
 
         aligned_mapping = None
         if options.same_scene:
             aligned_mapping = _estimate_aligned(image, reference, options.nodata, token)
-        return CountedPair(self.image.snapshot, counted_image, counted_reference, aligned_mapping)
+        return CountedPair(self.image.snapshot, image_summary, reference_summary, aligned_mapping)
 
     def _warn_if_units_differ(self) -> None:
         image = self.image.snapshot
@@ -155,20 +155,20 @@ class ImagePair(NamedTuple):
 class Estimates(NamedTuple):
     """The counts and the mapper of each of several pairs."""
 
-    counts: list[CountedPair]
+    counted_pairs: list[CountedPair]
     mappers: list[LayerMapper]
 
 
 def estimate_pairs(
-    pairs: Sequence[ImagePair], known_counts: Sequence[CountedPair], token: JobToken
+    pairs: Sequence[ImagePair], already_counted: Sequence[CountedPair], token: JobToken
 ) -> Estimates:
-    """Estimate each pair's mapping. The pixels are counted only if `known_counts` is empty."""
-    estimates = Estimates(counts=[], mappers=[])
+    """Estimate each pair's mapping. `already_counted` is empty, or has an item for each pair."""
+    estimates = Estimates(counted_pairs=[], mappers=[])
     names = [pair.image.snapshot.name for pair in pairs]
     for i in token.step_through_layers(names):
         pair = pairs[i]
-        counted = known_counts[i] if known_counts else pair.count_pixels(token)
-        estimates.counts.append(counted)
+        counted = already_counted[i] if already_counted else pair.count_pixels(token)
+        estimates.counted_pairs.append(counted)
         estimates.mappers.append(counted.make_mapper(pair.options))
     return estimates
 

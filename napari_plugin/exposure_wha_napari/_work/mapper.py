@@ -51,8 +51,11 @@ def map_layers(mappers: Sequence[LayerMapper], token: JobToken) -> list[list[Any
     return [mappers[i].map_pyramid() for i in token.step_through_layers(names)]
 
 
-def _result_dtype(image: np.dtype, reference: np.dtype) -> np.dtype | None:
-    """Return float32 where the library would give integers a float reference's dtype."""
-    if image.kind != "f" and reference.kind == "f":
+def _result_dtype(image_dtype: np.dtype, reference_dtype: np.dtype) -> np.dtype | None:
+    """Return float32 where the library would give an integer image its float reference's dtype.
+
+    Otherwise return None, which leaves the choice to the library.
+    """
+    if image_dtype.kind != "f" and reference_dtype.kind == "f":
         return np.dtype(np.float32)
     return None

@@ -92,7 +92,8 @@ class Stack(NamedTuple):
         after = self._match_frames(before, mask, token)
 
         result = snapshot.restore_layout(after, loaded.data)
-        if loaded.data is not estimated.data:  # A lazy layer gives a lazy result.
+        was_read_into_memory = loaded.data is not estimated.data
+        if was_read_into_memory:  # A lazy layer still gives a lazy result.
             result = da.from_array(result, estimated.data.chunks, name=False)
 
         mappings = FrameMappings(

@@ -190,16 +190,16 @@ def _group_by_channel(layers: Sequence[Any], offsets: list[_Offset]) -> list[lis
 
 
 def _find_anchor(
-    anchor_layer: Any, group: list[int], layers: Sequence[Any], offsets: list[_Offset]
+    anchor_layer: Any, indices: list[int], layers: Sequence[Any], offsets: list[_Offset]
 ) -> int | None:
-    """Return the position in a group of the tile that lies where the anchor does, if one is set."""
+    """Return the position in `indices` of the tile that lies where the anchor does, or None."""
     if anchor_layer is None:
         return None
     anchor_offset = offsets[list(layers).index(anchor_layer)]
-    for position, index in enumerate(group):
+    for position, index in enumerate(indices):
         if offsets[index] == anchor_offset:
             return position
     raise ValueError(
-        f"The channel of '{layers[group[0]].name}' has no tile where the anchor lies. Choose "
+        f"The channel of '{layers[indices[0]].name}' has no tile where the anchor lies. Choose "
         "another anchor."
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from exposure_wha import Histogram, IntensityMapping, estimate_mapping
 
-# The cache of mappings is emptied once their curves hold more levels than this. The mapping of a
-# float frame may have a level for each pixel, so a higher limit costs memory. With a lower one,
-# frames are read again more often.
+# The cache of mappings is emptied once their curves hold more intensity levels than this. The
+# mapping of a float frame may have one for each pixel, so a higher limit costs memory. With a lower
+# limit, frames are read again more often.
 _MAX_CACHED_LEVELS = 1 << 23
 
 # Is called with the number of frames done, and the number in all.
@@ -24,9 +24,9 @@ _GroupMappings = list[IntensityMapping | None]
 class FrameMappings:
     """Each frame's mapping, recovered from one pyramid level `before` and `after` its correction.
 
-    A correction never decreases, so matching a frame to its corrected self gives its curve back,
-    whatever the reference was. All arrays are numpy's or dask's, with their frames on `axis` and
-    their channels last. `luminance_only` and `nodata` are those of the correction.
+    A correction's curve is monotonic, so matching a frame to its corrected self gives that curve
+    back, whatever the reference was. All arrays are numpy's or dask's, with their frames on `axis`
+    and their channels last. `luminance_only` and `nodata` are those of the correction.
     """
 
     def __init__(
@@ -87,9 +87,10 @@ class FrameMappings:
         for i, frame in enumerate(frames):
             if progress is not None:
                 progress(i, len(frames))
-            # A pyramid level with fewer frames takes the mapping from the middle of each.
-            middle = start + i + 0.5
-            mappings = self._mappings_for(int(middle * len(self._before) / n_frames))
+            # Where this frame stands for several of `before`, it takes the middle one's mapping.
+            frame_centre = start + i + 0.5
+            index_in_before = int(frame_centre * len(self._before) / n_frames)
+            mappings = self._mappings_for(index_in_before)
             for channels, mapping in zip(self._channel_groups, mappings, strict=True):
                 if mapping is None:
                     continue

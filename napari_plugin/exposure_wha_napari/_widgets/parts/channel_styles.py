@@ -24,7 +24,7 @@ class ChannelStyle(NamedTuple):
     colour: Any
 
 
-def channel_styles(layers: Sequence[Any], channel_counts: Sequence[int]) -> list[ChannelStyle]:
+def channel_styles(layers: Sequence[Any], channels_per_layer: Sequence[int]) -> list[ChannelStyle]:
     """Return a style for each channel of each layer, given how many channels each layer has.
 
     Layers that the viewer tells apart by their colormaps get lines of those colours.
@@ -34,7 +34,7 @@ def channel_styles(layers: Sequence[Any], channel_counts: Sequence[int]) -> list
     colormaps_differ = has_several_layers and n_colormaps == len(layers)
 
     styles: list[ChannelStyle] = []
-    for layer, n_channels in zip(layers, channel_counts, strict=True):
+    for layer, n_channels in zip(layers, channels_per_layer, strict=True):
         for channel in range(n_channels):
             colour: Any
             if layer.rgb:

@@ -46,9 +46,9 @@ class Choice(ComboBox):
 
     def __init__(self, name: str, tooltip: str, label: str | None = None) -> None:
         super().__init__(name=name, tooltip=tooltip, label=label)
-        # The last guess, or None once the user has overruled it, and what it was made for.
+        # The last guess, or None once the user has overruled it.
         self._guess: Any = None
-        self._guess_context: Any = None
+        self._guessed_for_shape: Any = None
         policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         self.native.setSizeAdjustPolicy(policy)
         self.native.setMinimumContentsLength(_MIN_CHARACTERS)
@@ -60,16 +60,19 @@ class Choice(ComboBox):
         """List these. The value stays if it is among them, or else becomes the default."""
         self._fill(choices, preferred_values=(self.value, default))
 
-    def update_with_guess(self, choices: Choices, guess: Any, context: Any) -> None:
-        """List these and pick the guess, unless the user has overruled it in an equal context."""
-        is_overruled = context == self._guess_context and self.value != self._guess
+    def update_with_guess(self, choices: Choices, guess: Any, layer_shape: Any) -> None:
+        """List a layer's axes and pick the guessed one, unless the user has picked another.
+
+        The user's pick holds until this is called for a layer of another shape.
+        """
+        is_overruled = layer_shape == self._guessed_for_shape and self.value != self._guess
         if is_overruled:
             self._fill(choices, preferred_values=(self.value, guess))
             self._guess = None
         else:
             self._fill(choices, preferred_values=(guess,))
             self._guess = self.value
-        self._guess_context = context
+        self._guessed_for_shape = layer_shape
 
     def _fill(self, choices: Choices, preferred_values: Sequence[Any]) -> None:
         """List the choices, and pick the first preferred value among them, or else the top one."""

@@ -103,7 +103,7 @@ class Form(QScrollArea):
             self._update_visibility()
 
     def mark_in_use(self, names: Sequence[str]) -> None:
-        """Name the folded options that are set on the fold's button, so that none acts unseen."""
+        """On the fold's button, list the folded options among `names`, so that none acts unseen."""
         labels = []
         for name in self._folded_names:
             if name in names and name not in self._inapplicable_names:

@@ -26,8 +26,8 @@ _TICK_TEXT_SIZE = 7
 _NEUTRAL_COLOUR = "#8b8d98"
 _BEFORE_LINE_STYLE: Final = ":"
 _AFTER_LINE_STYLE: Final = "-"
-# Up to this many frames each get a dot. More dots would merge into a thick line.
-_MAX_DOTTED_FRAMES = 30
+# Up to this many frames each get a marker. More markers would merge into a thick line.
+_MAX_MARKED_FRAMES = 30
 # A legend with more channels, or with labels of more characters, would crowd out the axes.
 _MAX_LEGEND_CHANNELS = 6
 _MAX_LABEL_LENGTH = 16
@@ -69,7 +69,7 @@ class Plot:
     ) -> None:
         """Draw the mappings' curves, and any histograms below them.
 
-        The curves take the colours of the styles, if there is just one for each.
+        The curves take the colours of the styles, if there are as many styles as curves.
         """
         self.figure.clear()
         n_rows = 2 if histograms else 1
@@ -117,9 +117,9 @@ class Plot:
 
 def _draw_trace(axes: Any, trace: MeanTrace, colour: Any) -> None:
     axes.plot(trace.frames, trace.before, _BEFORE_LINE_STYLE, color=colour, linewidth=1.2)
-    # A frame between two gaps has no line, and would not show without a dot.
+    # A frame between two gaps has no line, and would not show without a marker.
     has_gaps = np.isnan(trace.after).any()
-    marker = "." if has_gaps or len(trace.frames) <= _MAX_DOTTED_FRAMES else ""
+    marker = "." if has_gaps or len(trace.frames) <= _MAX_MARKED_FRAMES else ""
     axes.plot(trace.frames, trace.after, color=colour, marker=marker, markersize=3)
 
 
