@@ -49,9 +49,11 @@ def estimate(arrays: Mapping[str, np.ndarray], wanted: Estimate) -> IntensityMap
         needs_pixels = wanted["patch"] or wanted["same_scene"]
         if not needs_pixels:
             histogram = _rescaled_histogram(reference, dtype, cross_channel)
+            del reference  # Frees its mask and any 8-bit copy.
             return estimate_mapping(layer.pixels, histogram, **options)
-        rescaled = rescale_reference(reference.pixels, dtype, channel_axis=-1)
-        reference = reference._replace(pixels=rescaled)
+        reference = reference._replace(
+            pixels=rescale_reference(reference.pixels, dtype, channel_axis=-1)
+        )
 
     if wanted["patch"]:
         layer, reference = anchor_patches(layer, reference)

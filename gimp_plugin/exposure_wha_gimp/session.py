@@ -159,7 +159,7 @@ def _as_picture(pixels: np.ndarray, request: Request) -> "Picture":
 
 @cache
 def _prepare_for_max_gain() -> None:
-    """Import what the library needs for it in advance, or the slider's first move would wait."""
+    """Import what limiting the gain needs in advance, or the slider's first move would wait."""
     Thread(target=importlib.import_module, args=["scipy.optimize"], daemon=True).start()
 
 
@@ -169,7 +169,7 @@ def _warnings_as_notes(notes: list[str]) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
-        # In GIMP that goes without saying.
+        # In GIMP, a reference of another depth is expected to be rescaled.
         warnings.filterwarnings("ignore", ".* is rescaled by type range")
         yield
     sentences = [as_sentence(warning.message) for warning in caught]

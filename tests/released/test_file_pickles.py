@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
@@ -36,6 +37,17 @@ def test_a_pickled_picture_is_written_with_its_metadata(tmp_path, name):
     written = files.read_picture(tmp_path / name, LIMIT)
     assert_array_equal(written.pixels, picture.pixels)
     assert written.native.keys() == picture.native.keys()
+
+
+def test_a_png_picture_keeps_its_chunks_as_the_plain_pairs_of_the_releases(tmp_path):
+    native = {"PNG text": [(b"tEXt", b"Title\0Dusk")]}
+    hints = {"colour chunks": (None, [(b"sRGB", b"\0")])}
+    pixels = np.zeros((2, 2, 1), np.uint8)
+    picture = files.Picture(pixels, format="PNG", native=native, hints=hints)
+    assert files.write_picture(picture, tmp_path / "dusk.png", "PNG") == []
+    written = files.read_picture(tmp_path / "dusk.png", LIMIT)
+    assert (written.native, written.hints) == (native, hints)
+    assert b"_codecs" not in pickle.dumps((written.native, written.hints))
 
 
 def test_a_pickled_saved_mapping_applies():

@@ -1,6 +1,8 @@
 """Declares the procedure's arguments, from which GIMP also makes the dialog's widgets.
 
-Scripts pass them by position, so a new one goes at the end. It needs a field in `Settings` too.
+Scripts pass them by position, so a new one goes at the end. It needs a field in `Settings` too,
+and a place in the lists of `dialog.controls` to be shown. One that changes the estimate travels
+as a key of `protocol.Estimate`, from `matching.matcher` to the worker's `estimate`.
 """
 
 from typing import Any

@@ -95,7 +95,7 @@ class Request(TypedDict, total=False):
 
     # The key of the pixels to map. "draw" takes only their type and channels.
     pixels: str
-    # The chart's width and height.
+    # The length of the square chart's edge, in pixels. It has nothing to do with a `Side`.
     side: int
     # The file to write.
     path: str

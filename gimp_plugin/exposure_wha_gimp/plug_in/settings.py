@@ -13,7 +13,7 @@ COLOUR_METHODS = ("luminance-only", "cross-channel", "same-scene")
 
 
 class Settings(NamedTuple):
-    """The values of those in `arguments` at one moment. A file is a Gio.File, or None."""
+    """The value of each argument at one moment. A file is a Gio.File, or None."""
 
     reference: Any
     reference_file: Any

@@ -1,4 +1,4 @@
-"""Rules for a reference whose bit depth is not the image's, or was not always."""
+"""Rules for a reference of another bit depth than the image's, or converted from 8 bits."""
 
 import numpy as np
 

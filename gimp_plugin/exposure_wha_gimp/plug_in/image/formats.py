@@ -81,9 +81,10 @@ def matching_profile(layer: Any) -> bytes:
 
 
 def reference_format(layer_format: PixelFormat, reference: Any) -> PixelFormat:
-    """Return the layer's format without alpha, at the reference's depth if that is shallower.
+    """Return the layer's format without alpha, at the depth in which to read the reference.
 
-    A shallower reference keeps its own steps, so that the library can spread them.
+    An 8-bit reference keeps its own steps, so that the library can spread them. So does a
+    16-bit integer one, unless the layer is 8-bit. Any other gets the layer's depth.
     """
     precision = int(reference.get_image().get_precision())
     reference_type = _SAMPLE_TYPE_BY_HUNDREDS[precision // 100]

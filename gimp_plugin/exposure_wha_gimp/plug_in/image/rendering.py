@@ -1,7 +1,8 @@
 """Drawables as they look under their masks and effects, whole or reduced.
 
 GIMP renders only whole images. So the work is done in a duplicate of the image, from which
-all else is removed. The user's image and its undo history stay untouched.
+the other layers are removed. Its channels stay. The user's image and its undo history are
+untouched.
 """
 
 from collections.abc import Iterator, Sequence
@@ -121,7 +122,7 @@ def _find_in_duplicate(layer: Any, duplicate: Any) -> Any:
 
 
 def _isolate(layer: Any) -> None:
-    """Remove all that is not this layer or a group around it, and let those show in full."""
+    """Remove all layers but this one and the groups around it, and let those show in full."""
     image = layer.get_image()
     outermost_first = reversed(with_parent_groups(layer))
     floating_selection = image.get_floating_sel()

@@ -1,4 +1,4 @@
-"""What describes a file format, and the helpers that the readers and writers of all share."""
+"""What describes a file format, and the helpers that all readers and writers share."""
 
 import logging
 import warnings
@@ -19,15 +19,15 @@ Recognise = Callable[[Path, bytes], bool]
 ReadPicture = Callable[[Path, int], Picture]
 # Returns the names of what the file could not hold.
 WritePicture = Callable[[Picture, Path], list[str]]
-# Lists the images of a file, or of the files of one set. They stay open until the stack closes.
+# Lists the images of a file, or of the files of one set. They stay open as long as the ExitStack.
 FindImages = Callable[[Sequence[Path], ExitStack], list[ImageEntry]]
 
 
 class Capacity(NamedTuple):
     """What a format of single images can hold. A picture is fitted to this before it is written."""
 
-    # Depths of unsigned samples. The last one takes any picture that is deeper than 8 bits
-    # and finds no depth of its own here.
+    # The bit depths of unsigned samples. A picture of more than 8 bits whose depth is not among
+    # them is converted to the last one.
     bits: tuple[int, ...] = (8,)
     # The names of the signed and floating-point dtypes that it holds.
     other_dtypes: tuple[str, ...] = ()
@@ -36,6 +36,7 @@ class Capacity(NamedTuple):
     # In pixels.
     longest_side: int = 2**31 - 1
     # Any of "alpha", "EXIF", "XMP", "resolution", "ICC profile", "HDR" and "exact values".
+    # A format lacks exact values if it is always compressed with loss.
     lacks: tuple[str, ...] = ()
 
 

@@ -6,7 +6,7 @@ from . import tiff, zarr
 from .format import HEAD_BYTES, Format
 from .photos import avif, bmp, exr, gif, heic, jpeg, jpeg2000, jpegxl, png, webp
 
-# The first that recognises a file reads it.
+# The first that recognises a file reads it. AVIF precedes HEIC, which takes any HEIF file.
 _ALL_FORMATS = (
     jpeg.FORMAT,
     png.FORMAT,

@@ -158,5 +158,6 @@ FORMAT = Format(
     recognises=_recognises,
     read=_read,
     write=_write,
+    # Deeper pictures get the last of these depths, as in AVIF.
     capacity=Capacity(bits=(8, 12, 10), longest_side=16384, lacks=("resolution", "exact values")),
 )

@@ -74,13 +74,14 @@ def _read(path: Path, max_pixels: int) -> Picture:
     check_size((size.height, size.width), _BYTES_PER_SAMPLE * size.n_components, max_pixels)
     if not headers.has_end_marker(codestream):
         raise FileProblem("it is cut off: its pixels have no end mark")
+    # The decoder gets the whole file, so that it applies any palette in the header box.
     samples = imagecodecs.jpeg2k_decode(data, planar=False, numthreads=os.cpu_count())
 
     header = headers.read_header_boxes(dict(boxes).get(_HEADER, b""))
     picture = _interpret_channels(np.atleast_3d(samples), header)
     if _PALETTE not in header:  # With one, the codestream's bits are those of the indices.
         picture = declare_bits(picture, headers.read_bit_depth(codestream))
-    if picture.pixels.shape[-1] == 4 and headers.names_cmyk(header):
+    if picture.pixels.shape[-1] == 4 and headers.declares_cmyk(header):
         picture = cmyk_to_srgb(picture)
 
     lost = _name_losses(boxes, codestream, len(further_codestreams))

@@ -31,7 +31,7 @@ _BYTES_PER_PIXEL = 12
 _CODESTREAM_SIGNATURE = b"\xff\x0a"
 _CONTAINER_SIGNATURE = b"\0\0\0\x0cJXL \r\n\x87\n"
 # The major brand, the minor version and the one compatible brand.
-_FILE_TYPE = b"jxl \0\0\0\0jxl "
+_FILE_TYPE_CONTENT = b"jxl \0\0\0\0jxl "
 
 # Types of box, from ISO/IEC 18181-2.
 _CODESTREAM = b"jxlc"
@@ -61,8 +61,8 @@ _NAMES_OF_LOST_BOXES = {
     _JPEG_RECONSTRUCTION: Outdated("the data to restore the original JPEG"),
 }
 
-# Their code point in ITU-T H.273.
-_REC_2020_PRIMARIES = 9
+_REC_2020_PRIMARIES = 9  # Their code point in ITU-T H.273.
+# A lossy file with an ICC profile is read into this space.
 _WIDE_GAMUT = Space(PRIMARIES[_REC_2020_PRIMARIES])
 
 
@@ -160,7 +160,7 @@ def _write(picture: Picture, path: Path) -> list[str]:
     if not lossy:
         codestream = relabel_colour_space(codestream, space, picture.is_rgb)
 
-    boxes = [_CONTAINER_SIGNATURE, pack_box(b"ftyp", _FILE_TYPE)]
+    boxes = [_CONTAINER_SIGNATURE, pack_box(b"ftyp", _FILE_TYPE_CONTENT)]
     conformance_level = encoded_boxes.get(_CONFORMANCE_LEVEL)
     if conformance_level:
         boxes.append(pack_box(_CONFORMANCE_LEVEL, conformance_level))

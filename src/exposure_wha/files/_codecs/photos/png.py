@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import imagecodecs
 
@@ -56,17 +56,14 @@ _UNIT_IS_METRE = b"\1"
 # The first field of acTL.
 _NUM_FRAMES = slice(0, 4)
 
-# The key in `Picture.hints` of an `_OriginalColour`.
+# The key in `Picture.hints` of a pair: the profile that a file's colour chunks gave, and those
+# chunks. They are written again for as long as the picture has that profile.
 _COLOUR_HINT = "colour chunks"
-# How those keys in `Picture.native` begin that hold lists of chunks.
+# A key in `Picture.native` that begins with this holds a list of chunks to copy.
 _CHUNKS_KEY_PREFIX = "PNG"
 
-
-class _OriginalColour(NamedTuple):
-    """A file's colour chunks, to write again while the picture has the profile that they gave."""
-
-    icc: bytes | None
-    chunks: list[Chunk]
+# A picture keeps a chunk as a plain pair of its type and content, as the pickles of releases do.
+_KeptChunk = tuple[bytes, bytes]
 
 
 @dataclass
@@ -76,7 +73,7 @@ class _Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     # The chunks that are copied as they are, by the name that a user knows them by.
-    copied: dict[str, list[Chunk]] = field(default_factory=dict)
+    copied: dict[str, list[_KeptChunk]] = field(default_factory=dict)
     # The types of the chunks that a result will lack.
     unread: list[bytes] = field(default_factory=list)
 
@@ -121,7 +118,7 @@ def _read_metadata(chunks: list[Chunk]) -> _Metadata:
         if kind == b"iTXt" and content.startswith(_XMP_KEYWORD):
             metadata.xmp = _read_xmp(content)
         elif kind in _TEXT_CHUNKS:
-            metadata.copied.setdefault(f"{_CHUNKS_KEY_PREFIX} text", []).append(chunk)
+            metadata.copied.setdefault(f"{_CHUNKS_KEY_PREFIX} text", []).append((kind, content))
         elif kind == b"pHYs" and content[_UNIT] == _UNIT_IS_METRE:
             metadata.dpi = _read_dpi(content)
         elif kind == b"pHYs":
@@ -132,7 +129,7 @@ def _read_metadata(chunks: list[Chunk]) -> _Metadata:
             continue
         elif chunk.is_safe_to_copy or kind == b"sCAL":  # A pixel's physical size stays true too.
             name = f"{_CHUNKS_KEY_PREFIX}'s {kind.decode('latin-1')} chunk"
-            metadata.copied.setdefault(name, []).append(chunk)
+            metadata.copied.setdefault(name, []).append((kind, content))
         else:
             metadata.unread.append(kind)
     return metadata
@@ -173,11 +170,11 @@ def _name_unread_chunks(kinds: list[bytes]) -> list[str]:
 
 def _with_colour_space(picture: Picture, chunks: list[Chunk]) -> Picture:
     """Return the picture with the profile that its chunks give, or else that its EXIF implies."""
-    colour_chunks = [chunk for chunk in chunks if chunk.kind in COLOUR_CHUNKS]
+    colour_chunks = [(kind, content) for kind, content in chunks if kind in COLOUR_CHUNKS]
     if not colour_chunks:
         return with_implied_profile(picture)
     icc = profile_from_chunks(dict(colour_chunks), picture.is_rgb)
-    return replace(picture, icc=icc, hints={_COLOUR_HINT: _OriginalColour(icc, colour_chunks)})
+    return replace(picture, icc=icc, hints={_COLOUR_HINT: (icc, colour_chunks)})
 
 
 def _write(picture: Picture, path: Path) -> list[str]:
@@ -196,9 +193,10 @@ def _write(picture: Picture, path: Path) -> list[str]:
 
 def _colour_chunks(picture: Picture) -> list[Chunk]:
     """Return the colour chunks of the picture's own file if they still hold, or else new ones."""
-    original: _OriginalColour | None = picture.hints.get(_COLOUR_HINT)
-    if original is not None and original.icc == picture.icc:
-        return original.chunks
+    if _COLOUR_HINT in picture.hints:
+        original_icc, original_chunks = picture.hints[_COLOUR_HINT]
+        if original_icc == picture.icc:
+            return [Chunk(kind, content) for kind, content in original_chunks]
     return chunks_from_profile(picture.icc)
 
 

@@ -65,7 +65,8 @@ def _refuse_symlinks_into(old_store: Path, new_store: Path, named_path: Path) ->
 def copy_store(original: Path, target: Path, emptied_arrays: Collection[Path]) -> None:
     """Copy a store, without the chunks of some of its arrays.
 
-    A symbolic link to a folder stays a link, unless that folder is going to be written to.
+    A symbolic link to a folder stays a link, unless that folder is going to be written to:
+    writing through the link would change the original.
     """
     written_folders = {original / OME_XML_GROUP}
     for array in emptied_arrays:

@@ -89,12 +89,12 @@ def _name_losses(head: Picture) -> list[str]:
         if getattr(head, field) is not None:
             lost.append(name)
     lost += [name for name in head.native if name != PYRAMID]
-    if _is_worth_naming(head.exif):
+    if _holds_more_than_software(head.exif):
         lost.append("EXIF")
     return lost
 
 
-def _is_worth_naming(exif: bytes | None) -> bool:
+def _holds_more_than_software(exif: bytes | None) -> bool:
     """Tell whether EXIF holds more than the name of the program that wrote a TIFF."""
     if not exif:
         return False

@@ -21,7 +21,7 @@ def is_padding(trailer: bytes) -> bool:
 def name_unread_parts(what: str, kinds: Iterable[bytes]) -> list[str]:
     """Return one name for the chunks or boxes that a reader passes over, or none without any.
 
-    With `what` as "other PNG chunks", it is such as "other PNG chunks (bKGD, oFFs)".
+    For example, "other PNG chunks (bKGD, oFFs)", where `what` is "other PNG chunks".
     """
     names = [kind.decode("latin-1").strip() for kind in kinds]
     if not names:

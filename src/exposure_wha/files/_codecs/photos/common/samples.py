@@ -51,7 +51,7 @@ def samples_to_encode(picture: Picture) -> Array:
 def allows_lossy_compression(picture: Picture) -> bool:
     """Tell whether to compress with loss, in a format that has the choice.
 
-    Only what was lossy before is, and only if no nodata value has to stay exact.
+    The picture must have been lossy before, and have no nodata value, which has to stay exact.
     """
     return picture.lossy and picture.nodata is None
 

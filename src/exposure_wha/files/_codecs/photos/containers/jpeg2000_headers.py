@@ -125,7 +125,7 @@ def read_colour_specification(header: dict[bytes, bytes]) -> ColourSpecification
     return ColourSpecification()
 
 
-def names_cmyk(header: dict[bytes, bytes]) -> bool:
+def declares_cmyk(header: dict[bytes, bytes]) -> bool:
     """Tell whether the colour specification ends with the number of CMYK, whatever its method."""
     after_method = header.get(b"colr", b"")[_COLR_ENUMERATED_SPACE.start :]
     return after_method == CMYK.to_bytes(4, "big")

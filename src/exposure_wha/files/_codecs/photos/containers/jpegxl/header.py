@@ -33,6 +33,7 @@ _NAME_LENGTH: U32 = (constant(0), BitsOffset(4, 0), BitsOffset(5, 16), BitsOffse
 _CFA_CHANNEL: U32 = (constant(1), BitsOffset(2, 0), BitsOffset(4, 3), BitsOffset(8, 19))
 _RATIO_BITS = 3
 _EXTENSIONS_BITS = 2  # When there are none.
+_DEFAULT_M_BITS = 1
 
 # Width to height, for each value of `ratio`. With 0, the width is stated instead.
 _ASPECT_RATIOS = {1: (1, 1), 2: (12, 10), 3: (4, 3), 4: (3, 2), 5: (16, 9), 6: (5, 4), 7: (2, 1)}
@@ -106,7 +107,7 @@ def relabel_colour_space(codestream: bytes, space: Space, is_rgb: bool) -> bytes
     # The old header ends with the same two fields, and the frame starts on the next whole byte.
     writer.uint(0, _EXTENSIONS_BITS)
     writer.flag(True)  # default_m, for the default colour transform.
-    frame_start = bytes_for(old_encoding.stop + _EXTENSIONS_BITS + 1)
+    frame_start = bytes_for(old_encoding.stop + _EXTENSIONS_BITS + _DEFAULT_M_BITS)
     return writer.to_bytes() + codestream[frame_start:]
 
 
