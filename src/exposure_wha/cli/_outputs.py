@@ -63,7 +63,8 @@ def targets_in_folder(
 ) -> list[Target]:
     """Return a target of the same name for each input, directly within a folder."""
     names = [Path(path.name) for path in inputs]
-    return image_targets(names, f"{folder}/", suffix)
+    # An empty name is the current folder. With only a slash added, it would be the root.
+    return image_targets(names, f"{folder or os.curdir}/", suffix)
 
 
 def side_output_paths(
