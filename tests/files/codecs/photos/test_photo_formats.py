@@ -12,7 +12,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
-from exposure_wha import match_exposure_wha
+from exposure_wha import files, match_exposure_wha
 from tests.readers import exiftool, ffmpeg, light_of, mean_error, seen_by_ffmpeg, tags_of
 
 SRGB = bytes(imagecodecs.cms_profile("srgb"))
@@ -48,6 +48,16 @@ def test_avif_is_turned_as_pillow_shows_it(run, dark, bright, orientation):
     shown = np.asarray(ImageOps.exif_transpose(Image.open("in.avif")))
     run("match in.avif -r ref.png -o out.png")
     assert mean_error(Image.open("out.png"), match_exposure_wha(shown, bright, channel_axis=-1)) < 1
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(8, "u1"), (10, "u2")])
+def test_avif_with_a_false_depth_is_refused(dark, bits, dtype):
+    data = bytearray(imagecodecs.avif_encode(dark.astype(dtype), bitspersample=bits, speed=10))
+    data[data.index(b"av1C") + 6] ^= 0x40  # The flag for more than 8 bits.
+    # The decoder checks the header against this property, which a file need not have.
+    Path("in.avif").write_bytes(data.replace(b"pixi", b"free"))
+    with pytest.raises(ValueError, match="its header says"):
+        files.read_picture(Path("in.avif"), max_pixels=dark.size)
 
 
 def test_avif_keeps_10_bits_and_alpha(run, dark, bright):

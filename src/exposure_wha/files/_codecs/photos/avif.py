@@ -80,6 +80,9 @@ def _read(path: Path, max_pixels: int) -> Picture:
     bits = _read_bit_depth(property_by_type[heif.AV1_CONFIGURATION])
 
     samples = imagecodecs.avif_decode(data, numthreads=os.cpu_count())
+    # The encoder would trust the declared depth, and read past the end of 8-bit samples.
+    if (samples.dtype == np.uint8) != (bits == 8):
+        raise FileProblem(f"it is damaged: its header says {bits} bits, and its pixels do not")
     samples = _apply_transformations(samples, file.primary.properties)
     picture = picture_from_samples(samples, "AVIF", bits)
 
