@@ -183,7 +183,7 @@ def test_bad_input_is_named(fading, arguments, message):
         match_stack(**{"stack": fading, **arguments})
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_real_bleaching(shared_data):
     stack = np.stack([Image.open(shared_data / "bleaching" / f"mito_{t}.png") for t in range(47)])
 

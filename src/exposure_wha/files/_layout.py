@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     channel_names: tuple[str, ...] = ()
     # Whether the first three of more channels are red, green and blue.
     begins_with_rgb: bool = False
-    # The index of alpha among the samples, if it is not the last.
+    # The index of alpha among the samples. None stands for the last.
     alpha_at: int | None = None
     # The height and the width of each smaller pyramid level that an OME-TIFF keeps.
     levels: tuple[tuple[int, int], ...] = ()

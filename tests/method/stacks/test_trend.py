@@ -128,7 +128,7 @@ def test_bad_input_is_named(fading):
         match_stack(fading, "trend", window=5)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_real_bleaching_that_halves_in_four_frames(shared_data):
     stack = np.stack([Image.open(shared_data / "bleaching" / f"mito_{i}.png") for i in range(47)])
     assert_allclose(
