@@ -192,7 +192,7 @@ def _group_by_channel(layers: Sequence[Any], offsets: list[_Offset]) -> list[lis
 def _find_anchor(
     anchor_layer: Any, indices: list[int], layers: Sequence[Any], offsets: list[_Offset]
 ) -> int | None:
-    """Return the position in `indices` of the tile that lies where the anchor does, or None."""
+    """Return the position in `indices` of the tile at the anchor's place, or None without one."""
     if anchor_layer is None:
         return None
     anchor_offset = offsets[list(layers).index(anchor_layer)]

@@ -44,8 +44,12 @@ class Transform:
 
     The class says what to count in an image and how to fit to that. An instance writes results.
 
-    A new kind also needs a field of `ImageHistograms` for anything else that it counts, a place in
-    `kinds_for` if a `Histogram` is to serve it, and a record in `_formats.mapping_record`.
+    A new kind also needs:
+
+    - an option in `_api.checks`;
+    - a field of `ImageHistograms` for anything else that it counts;
+    - an entry in each of `_formats.mapping_record` and `_formats.mapping_file`;
+    - if a `Histogram` is to serve it, a place in `kinds_for` and in `_formats.histogram_record`.
     """
 
     curves: Sequence[Curve]

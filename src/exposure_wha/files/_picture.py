@@ -34,7 +34,7 @@ class Picture:
     alpha: Array | None = None
     is_rgb: bool = False
     format: str = "TIFF"
-    # Whether its file's compression changed the values.
+    # Whether a result may be compressed with loss. Only JPEG, WebP, AVIF, HEIC and JPEG XL set it.
     lossy: bool = False
     icc: bytes | None = None
     exif: bytes | None = None  # From its TIFF header on.

@@ -2,8 +2,11 @@
 
 Hot pixels and glints must not set a range or a slope, so those are measured on the bulk. How much
 to trim depends on the use: too little lets outliers in, and too much ignores real highlights.
-The rules for levels stand here. The gamut of `luminance_only` is measured on single channels
-instead, and its rule is `N_EXTREMES` in `luminance_counts`.
+The shares for ranges, slopes and the trend stand here. Three other rules answer other questions:
+
+- `extrapolation` and `quantile_bands` look for the few pixels beyond a wide gap, not for a share.
+- `N_EXTREMES` in `luminance_counts` sets a gamut, which is measured on single channels.
+- `diagnostics` trims a spread that only decides on a warning.
 """
 
 from typing import NamedTuple

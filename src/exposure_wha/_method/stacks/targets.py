@@ -1,7 +1,10 @@
 """What the frames of a stack can be matched to: the `reference` of `match_stack`, once checked.
 
 A windowed target gives each frame its own reference, from the frames around it. An engine keeps
-`reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`.
+`reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`. Any other new
+target needs a branch beside `Mean` in both engines.
+
+A target's name is read in `_api.stack`. The `stack` command and napari's stack panel list it too.
 """
 
 from collections.abc import Mapping, Sequence

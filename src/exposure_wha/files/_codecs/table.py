@@ -1,4 +1,8 @@
-"""The table of file formats. A new format gets a module with a `FORMAT`, and a line here."""
+"""The table of file formats.
+
+A new format gets a module with a `FORMAT`, and a line here. The command line names it in `SUFFIXES`
+and in the help of `match`. A new library for it goes into `_libraries`.
+"""
 
 from pathlib import Path
 

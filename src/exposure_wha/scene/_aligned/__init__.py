@@ -5,7 +5,7 @@ take `pixel_pairs`, and fit a `correction`. That is a 3D LUT (`lut_fit`), which 
 folding the tone scale (`isotonic`).
 """
 
-# Pickles of earlier releases look for the class here.
-from .matching import FallbackWarning
+# These are legacy: the pickles of earlier releases look for them here.
+from .matching import FallbackWarning, estimate_aligned_mapping, match_exposure_aligned
 
-__all__ = ["FallbackWarning"]
+__all__ = ["FallbackWarning", "estimate_aligned_mapping", "match_exposure_aligned"]

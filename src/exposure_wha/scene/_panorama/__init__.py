@@ -5,7 +5,8 @@ views (`exposures`), chooses which one shows where (`seams`, on `reduced_views`)
 (`blend`), and continues them into the areas that no view covers (`fill`).
 """
 
-# Pickles of earlier releases look for the class here.
+# These are legacy: the pickles of earlier releases look for them here.
 from .result import Panorama
+from .stitch import stitch_hdr
 
-__all__ = ["Panorama"]
+__all__ = ["Panorama", "stitch_hdr"]

@@ -4,3 +4,8 @@
 `quantile_bands` (`survey`), solves (`joint_solve`, from `response`, `log_gains` with their `prior`,
 and `shading`), and turns the solution into one mapping for each tile (`curves`).
 """
+
+# This is legacy: the pickles of earlier releases look for it here.
+from .mappings import estimate_tile_mappings
+
+__all__ = ["estimate_tile_mappings"]
