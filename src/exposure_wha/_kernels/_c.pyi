@@ -23,13 +23,15 @@ def tabulate_means(
 ) -> int:
     """Return whether each row of both sides has from 1 to 2**32 - 1 pixels."""
 
-# csrc/bindings/bind_rgb.c
+# csrc/bindings/bind_luminance.c
 def count_luminance(
     rgb: Array, mask: Array | None, counts: Array, weights: Sequence[int], /
 ) -> int: ...
 def recolour_bytes(
     rgb: Array, table: Array, out: Array, weights: Sequence[int], gamut: Range, strength: float, /
 ) -> int: ...
+
+# csrc/bindings/bind_lut3d.c
 def apply_lut3d(
     rgb: Array, axis_entries: Array, terms: Array, out: Array, gamut: Range, strength: float, /
 ) -> int: ...

@@ -133,8 +133,8 @@ static void read_argument(Argument *a)
 
 static PyCFunction find(const char *name)
 {
-    PyMethodDef *tables[] = {narrow_methods, rgb_methods, wide_methods};
-    for (int t = 0; t < 3; t++)
+    PyMethodDef *tables[] = {narrow_methods, luminance_methods, lut3d_methods, wide_methods, NULL};
+    for (int t = 0; tables[t]; t++)
         for (const PyMethodDef *method = tables[t]; method->ml_name; method++)
             if (!strcmp(method->ml_name, name))
                 return method->ml_meth;

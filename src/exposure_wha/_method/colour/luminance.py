@@ -154,7 +154,7 @@ class Luminance(Transform):
         if _is_worth_tables(rgb):
             tables = respond(np.arange(_N_LUMINANCE_CODES, dtype=dtype) / 256)
             if _suits_kernel(rgb, out):
-                fused.recolour_bytes(rgb, REC_709_IN_256THS, tables, gamut, strength, out)
+                fused.luminance.recolour_bytes(rgb, REC_709_IN_256THS, tables, gamut, strength, out)
                 return
 
         def recolour_block(block: blocks.Block) -> None:

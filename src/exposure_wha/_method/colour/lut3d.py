@@ -158,7 +158,9 @@ class Lut3D(Transform):
                 _CodeTables(position.cell * stride, position.fraction, fade, channel.curve(codes))
             )
         coefficients = _cell_coefficients(self.correction.lattice)
-        fused.apply_lut3d(pixels, tables, coefficients, self._gamut(strength, out), strength, out)
+        fused.lut3d.apply_lut3d(
+            pixels, tables, coefficients, self._gamut(strength, out), strength, out
+        )
 
     def _channel_functions(
         self, pixels: Array, strength: float, out: Array

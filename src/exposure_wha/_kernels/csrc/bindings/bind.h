@@ -44,6 +44,6 @@ INLINE int is_array_of(const Py_buffer *view, Py_ssize_t itemsize, Py_ssize_t co
     return view->itemsize == itemsize && length(view) == count;
 }
 
-extern PyMethodDef narrow_methods[], rgb_methods[], wide_methods[];
+extern PyMethodDef narrow_methods[], luminance_methods[], lut3d_methods[], wide_methods[];
 
 #endif

@@ -108,7 +108,8 @@ static PyMethodDef methods[] = {
 static int add_contents(PyObject *module)
 {
     const int failed = PyModule_AddFunctions(module, narrow_methods) ||
-                       PyModule_AddFunctions(module, rgb_methods) ||
+                       PyModule_AddFunctions(module, luminance_methods) ||
+                       PyModule_AddFunctions(module, lut3d_methods) ||
                        PyModule_AddFunctions(module, wide_methods) ||
                        PyModule_AddIntConstant(module, "SLOTS", SLOTS) ||
                        PyModule_AddIntConstant(module, "ZONE_BITS", ZONE_BITS);

@@ -1,5 +1,5 @@
 /* Counts and matches the luminance of 8-bit RGB, as _method/colour/luminance.py does. */
-#include "rgb.h"
+#include "luminance.h"
 
 /* Writes the luminance of `n` pixels, in 256ths of a level. */
 INLINE void weigh(const uint8_t *rgb, ptrdiff_t n, const uint16_t *weights, uint16_t *codes)

@@ -1,5 +1,5 @@
 /* Applies a 3D LUT to 8- and 16-bit RGB, in the same float32 steps as _method/colour/lut3d.py. */
-#include "rgb.h"
+#include "lut3d.h"
 
 /* Interpolates along one axis of a cell: `size` terms and as many slopes become `size` terms. */
 INLINE void interpolate_axis(float *to, const float *from, int size, float fraction)

@@ -63,45 +63,4 @@ INLINE void store_code(uint8_t *out, ptrdiff_t i, int itemsize, int32_t code)
         memcpy(out + 2 * i, &word, 2);
 }
 
-/* The weights of the channels sum to 256, so the luminance of bytes has 16 bits. */
-void count_luminance(const Walk *walk, const uint16_t *weights, int64_t *counts);
-
-/* What one luminance becomes, and the gain of its distance from grey if the gamut has room. */
-typedef struct {
-    double mapped, gain;
-} Brightness;
-
-/* The arguments of recolour_bytes. Sizes are in bytes. */
-typedef struct {
-    const Brightness *table; /* for each luminance, in 256ths of a level */
-    uint16_t weights[3];
-    double low, high; /* the gamut */
-    double strength;
-    int result_size;
-} Recolouring;
-
-void recolour_bytes(const Walk *walk, const Recolouring *job);
-
-/* Where one code of one channel lies along its axis of a 3D LUT. */
-typedef struct {
-    uint32_t cell;  /* this channel's part of the number of the cell */
-    float fraction; /* how far into the cell the code lies */
-    float fade;     /* how much of the correction is left there */
-    float base;     /* the value to correct, from the channel's curve */
-} AxisEntry;
-
-/* Floats per cell: for each of the 8 terms of trilinear interpolation, 3 channels and a spare. */
-#define CELL_TERMS 32
-
-/* A curve for each channel, and a grid of corrections to their results. Sizes are in bytes. */
-typedef struct {
-    const AxisEntry *entries; /* of shape (3, codes) */
-    const float *terms;       /* of shape (cells, CELL_TERMS) */
-    float low, high;          /* the gamut */
-    double strength;
-    int code_size, result_size;
-} Lut3D;
-
-void apply_lut3d(const Walk *walk, const Lut3D *lut);
-
 #endif
