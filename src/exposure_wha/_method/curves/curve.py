@@ -34,6 +34,9 @@ class Curve(NamedTuple):
     tails: Tails | None = None
     #: Whether it stays at its end values beyond its levels, instead of being extrapolated.
     held: bool = False
+    #: Whether it serves only for the samples that were counted, so that every one is a level.
+    #: Then it has no tails, and the result for any other value may be anything.
+    seen_only: bool = False
 
     @classmethod
     def identity(cls, dtype: np.dtype) -> "Curve":
