@@ -18,6 +18,7 @@ class OptimisedBuild(build_ext):
         # -O3: many Pythons build with -O2, which leaves the short inner loops rolled.
         # -ffp-contract=off: a fused multiply-add would round differently from numpy.
         # -fno-trapping-math: otherwise GCC makes no vector code of a choice between floats.
+        # -fno-strict-aliasing: the kernels read one array both as numbers and as their bits.
         # -fvisibility=hidden: the library exports only the module's entry point.
         if self.compiler.compiler_type != "msvc":
             ext.extra_compile_args = (C_SOURCES / "flags.txt").read_text().split()

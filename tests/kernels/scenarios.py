@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 from exposure_wha import Histogram, load_mapping, match_exposure_wha
-from exposure_wha._kernels import INSTRUCTION_SET, fused, kernels
+from exposure_wha._kernels import INSTRUCTION_SET, fused
 
 ROOT = Path(__file__).parents[2]
 
@@ -94,6 +94,15 @@ def partition_after_a_refill(pixels, mask, refill):
         return fused.RadixPartition(pixels, mask, plan)
 
 
+def evaluate_any_levels(levels, values, samples):
+    """Return the kernel's results for a curve whose values lie from 1 to 2, with flat ends."""
+    flat_ends = 1, 0, 0, 1, 0, levels.size - 1
+    kernel = fused.CurveKernel(levels, values, (*flat_ends, 1, 2, 1))
+    results = np.empty((samples.size, 1))
+    kernel.evaluate(samples[:, np.newaxis], kernel.index_for(10**9), results)
+    return results[:, 0]
+
+
 def partition_and_search_after_a_refill():
     """Give the kernels for floats any bits in any bucket, and levels in no order."""
     rng = np.random.default_rng(0)
@@ -105,7 +114,7 @@ def partition_and_search_after_a_refill():
         partition.match(np.float32([1, 2]), np.uint32([5, 9]), 1000)
         partition.collect(pixels)
         for levels in noise, noise[:5000]:
-            kernels.LevelFinder(levels, 10**9).gather(np.zeros(levels.size), noise[-9000:])
+            evaluate_any_levels(levels, np.ones(levels.size), noise[-9000:])
 
 
 def digests():

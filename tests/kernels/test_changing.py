@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
-from exposure_wha._kernels import _numpy_fallback, fused, kernels
+from exposure_wha._kernels import _numpy_fallback, fused, search
 from exposure_wha._method.colour import luminance_counts
 from exposure_wha._method.histogram import count_pixels
-from tests.kernels.scenarios import ROOT, partition_after_a_refill, refill_after
+from tests.kernels.scenarios import ROOT, evaluate_any_levels, partition_after_a_refill, refill_after
 
 CHANGED = "changed during the call; pass a copy"
 SHAPE = 300, 300, 1
@@ -60,7 +60,7 @@ def test_pixels_in_the_wrong_buckets_all_get_a_match(instruction_set, rng, dtype
 
 
 def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rng):
-    image = rng.random(SHAPE, "f4")
+    image = rng.random((600, 600), "f4")
     label = fused.RadixPlan.label
 
     def label_and_expose_again(*arguments):
@@ -92,7 +92,7 @@ def test_a_partition_notices_a_mask_that_changes(compiled, rng, filling):
 
 @pytest.mark.parametrize("filling", [False, True])
 def test_a_sort_notices_a_mask_that_changes(monkeypatch, rng, filling):
-    image, mask = rng.random(99), rng.random(99) < 0.5
+    image, mask = rng.integers(0, 2**40, 300_000), rng.random(300_000) < 0.5
     refill_after(monkeypatch, np, "count_nonzero", mask, filling)
     with pytest.raises(ValueError, match=CHANGED):
         Histogram.from_image(image, mask=mask)
@@ -108,13 +108,13 @@ def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
 def test_a_large_integer_may_rise_after_it_was_found(monkeypatch):
     image, reference = np.arange(4), 2**62 + np.arange(4)
     mapping = estimate_mapping(image, reference)
-    refill_after(monkeypatch, kernels.LevelFinder, "gather", image, 99)
+    refill_after(monkeypatch, search.LevelFinder, "gather", image, 99)
     assert np.isin(mapping.apply(image, dtype="i8"), reference).all()
     assert (image == 99).all(), "the image was never refilled"
 
 
 @pytest.mark.parametrize("dtype", ["u4", "i4", "f4", "u8", "i8", "f8"])
-@pytest.mark.parametrize("size", [3001, 70_001])
+@pytest.mark.parametrize("size", [101, 3001, 70_001])
 @pytest.mark.parametrize("order", ["none", "within runs", "falling"])
 def test_a_search_stays_within_levels_that_are_out_of_order(compiled, rng, dtype, size, order):
     levels = any_bits(rng, (size,), dtype).copy()
@@ -123,10 +123,9 @@ def test_a_search_stays_within_levels_that_are_out_of_order(compiled, rng, dtype
     elif order == "falling":
         levels[::-1].sort()
     values = np.concatenate([levels[::9], any_bits(rng, (5000,), dtype)])
-    table = 1 + rng.random(size)
-    found, missed, ranks = kernels.LevelFinder(levels, 10**9).gather(table, values)
-    assert np.isin(np.delete(found, missed), table).all()
-    assert 0 <= ranks.min() <= ranks.max() <= size
+    results = evaluate_any_levels(levels, 1 + rng.random(size), values)
+    finite = np.isfinite(values)
+    assert 1 <= results[finite].min() <= results[finite].max() <= 2
 
 
 class Watched(np.ndarray):
@@ -152,7 +151,7 @@ def count_with_the_fallback(pixels, mask):
     [
         pytest.param(count_with_the_fallback, "u2", SHAPE, id="table"),
         pytest.param(count_pixels.count_channels, "i4", (600, 600, 1), id="hash"),
-        pytest.param(count_pixels.count_channels, "f8", SHAPE, id="partition"),
+        pytest.param(count_pixels.count_channels, "f8", (600, 600, 1), id="partition"),
         pytest.param(count_pixels.count_channels, "i8", SHAPE, id="sort"),
     ],
 )
@@ -175,7 +174,7 @@ def test_the_fallback_sorts_a_copy_of_long_doubles(monkeypatch, rng):
         return argsort(array)
 
     monkeypatch.setattr(np, "argsort", refill_and_sort)
-    assert_array_equal(_numpy_fallback._rough_order(values), expected)
+    assert_array_equal(search._rough_order(values), expected)
     assert not values.any(), "the values were never refilled"
 
 

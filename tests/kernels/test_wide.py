@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from exposure_wha import Histogram, estimate_mapping
-from exposure_wha._kernels import kernels
+from exposure_wha._kernels import fused, search
 from exposure_wha._method.curves import wha
 from tests.kernels.layouts import unaligned
 
@@ -32,17 +32,34 @@ def random_values(rng, dtype, size, spread):
 @pytest.mark.parametrize("dtype", WIDE)
 @pytest.mark.parametrize("size", [1, 2, 3001, 200_001])
 @pytest.mark.parametrize("spread", ["bits", "bell", "outlier"])
-def test_finder(rng, dtype, size, spread):
+def test_numpy_finder(rng, dtype, size, spread):
     levels = np.unique(random_values(rng, dtype, size, spread))
     others = [random_values(rng, dtype, 5001, kind) for kind in ("bits", "bell")]
     values = np.concatenate([rng.permutation(levels), *others])
     table = rng.random(levels.size)
-    found, missed, ranks = kernels.LevelFinder(levels, 10**9).gather(table, values)
+    found, missed, ranks = search.LevelFinder(levels).gather(table, values)
     expected = np.searchsorted(levels, values, side="right")
     hit = np.isin(values, levels)
     assert_array_equal(np.sort(missed), np.flatnonzero(~hit))
     assert_array_equal(ranks, expected[missed])
     assert_array_equal(found[hit], table[expected[hit] - 1])
+
+
+@pytest.mark.parametrize("dtype", WIDE)
+@pytest.mark.parametrize("size", [1, 2, 17, 3001, 200_001])
+@pytest.mark.parametrize("spread", ["bits", "bell", "outlier"])
+def test_compiled_search_with_every_index(instruction_set, rng, dtype, size, spread):
+    levels = np.unique(random_values(rng, dtype, size, spread) + 0)
+    others = [random_values(rng, dtype, 5001, kind) for kind in ("bits", "bell")]
+    samples = np.concatenate([rng.permutation(levels), *others])
+    numbers = np.arange(levels.size, dtype=float)
+    kernel = fused.CurveKernel(levels, numbers, (1, 0, 0, 1, 0, levels.size - 1, 0, size, 1))
+    at_or_below = (levels.searchsorted(samples, "right") - 1).clip(0)
+    at_or_above = levels.searchsorted(samples).clip(0, levels.size - 1)
+    for n_queries in 0, levels.size, 10**9:  # Bisection, bins, and a hash table.
+        found = np.empty(samples.size)
+        kernel.evaluate(samples[:, None], kernel.index_for(n_queries), found[:, None])
+        assert ((at_or_below <= found) & (found <= at_or_above)).all()
 
 
 @pytest.mark.parametrize("dtype", [*WIDE, ">f4", "g"])
@@ -65,7 +82,7 @@ def test_wide_counts(rng, dtype, distinct):
 
 
 @given(
-    st.sampled_from(["u2", "f2", "u4", "i4", "f4", "f8"]),
+    st.sampled_from(["u2", "i2", "f2", "u4", "i4", "f4", "i8", "f8"]),
     *[st.sampled_from([1, 2, 9, 500, 501])] * 3,
 )
 @example("f8", 1, 500, 1)  # Its last digit depends on where the blocks of the sum end.

@@ -12,9 +12,10 @@ def engine_for(*inputs: object) -> ModuleType:
 
     Both have `count_for_kinds`, `average`, `estimate`, `apply`, `match` and `match_frames`.
     """
-    if not any(isinstance(side, Pixels) and side.lazy for side in inputs):
-        return memory
-    import_dask()
-    from .chunked import engine
+    for side in inputs:
+        if isinstance(side, Pixels) and side.lazy:
+            import_dask()
+            from .chunked import engine
 
-    return engine
+            return engine
+    return memory

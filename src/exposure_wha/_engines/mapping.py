@@ -1,6 +1,6 @@
 """Maps one image in memory through a transform."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,10 +15,22 @@ from .._pixels.output import (
     safe_to_read,
     with_image_mask,
 )
-from .._types import Array
+from .._types import Array, Range
 
 
-def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
+class Writer(Protocol):
+    """As much of a `Transform` as writes the results for an image without missing samples."""
+
+    @property
+    def reference_dtype(self) -> np.dtype: ...
+
+    @property
+    def reference_range(self) -> Range: ...
+
+    def write(self, pixels: Array, strength: float, out: Array) -> None: ...
+
+
+def map_image(transform: Writer, pixels: Pixels, output: Output) -> Any:
     """Return the result. Samples that are masked or nodata come back as they went in."""
     output = output.with_final_dtype(pixels, transform.reference_dtype, transform.reference_range)
     require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
@@ -43,10 +55,10 @@ def map_image(transform: Transform, pixels: Pixels, output: Output) -> Any:
 
 
 def _write_around_missing(
-    transform: Transform, samples: Array, missing: Array, output: Output, mapped: Array
+    transform: Writer, samples: Array, missing: Array, output: Output, mapped: Array
 ) -> None:
     """Fill `mapped`, so that no missing sample affects the other channels of its pixel."""
-    if not transform.whole_pixels:
+    if not (isinstance(transform, Transform) and transform.whole_pixels):
         transform.write(samples, output.strength, mapped)
         return
     is_incomplete = missing.any(axis=-1) & ~missing.all(axis=-1)

@@ -42,14 +42,7 @@ def estimate(
 
     With `allow_empty`, a source without valid pixels is an error only if it has a mask.
     """
-
-    def count_source(side: Side) -> ImageHistograms:
-        return count(side, estimator.kind)
-
-    def count_reference(side: Side) -> ImageHistograms:
-        return count(side, estimator.kind).compact()
-
-    source_counts, reference_counts = count_pair(count_source, count_reference, source, reference)
+    source_counts, reference_counts = count_pair(source, reference, estimator.kind)
     # With a mask, `check_and_fit` raises an error that names it.
     if not (allow_empty or estimator.has_mask):
         require_pixels(source_counts, "image", mask_name=None)
@@ -72,7 +65,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     shortcut = find_shortcut(pixels, reference, estimator, output)
     if shortcut is not None:
         return map_image(shortcut, pixels, output)
-    transform = estimate(pixels, reference, estimator, allow_empty=True)
+    transform = estimate(pixels, reference, estimator.for_mapping_only(pixels), allow_empty=True)
     return apply(transform, pixels, output)
 
 

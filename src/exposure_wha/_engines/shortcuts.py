@@ -1,57 +1,50 @@
 """Shortcuts for a match whose mapping is not kept: results for the image's own levels alone.
 
-They give the same bytes as the general way, but build no curves. For small images those cost more
-than the pixels, and for floats with many levels more memory and a search for each pixel.
-
-A code is the bit pattern of an 8- or 16-bit sample, used as an index into a table.
+They give the same bytes as the general way, but build no curves. For small images of 8 or 16 bits
+Python would take longer over those than the kernels over the pixels. For large images of floats
+with many levels, they would need more memory and a search for each pixel.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import COMPILED, blocks, fused
-from .._method.counted_image import CountedImage, Side
-from .._method.curves.evaluation import blend_by_strength
-from .._method.curves.wha import LEVELS_PER_BLOCK
+from .._method.counted_image import Side
+from .._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
 from .._method.estimate import Estimator
-from .._method.histogram.count_pixels import count_channels, count_codes
 from .._method.histogram.image import ImageHistograms
-from .._method.transform import Transform, look_up
-from .._pixels.dtypes import all_codes, can_hold, cast, overflow_scale
+from .._method.transform import Transform
+from .._pixels.dtypes import can_hold
 from .._pixels.image import Pixels
 from .._pixels.output import Output
-from .._types import Array
-from .counting import count_pair
+from .._types import Array, Range
+from .counting import count_reference
+from .mapping import Writer
 
-# The tables take each code for its level, which holds only for unsigned dtypes.
-_TABLE_DTYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
-# All channels' tables are held at once, so only those of grey, RGB and RGBA are made.
-_MAX_TABLE_CHANNELS = 4
-# A table of every 16-bit code pays only if a channel has at least as many pixels.
-_MIN_PIXELS_FOR_16_BITS = 1 << 16
 # With fewer levels, hashing is quicker than a radix partition.
 _MIN_LEVELS_FOR_RADIX = 1 << 16
 
 
-@dataclass(frozen=True, eq=False)
-class _TableShortcut(Transform):
-    """Maps unsigned 8- or 16-bit pixels through a table of WHA's means."""
+class _CodeShortcut(NamedTuple):
+    """Counts, matches and looks up 8- or 16-bit integers in one call of a kernel."""
 
-    # The shape is (channels, codes).
-    means: Array
+    reference_dtype: np.dtype
+    reference_range: Range
+    # The names are quoted, as `fused` exists only when compiled.
+    reference: "fused.codes.PackedHistograms"
+    mask: Array | None
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
-        tables = cast(blend_by_strength(self.means, all_codes(pixels.dtype), strength), out.dtype)
-        for group in blocks.channel_groups(pixels):
-            look_up(pixels[..., group], tables[group], out[..., group])
+        fused.codes.match_image(pixels, self.mask, self.reference, strength, LEVELS_PER_BLOCK, out)
 
 
-@dataclass(frozen=True, eq=False)
-class _RadixShortcut(Transform):
+class _RadixShortcut(NamedTuple):
     """Holds the results for one float image, in the buckets in which its pixels were ranked."""
 
-    # One for each channel. The name is quoted, as `fused` exists only when compiled.
+    reference_dtype: np.dtype
+    reference_range: Range
+    # One for each channel.
     partitions: "list[fused.RadixPartition]"
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
@@ -61,75 +54,63 @@ class _RadixShortcut(Transform):
 
 def find_shortcut(
     source: Pixels, reference: Side, estimator: Estimator, output: Output
-) -> Transform | None:
-    """Return a transform that can write this image once, or None to go the general way.
+) -> Writer | None:
+    """Return what can write this image once, or None to go the general way.
 
-    Any call that is due an error or a warning goes the general way, which gives those. So must a
-    call with an option that changes the curves, since the shortcuts know only plain WHA.
+    Any call that is due an error or a warning goes the general way, which gives those.
     """
-    is_plain = estimator.kind is Transform and estimator.max_gain is None and source.mask is None
-    if not (COMPILED and is_plain):
+    if not is_plain(estimator, output):
         return None
-    if _suits_tables(source, reference, output):
-        return _table_shortcut(source, reference, estimator)
-    if _suits_radix_partition(source, estimator, output):
-        return _radix_shortcut(source, reference, estimator)
-    return None
+    if estimator.image_dtype.kind == "f":
+        return _radix_shortcut(source, reference, estimator, output)
+    return _code_shortcut(source, reference, estimator, output)
 
 
-def _suits_tables(source: Pixels, reference: Side, output: Output) -> bool:
-    if source.dtype not in _TABLE_DTYPES or reference.dtype not in _TABLE_DTYPES:
-        return False
-    may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
-    if may_blend_two_scales or output.strength == 0:
-        return False
-    n_channels = source.n_channels
-    if not 0 < n_channels <= _MAX_TABLE_CHANNELS:
-        return False
-    return source.dtype.itemsize == 1 or source.array.size >= n_channels * _MIN_PIXELS_FOR_16_BITS
+def is_plain(estimator: Estimator, output: Output) -> bool:
+    """Tell whether a match is WHA alone, on all valid samples. The kernels know no other option."""
+    has_options = estimator.kind is not Transform or estimator.max_gain or estimator.has_mask
+    return COMPILED and not has_options and output.strength != 0
 
 
-def _table_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
-    source_counts, reference_counts = count_pair(
-        _counts_by_code, _counts_by_code, source, reference
-    )
-    if source_counts is None or reference_counts is None:
-        return None
-    tabulated = fused.tabulate_means(source_counts, reference_counts, LEVELS_PER_BLOCK)
-    if not tabulated:
-        return None
-    means, reference_range = tabulated
-    return _TableShortcut(
-        curves=(),
-        image_dtype=estimator.image_dtype,
-        reference_dtype=estimator.reference_dtype,
-        reference_range=reference_range,
-        means=means,
-    )
-
-
-def _counts_by_code(side: Side) -> Array | None:
-    """Return the counts with the shape (channels, codes), or None if the levels are no codes."""
-    if isinstance(side, Pixels):
-        return count_codes(side.values(), side.estimate_mask())
-    counts = np.zeros((side.n_channels, 256**side.dtype.itemsize), np.int64)
-    for row, channel in zip(counts, side.channels, strict=True):
-        if channel.levels.dtype != side.dtype:  # An average of frames has fractions.
+def pack(histograms: ImageHistograms) -> "fused.codes.PackedHistograms | None":
+    """Return a reference as the kernels for codes take it, or None if they cannot."""
+    all_levels = []
+    all_counts = []
+    for channel in histograms.for_curves:
+        levels = levels_for_kernels(channel)
+        if levels is None:
             return None
-        row.put(channel.levels, channel.counts)
-    return counts
+        all_levels.append(levels)
+        all_counts.append(channel.cumulative_counts)
+    return fused.codes.PackedHistograms.of(all_levels, all_counts)
 
 
-def _suits_radix_partition(source: Pixels, estimator: Estimator, output: Output) -> bool:
-    if source.dtype.kind != "f" or output.strength != 1:
-        return False
-    if output.dtype is not None and output.dtype != estimator.image_dtype:
-        return False
-    return fused.RadixPlan.may_suit(source.array) and fused.can_average(estimator.reference_dtype)
+def _code_shortcut(
+    source: Pixels, reference: Side, estimator: Estimator, output: Output
+) -> Writer | None:
+    if not isinstance(reference, Pixels) or source.array.size >= blocks.ONE_BLOCK // 2:
+        return None
+    may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
+    if may_blend_two_scales or not (output.dtype is None or output.dtype in fused.RESULT_DTYPES):
+        return None
+    reference_pixels = reference.values()
+    if not (fused.codes.takes(source.values()) and fused.codes.takes(reference_pixels)):
+        return None
+    packed = fused.codes.count_levels(reference_pixels, reference.estimate_mask())
+    reference_range = packed.value_range()
+    if reference_range is None:
+        return None
+    return _CodeShortcut(reference.dtype, reference_range, packed, source.estimate_mask())
 
 
-def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Transform | None:
+def _radix_shortcut(
+    source: Pixels, reference: Side, estimator: Estimator, output: Output
+) -> Writer | None:
     """Rank and match each channel in a radix partition, or return None if any does not suit."""
+    if not fused.RadixPlan.may_suit(source.array) or output.strength != 1:
+        return None
+    if output.dtype is not None and output.dtype != estimator.image_dtype:
+        return None
     pixels = source.values()
     mask = source.estimate_mask()
     plans = []
@@ -140,33 +121,21 @@ def _radix_shortcut(source: Pixels, reference: Side, estimator: Estimator) -> Tr
             return None
         plans.append(plan)
 
-    if isinstance(reference, CountedImage):
-        histograms = reference.histograms_for(Transform)
-    else:
-        histograms = ImageHistograms(
-            count_channels(reference.values(), reference.estimate_mask(), compact=True)
-        )
+    histograms = count_reference(reference, Transform)
     reference_range = estimator.reference_range(estimator.checked_reference(histograms))
-    may_overflow = overflow_scale(np.array(reference_range)) != 1
-    if may_overflow or not can_hold(estimator.image_dtype, reference_range):
+    if not can_hold(estimator.image_dtype, reference_range):
         return None
 
     partitions = []
     for channel, wanted in enumerate(histograms.for_curves):
-        reference_levels = fused.as_reference_levels(wanted.levels, wanted.cumulative_counts)
+        reference_levels = levels_for_kernels(wanted)
         if reference_levels is None:
             return None
         channel_pixels, channel_mask = _one_channel(pixels, mask, channel)
         partition = fused.RadixPartition(channel_pixels, channel_mask, plans[channel])
         partition.match(reference_levels, wanted.cumulative_counts, LEVELS_PER_BLOCK)
         partitions.append(partition)
-    return _RadixShortcut(
-        curves=(),
-        image_dtype=estimator.image_dtype,
-        reference_dtype=estimator.reference_dtype,
-        reference_range=reference_range,
-        partitions=partitions,
-    )
+    return _RadixShortcut(estimator.reference_dtype, reference_range, partitions)
 
 
 def _one_channel(pixels: Array, mask: Array | None, channel: int) -> tuple[Array, Array | None]:

@@ -17,11 +17,100 @@ def use_instruction_set(name: str, /) -> int:
 
 # csrc/bindings/bind_narrow.c
 def count_codes(pixels: Array, mask: Array | None, counts: Array, /) -> int: ...
+def count_levels(
+    pixels: Array, mask: Array | None, levels: Array, cumulative: Array, ends: Array, kind: str, /
+) -> int: ...
+def find_span(pixels: Array, span: Array, kind: str, /) -> int: ...
 def look_up_codes(pixels: Array, tables: Array, out: Array, /) -> int: ...
-def tabulate_means(
-    counts: Array, reference_counts: Array, out: Array, code_range: Array, block_size: int, /
+
+# csrc/bindings/bind_average.c
+def average_levels(
+    cumulative_counts: Array,
+    reference_levels: Array,
+    reference_cumulative_counts: Array,
+    out: Array,
+    reference_kind: str,
+    pixels_before: int,
+    source_total: int,
+    block_size: int,
+    /,
+) -> int: ...
+def average_buckets(
+    slots: Array,
+    starts: Array,
+    first_levels: Array,
+    cumulative_counts: Array,
+    reference_levels: Array,
+    reference_cumulative_counts: Array,
+    reference_kind: str,
+    block_size: int,
+    /,
+) -> int: ...
+def match_image(
+    pixels: Array,
+    mask: Array | None,
+    out: Array,
+    reference_levels: Array,
+    reference_cumulative_counts: Array,
+    reference_ends: Array,
+    kind: str,
+    result_kind: str,
+    reference_kind: str,
+    strength: float,
+    block_size: int,
+    /,
+) -> int: ...
+def match_frames(
+    frames: Array,
+    mask: Array | None,
+    out: Array,
+    reference_levels: Array,
+    reference_cumulative_counts: Array,
+    reference_ends: Array,
+    fractions: Array,
+    quantiles: Array,
+    kind: str,
+    result_kind: str,
+    reference_kind: str,
+    strength: float,
+    block_size: int,
+    /,
+) -> int: ...
+def add_staircases(
+    fractions: Array,
+    heights: Array,
+    other_fractions: Array,
+    other_heights: Array,
+    sum_fractions: Array,
+    sum_heights: Array,
+    /,
 ) -> int:
-    """Return whether each row of both sides has from 1 to 2**32 - 1 pixels."""
+    """Return the number of steps of the sum."""
+
+# csrc/bindings/bind_curve.c
+def tabulate_curve(
+    levels: Array,
+    values: Array,
+    table: Array,
+    result_kind: str,
+    span: tuple[int, int],
+    shape: Sequence[float],
+    /,
+) -> int: ...
+def index_levels(levels: Array, kind: str, queries: int, /) -> object:
+    """Return an index of the levels, for `evaluate_curve`."""
+
+def evaluate_curve(
+    levels: Array,
+    values: Array,
+    samples: Array,
+    out: Array,
+    kind: str,
+    result_kind: str,
+    index: object,
+    shape: Sequence[float],
+    /,
+) -> int: ...
 
 # csrc/bindings/bind_luminance.c
 def count_luminance(
@@ -40,33 +129,8 @@ def apply_lut3d(
 def count_distinct(values: Array, slots: Array, n_used: int, /) -> int:
     """Return the slots in use, or -1 if the values are too many for the table."""
 
-def collapse_runs(values: Array, cumulative_counts: Array, /) -> int:
+def collapse_runs(values: Array, cumulative_counts: Array, kind: str, /) -> int:
     """Return the number of runs."""
-
-def average_between_edges(
-    edges: Array,
-    reference_levels: Array,
-    reference_cumulative_counts: Array,
-    out: Array,
-    reference_kind: str,
-    source_total: int,
-    block_size: int,
-    /,
-) -> int: ...
-def index_levels(levels: Array, kind: str, /) -> object:
-    """Return an index of the levels, for `gather`."""
-
-def gather(
-    levels: Array,
-    table: Array,
-    values: Array,
-    out: Array,
-    missed: Array,
-    ranks: Array,
-    index: object,
-    /,
-) -> int:
-    """Return how many entries of `missed` and `ranks` were written."""
 
 def label_floats(
     values: Array, zones: Array, bucket_of_bin: Array, labels: Array, counts: Array, /
@@ -75,15 +139,4 @@ def scatter_floats(values: Array, labels: Array, cursors: Array, slots: Array, /
 def collect_floats(values: Array, labels: Array, cursors: Array, slots: Array, /) -> int: ...
 def rank_buckets(
     slots: Array, starts: Array, first_levels: Array, cumulative_counts: Array, keep_ranks: bool, /
-) -> int: ...
-def average_buckets(
-    slots: Array,
-    starts: Array,
-    first_levels: Array,
-    cumulative_counts: Array,
-    reference_levels: Array,
-    reference_cumulative_counts: Array,
-    reference_kind: str,
-    block_size: int,
-    /,
 ) -> int: ...

@@ -6,16 +6,9 @@ import numpy as np
 
 from .._types import Array
 from . import _c, _numpy_fallback
-from ._numpy_fallback import Gathered, ValueCounts
+from ._numpy_fallback import ValueCounts
 
 NAME = "compiled"
-
-# A query is a value to search for. Up to this many never repay building an index of the levels.
-_MIN_QUERIES_FOR_INDEX = 4096
-# The index takes longer to build for more levels. With this many per query, it is not repaid.
-_MAX_LEVELS_PER_QUERY = 64
-# Values per search with an index. More need larger arrays for the results, and fewer more calls.
-_INDEXED_BATCH = 1 << 17
 
 count_codes = _c.count_codes
 look_up_codes = _c.look_up_codes
@@ -28,6 +21,13 @@ def use_first_supported(instruction_sets: Sequence[str]) -> str:
         if _c.use_instruction_set(name):
             return name
     return ""
+
+
+def find_span(pixels: Array) -> tuple[int, int]:
+    span = np.empty(2, np.int32)
+    _c.find_span(pixels, span, pixels.dtype.kind)
+    least, greatest = span.tolist()
+    return least, greatest
 
 
 def _has_wide_kernels(dtype: np.dtype) -> bool:
@@ -52,25 +52,5 @@ def count_distinct(pieces: Iterable[Array], dtype: np.dtype) -> ValueCounts | No
 
 def collapse_runs(values: Array, cumulative_counts: Array) -> int:
     if _has_wide_kernels(values.dtype):
-        return _c.collapse_runs(values, cumulative_counts)
+        return _c.collapse_runs(values, cumulative_counts, values.dtype.kind)
     return _numpy_fallback.collapse_runs(values, cumulative_counts)
-
-
-class LevelFinder(_numpy_fallback.LevelFinder):
-    """Searches through an index of the levels, if the queries are enough to repay building it."""
-
-    def __init__(self, levels: Array, queries: int) -> None:
-        super().__init__(levels, queries)
-        self._index: object = None
-        is_worth_it = queries > max(_MIN_QUERIES_FOR_INDEX, levels.size // _MAX_LEVELS_PER_QUERY)
-        if is_worth_it and _has_wide_kernels(levels.dtype) and levels.size < 2**31:
-            self._index = _c.index_levels(levels, levels.dtype.kind)
-            self.batch = _INDEXED_BATCH
-
-    def gather(self, table: Array, values: Array) -> Gathered:
-        if self._index is None:
-            return super().gather(table, values)
-        entries = np.empty(values.size)
-        missed, ranks = np.empty((2, values.size), np.int64)
-        n_missed = _c.gather(self._levels, table, values, entries, missed, ranks, self._index)
-        return Gathered(entries, missed[:n_missed], ranks[:n_missed])

@@ -6,64 +6,76 @@ same bits. `block_size` is always its `wha.LEVELS_PER_BLOCK`, on which a mean's 
 
 import numpy as np
 
-from .._types import Array, Range
+from .._types import Array
 from . import _c
+from . import _codes as codes
+from ._curve import RESULT_DTYPES, CurveKernel
 from ._radix_partition import RadixPartition
 from ._radix_plan import RadixPlan
 from ._rgb import luminance, lut3d
 from ._rgb.common import takes_rgb
 
 # Callers reach these through this module too, since they also need the compiled kernels.
-__all__ = ["RadixPartition", "RadixPlan", "luminance", "lut3d", "takes_rgb"]
+__all__ = [
+    "RESULT_DTYPES",
+    "CurveKernel",
+    "RadixPartition",
+    "RadixPlan",
+    "codes",
+    "luminance",
+    "lut3d",
+    "takes_rgb",
+]
+
+#: The averaging kernels take images of fewer pixels than this, as MAX_TOTAL in average.h says.
+MAX_TOTAL = 1 << 50
 
 
-def can_average(dtype: np.dtype) -> bool:
-    """Tell whether the averaging kernels take a reference of this dtype."""
-    return dtype.itemsize <= 4 or dtype == np.float64
-
-
-def as_reference_levels(levels: Array, cumulative_counts: Array) -> Array | None:
-    """Return a reference's levels as the averaging kernels take them, or None if they do not."""
-    if not can_average(levels.dtype) or cumulative_counts.dtype != np.uint32:
-        return None
-    if levels.itemsize <= 2:
+def as_reference_levels(levels: Array) -> Array | None:
+    """Return a reference's levels in a dtype that the averaging kernels take, or None."""
+    dtype = levels.dtype
+    if dtype.char in "?e":
         return levels.astype(np.float32)  # That is exact, and they are few.
-    return levels
+    if dtype.itemsize > 8:
+        return None
+    return np.ascontiguousarray(levels)
 
 
-def average_between_edges(
-    edges: Array,
+def average_levels(
+    cumulative_counts: Array,
+    pixels_before: int,
     source_total: int,
     reference_levels: Array,
     reference_cumulative: Array,
     block_size: int,
     out: Array,
-) -> bool:
-    """Write the reference's mean between each two edges, or return False if the kernel cannot.
+) -> None:
+    """Write the reference's mean for each level of one block of the source.
 
-    `edges` are consecutive cumulative counts of the source, one more than `out` has entries.
+    `out` may be the memory of the source's cumulative counts.
     """
-    levels = as_reference_levels(reference_levels, reference_cumulative)
-    if levels is None or source_total >= 2**32:
-        return False
-    kind = levels.dtype.kind
-    _c.average_between_edges(
-        edges, levels, reference_cumulative, out, kind, source_total, block_size
+    _c.average_levels(
+        np.ascontiguousarray(cumulative_counts),
+        reference_levels,
+        np.ascontiguousarray(reference_cumulative),
+        out,
+        reference_levels.dtype.kind,
+        pixels_before,
+        source_total,
+        block_size,
     )
-    return True
 
 
-def tabulate_means(
-    counts: Array, reference_counts: Array, block_size: int
-) -> tuple[Array, Range] | None:
-    """Return the mean for each code that is present, and the reference's least and greatest code.
-
-    Both sides are counts of unsigned codes, of shape (channels, codes), and the means have the
-    shape of `counts`. Returns None if a channel has no pixels, or more than the kernel can count.
-    """
-    means = np.zeros(counts.shape)
-    code_range = np.empty(2, np.int64)
-    if not _c.tabulate_means(counts, reference_counts, means, code_range, block_size):
-        return None
-    least, greatest = code_range.tolist()
-    return means, (least, greatest)
+def add_staircases(
+    fractions: Array, heights: Array, other_fractions: Array, other_heights: Array
+) -> tuple[Array, Array]:
+    """Return the fractions at which a step of either staircase ends, and the sum on each step."""
+    room = fractions.size + other_fractions.size
+    sum_fractions = np.empty(room)
+    sum_heights = np.empty(room)
+    n_steps = _c.add_staircases(
+        fractions, heights, other_fractions, other_heights, sum_fractions, sum_heights
+    )
+    sum_fractions.resize(n_steps, refcheck=False)
+    sum_heights.resize(n_steps, refcheck=False)
+    return sum_fractions, sum_heights

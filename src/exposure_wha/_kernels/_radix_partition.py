@@ -85,8 +85,8 @@ class RadixPartition:
     def match(self, reference_levels: Array, reference_cumulative: Array, block_size: int) -> None:
         """Work out each finite pixel's result, for `collect` to write.
 
-        That is the mean of the reference over the ranks of the pixel's level. The reference's
-        cumulative counts are uint32. `block_size` is as in `_fused`.
+        That is the mean of the reference over the ranks of the pixel's level. `block_size` is as
+        in `_fused`.
         """
         ranking = self._rank(np.uint32, keep_ranks=True)
 

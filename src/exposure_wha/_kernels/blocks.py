@@ -32,14 +32,14 @@ _SAMPLES_PER_THREAD = 1 << 19
 # the cost of cutting them up.
 ONE_BLOCK = 2 * _SAMPLES_PER_THREAD
 
-# The most samples for one call of a kernel. More answer Ctrl-C later, and fewer set up the
-# kernel's tables more often.
-_MAX_KERNEL_BLOCK = 1 << 23
+#: The most samples for one call of a kernel. More answer Ctrl-C later, and fewer set up the
+#: kernel's tables more often.
+MAX_KERNEL_BLOCK = 1 << 23
 # How much larger than an even share a block may be, so that whole rows fit and leave no odd block
 # over. A wider margin shares the work less evenly.
 _SHARE_MARGIN = 1.05
-# As MAX_CHANNELS in csrc/kernels.h.
-_MAX_KERNEL_CHANNELS = 4
+#: As MAX_CHANNELS in csrc/kernels.h.
+MAX_KERNEL_CHANNELS = 4
 
 
 class _ThreadState(threading.local):
@@ -82,7 +82,7 @@ def _even_slices(length: int, longest: int) -> list[slice]:
 def split_for_kernels(pixels: Array, samples: int) -> list[Block]:
     """Cut equally many blocks for each thread that `samples` of work are worth."""
     n_threads = threads_for(samples)
-    blocks_per_thread = pixels.size // (n_threads * _MAX_KERNEL_BLOCK) + 1
+    blocks_per_thread = pixels.size // (n_threads * MAX_KERNEL_BLOCK) + 1
     even_share = pixels.size / (n_threads * blocks_per_thread)
     n_channels = pixels.shape[-1]
     return split(pixels, int(even_share * _SHARE_MARGIN) + n_channels)
@@ -93,9 +93,9 @@ def channel_groups(pixels: Array) -> list[slice]:
     n_channels = pixels.shape[-1]
     if n_channels == 0:
         return []
-    if n_channels <= _MAX_KERNEL_CHANNELS and pixels.flags.c_contiguous:
-        return [slice(0, _MAX_KERNEL_CHANNELS)]
-    group_size = _MAX_KERNEL_CHANNELS if _is_interleaved(pixels) else 1
+    if n_channels <= MAX_KERNEL_CHANNELS and pixels.flags.c_contiguous:
+        return [slice(0, MAX_KERNEL_CHANNELS)]
+    group_size = MAX_KERNEL_CHANNELS if _is_interleaved(pixels) else 1
     return [slice(start, start + group_size) for start in range(0, n_channels, group_size)]
 
 
@@ -240,3 +240,30 @@ def for_each(work: Callable[[Item], object], items: Sequence[Item], samples: int
             work(item)
 
     share_among_threads(work_through, items, samples)
+
+
+def map_each(work: Callable[[Item], Result], items: Sequence[Item], samples: int) -> list[Result]:
+    """Return the result of `work` for each item in order, from as many threads as are worth it."""
+    if samples < ONE_BLOCK:
+        return [work(item) for item in items]
+    result_by_index: dict[int, Result] = {}
+
+    def work_on(index: int) -> None:
+        result_by_index[index] = work(items[index])
+
+    for_each(work_on, range(len(items)), samples)
+    return [result_by_index[index] for index in range(len(items))]
+
+
+def write_in_blocks(
+    kernel: Callable[[Array, Array], object], pixels: Array, out: Array, samples: int
+) -> None:
+    """Call ``kernel(pixels, out)``, block by block in threads if `samples` are worth that."""
+    if samples < ONE_BLOCK:
+        kernel(pixels, out)
+        return
+
+    def write_block(block: Block) -> None:
+        kernel(pixels[block], out[block])
+
+    for_each(write_block, split_for_kernels(pixels, samples), samples)

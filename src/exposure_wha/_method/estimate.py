@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._pixels.dtypes import native, type_range
+from .._pixels.image import Pixels
 from .._types import Range
 from .counted_image import Kind, Side
 from .curves.curve import Curve
@@ -31,19 +32,27 @@ class Estimator(NamedTuple):
     has_mask: bool
     has_reference_mask: bool
     max_gain: float | None = None
+    # Whether the curves will map only the samples that were counted, and so need no end slopes.
+    seen_only: bool = False
 
     @classmethod
     def between(
         cls, source: Side, reference: Side, kind: Kind, max_gain: float | None = None
     ) -> Self:
-        return cls(
-            kind,
-            image_dtype=native(source.dtype),
-            reference_dtype=native(reference.dtype),
-            has_mask=source.mask is not None,
-            has_reference_mask=reference.mask is not None,
-            max_gain=max_gain,
-        )
+        image_dtype = native(source.dtype)
+        reference_dtype = native(reference.dtype)
+        has_mask = source.mask is not None
+        has_reference_mask = reference.mask is not None
+        return cls(kind, image_dtype, reference_dtype, has_mask, has_reference_mask, max_gain)
+
+    def for_mapping_only(self, pixels: Pixels) -> Self:
+        """Return the estimator for transforms that map the counted pixels, and are not kept."""
+        if self.has_mask:
+            return self
+        # A pixel that lacks one channel is not counted, but its other channels are mapped.
+        if self.kind.whole_pixels and pixels.may_have_missing_samples:
+            return self
+        return self._replace(seen_only=True)
 
     def checked_reference(self, reference: ImageHistograms) -> ImageHistograms:
         """Return the reference, or raise if it leaves nothing to go by."""
@@ -86,13 +95,17 @@ class Estimator(NamedTuple):
         if not (source.total and reference.total):
             return Curve.identity(source.levels.dtype)
         source = fence_spikes(source)
-        # Skipping an outlier may leave a step in the curve at its level, which max_gain forbids.
-        slope_spans = find_slope_spans(source, skip_outliers=self.max_gain is None)
+        slope_spans = None
+        if not self.seen_only:
+            # Skipping an outlier may leave a step in the curve there, which max_gain forbids.
+            slope_spans = find_slope_spans(source, skip_outliers=self.max_gain is None)
         if self.max_gain:
             curve = weighted_histogram_average(source, reference)
             curve = limit_gain(curve, source.counts, self.max_gain)
         else:
             curve = weighted_histogram_average(source, reference, reuse=reuse)
+        if self.seen_only:
+            return Curve(curve.levels, curve.values, curve.rounded, seen_only=True)
         if slope_spans is None:
             return curve
         return with_end_slopes(curve, slope_spans)

@@ -11,11 +11,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._kernels import blocks, kernels
-from .._pixels.dtypes import all_codes, clip_range, is_narrow
+from .._pixels.dtypes import clip_range
 from .._types import Array, Range
 from .curves.curve import Curve
-from .curves.evaluation import CurveEvaluator
+from .curves.writing import write_curves
 from .histogram.count_pixels import count_channels
 from .histogram.counts import ChannelHistogram, pool_histograms
 from .histogram.image import ImageHistograms
@@ -116,7 +115,7 @@ class Transform:
         """Return the curves alone, for pixels of which some channels are missing."""
         # A single luminance curve serves every channel.
         n_repeats = self.n_channels // len(self.curves)
-        curves = list(self.curves) * n_repeats
+        curves = [curve._replace(seen_only=False) for curve in self.curves] * n_repeats
         return Transform(curves, self.image_dtype, self.reference_dtype, self.reference_range)
 
     def held(self) -> Self:
@@ -129,24 +128,7 @@ class Transform:
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         """Fill `out`, which has the shape of `pixels`, with the results at this strength."""
-        n_pixels = pixels[..., :1].size
-        limits = clip_range(self.reference_dtype)
-
-        def evaluator(curve: Curve, n_samples: int) -> CurveEvaluator:
-            return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_samples)
-
-        # A table of every bit pattern is the quick way, if there are more pixels than patterns.
-        if is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:
-            n_codes = all_codes(pixels.dtype).size
-            for group in blocks.channel_groups(pixels):
-                curves = self.curves[group]
-                tables = [evaluator(curve, n_codes).table(pixels.dtype) for curve in curves]
-                look_up(pixels[..., group], np.array(tables, out.dtype), out[..., group])
-            return
-
-        for index, curve in enumerate(self.curves):
-            channel = slice(index, index + 1)
-            _evaluate_in_blocks(pixels[..., channel], evaluator(curve, n_pixels), out[..., channel])
+        write_curves(self.curves, clip_range(self.reference_dtype), pixels, strength, out)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Transform) and _deeply_equal(self._contents(), other._contents())
@@ -163,25 +145,3 @@ def _deeply_equal(first: Any, second: Any) -> bool:
     if len(first) != len(second):
         return False
     return all(_deeply_equal(a, b) for a, b in zip(first, second, strict=True))
-
-
-def look_up(pixels: Array, tables: Array, out: Array) -> None:
-    """Map 8- or 16-bit channels through `tables`, of shape (channels, bit patterns)."""
-    # Writing the result is most of the work, and four bytes of it cost as much as one sample.
-    work = out.nbytes // 4
-    if work < blocks.ONE_BLOCK:
-        kernels.look_up_codes(pixels, tables, out)
-        return
-
-    def look_up_block(block: blocks.Block) -> None:
-        kernels.look_up_codes(pixels[block], tables, out[block])
-
-    blocks.for_each(look_up_block, blocks.split_for_kernels(pixels, work), work)
-
-
-def _evaluate_in_blocks(channel: Array, evaluate: CurveEvaluator, out: Array) -> None:
-    def evaluate_block(block: blocks.Block) -> None:
-        part = channel[block]
-        out[block] = evaluate(blocks.flatten(part, evaluate.sample_dtype)).reshape(part.shape)
-
-    blocks.for_each(evaluate_block, blocks.split(channel, evaluate.batch_size), channel.size)

@@ -32,6 +32,12 @@ def is_narrow(dtype: np.dtype) -> bool:
 
 
 @cache
+def is_short_integer(dtype: np.dtype) -> bool:
+    """Tell whether this is an integer of 8 or 16 bits, in this machine's byte order."""
+    return dtype.kind in "iu" and is_narrow(dtype) and dtype.isnative
+
+
+@cache
 def all_codes(dtype: np.dtype) -> Array:
     """Return the value of every bit pattern of a narrow dtype."""
     codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")
@@ -53,6 +59,7 @@ def type_range(dtype: np.dtype) -> Range:
     return int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
 
 
+@cache
 def clip_range(dtype: np.dtype) -> Range:
     """Return the limits at which an extrapolated curve stops, for a reference of this dtype."""
     return (-inf, inf) if dtype.kind == "f" else type_range(dtype)
@@ -81,12 +88,13 @@ def can_hold(dtype: np.dtype, value_range: Range) -> bool:
     """Tell whether the dtype can hold this range as finite values, once they are rounded."""
     least, greatest = type_range(dtype)
     low, high = value_range
+    if least <= low and high <= greatest:
+        return True
     # Unlike math.isfinite, a comparison takes integers of any size.
     is_finite = -inf < low < inf and -inf < high < inf
-    if dtype.kind != "f" and is_finite:
-        low = round(low)
-        high = round(high)
-    return least <= low and high <= greatest
+    if dtype.kind == "f" or not is_finite:
+        return False
+    return least <= round(low) and round(high) <= greatest
 
 
 def as_sample(value: float, dtype: np.dtype) -> Any:
@@ -174,7 +182,9 @@ def exceeds_float64(levels: Array) -> bool:
 
 def overflow_scale(levels: Array) -> float:
     """Return a power of two that keeps weighted sums of the sorted levels finite."""
-    magnitude = max(-float(levels[0]), float(levels[-1]))
+    if levels.itemsize < 8:
+        return 1.0
+    magnitude = max(-float(levels.item(0)), float(levels.item(-1)))
     return _OVERFLOW_SCALE if magnitude > _LARGEST_UNSCALED_LEVEL else 1.0
 
 
@@ -190,3 +200,10 @@ def difference(high: Array, low: Array, scale: float = 1.0) -> Array:
     else:
         result = high * scale - low * scale
     return result.astype(FLOAT64, copy=False)
+
+
+def distance_between(ascending: Array, start: int, stop: int, scale: float = 1.0) -> float:
+    """Return the `difference` of two items of an array, without numpy's cost for each call."""
+    if scale == 1:
+        return float(ascending.item(stop) - ascending.item(start))
+    return float(difference(ascending[[stop]], ascending[[start]], scale)[0])

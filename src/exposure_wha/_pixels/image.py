@@ -106,7 +106,8 @@ class Pixels(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(self.array.dtype)
+        dtype: np.dtype = self.array.dtype
+        return dtype
 
     @property
     def n_channels(self) -> int:
@@ -118,7 +119,14 @@ class Pixels(NamedTuple):
 
     @property
     def lazy(self) -> bool:
+        if type(self.array) is np.ndarray and self.mask is None:  # The usual case, and quick.
+            return False
         return is_lazy(self.array) or is_lazy(self.mask)
+
+    @property
+    def may_have_missing_samples(self) -> bool:
+        """Whether any sample could be masked or nodata. Only its frames tell of one on disk."""
+        return bool(self.nodata) or type(self.array) not in (np.ndarray, np.memmap)
 
     def frame_index(self, frame: int) -> tuple[Any, ...]:
         """Return the index that takes a frame from the array. Without frames, it takes all."""
@@ -175,6 +183,8 @@ class Pixels(NamedTuple):
     def estimate_mask(self) -> Array | None:
         """Return which samples to estimate from, in the shape of `values`, or None for all."""
         mask = self.mask
+        if mask is None and not self.may_have_missing_samples:
+            return None
         if mask is not None:
             if is_masked(mask):
                 mask = mask.filled(False)

@@ -63,11 +63,12 @@ class Output(NamedTuple):
                 dtype = np.result_type(dtype, pixels.dtype)
         if reference_range and self.strength:
             _require_room(dtype, reference_range, "the reference's")
-        return self._replace(dtype=dtype)
+        return type(self)(self.strength, dtype, self.out)
 
 
 def checked_strength(strength: Any) -> float:
-    if not isinstance(strength, Real):
+    # The first test is the usual case, and far quicker than the second.
+    if type(strength) is not float and not isinstance(strength, Real):
         raise TypeError(f"strength is {strength!r}; pass a number from 0 to 1")
     if not 0 <= float(strength) <= 1:
         raise ValueError(f"strength is {strength}; pass a number from 0 to 1")

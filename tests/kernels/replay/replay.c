@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #include "bindings/bind.h"
-#include "wide/wide.h"
 
 typedef struct {
     int64_t kind; /* 'a' for an array, 'i', 'f', 'N' for None, or 'x' for the last index */
@@ -18,7 +17,7 @@ typedef struct {
     char *memory, *expected;
 } Argument;
 
-static Argument arguments[16];
+static Argument arguments[32];
 static Py_ssize_t count, first_scalar, result;
 static PyObject *error;
 static void *last_index;
@@ -54,10 +53,12 @@ int PyArg_VaParse(PyObject *args, const char *format, va_list places)
     for (const Argument *a = arguments + first_scalar; *format; a += !strchr("()", *format++))
         switch (*format) {
         case 'n': *va_arg(places, Py_ssize_t *) = (Py_ssize_t)a->integer; break;
-        case 'K': *va_arg(places, unsigned long long *) = (unsigned long long)a->integer; break;
-        case 'H': *va_arg(places, unsigned short *) = (unsigned short)a->integer; break;
+        case 'L': *va_arg(places, long long *) = (long long)a->integer; break;
+        case 'i':
         case 'C':
         case 'p': *va_arg(places, int *) = (int)a->integer; break;
+        case 'K': *va_arg(places, unsigned long long *) = (unsigned long long)a->integer; break;
+        case 'H': *va_arg(places, unsigned short *) = (unsigned short)a->integer; break;
         case 'f': *va_arg(places, float *) = (float)a->real; break;
         case 'd': *va_arg(places, double *) = a->real; break;
         case 'O': *va_arg(places, PyObject **) = Py_None; break;
@@ -133,9 +134,8 @@ static void read_argument(Argument *a)
 
 static PyCFunction find(const char *name)
 {
-    PyMethodDef *tables[] = {narrow_methods, luminance_methods, lut3d_methods, wide_methods, NULL};
-    for (int t = 0; tables[t]; t++)
-        for (const PyMethodDef *method = tables[t]; method->ml_name; method++)
+    for (int t = 0; method_tables[t]; t++)
+        for (const PyMethodDef *method = method_tables[t]; method->ml_name; method++)
             if (!strcmp(method->ml_name, name))
                 return method->ml_meth;
     fail("no kernel", name);

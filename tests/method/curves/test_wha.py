@@ -61,10 +61,13 @@ def test_the_careful_paths_agree_with_the_papers_function_to_the_bit(image, refe
         assert_array_equal(estimate_mapping(image, reference).values[0], expected)
 
 
-def test_8_bit_estimates_run_the_papers_function(rng):
-    image, reference = rng.integers(0, 256, (2, 500, 500), "u1")
-    with mock.patch.object(wha, "intensity_mapping_function", return_value=np.arange(256.0) / 2):
-        assert_array_equal(estimate_mapping(image, reference).apply(image), image / 2)
+def test_8_bit_estimates_run_the_papers_function_or_a_kernel_that_equals_it(rng):
+    image, reference = rng.gamma(2, 30, (2, 500, 500)).clip(0, 255).astype("u1")
+    mapping = estimate_mapping(image, reference[:333])
+    spy = mock.Mock(wraps=wha.intensity_mapping_function)
+    with mock.patch.multiple(wha, COMPILED=False, intensity_mapping_function=spy):
+        assert estimate_mapping(image, reference[:333]) == mapping
+    spy.assert_called_once()
 
 
 @settings(max_examples=300)

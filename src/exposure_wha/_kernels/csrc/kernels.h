@@ -5,7 +5,7 @@
  *   simd/      the same for packed bytes, in each processor's vector instructions
  *   wide/      32- and 64-bit data: hashing, searching, and the radix partition of floats
  *   rgb/       whole pixels: luminance and 3D LUTs
- *   average.c  weighted histogram averaging itself
+ *   method/    weighted histogram averaging itself, evaluating its curves, and whole frames
  *   bindings/  the Python module
  *
  * A "code" is the bit pattern of an 8- or 16-bit sample, and a "level" is a distinct value.

@@ -1,11 +1,14 @@
-"""Evaluates a curve at any value: at its levels, between them and beyond them."""
+"""Evaluates a curve at any value: at its levels, between them and beyond them.
 
-from bisect import bisect_left
+The compiled kernel in curve.c repeats `CurveEvaluator._evaluate_with_numpy`, and agrees to the bit.
+"""
+
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._kernels import blocks, kernels
+from ..._kernels import COMPILED, blocks, fused
+from ..._kernels.search import LevelFinder
 from ..._pixels.dtypes import (
     FLOAT32,
     FLOAT64,
@@ -14,16 +17,17 @@ from ..._pixels.dtypes import (
     difference,
     intersect,
     is_narrow,
+    is_short_integer,
     overflow_scale,
     type_range,
 )
 from ..._types import Array, Range
 from .curve import Curve
+from .extrapolation import Extension, extensions_of
 
-# A curve without tails is extrapolated through its end level and the nearest level that is at
-# least this share of the range away. On 8-bit data that is the neighbour, as in the paper. With
-# less, the noise of two close levels would set the slope. More would skip 8-bit neighbours.
-_LEAST_SLOPE_BASELINE = 1 / 256
+#: Finding and evaluating one sample counts as this many samples of work when threads are shared
+#: out. More would start threads that cost more than they save, and fewer would leave cores idle.
+WORK_PER_SAMPLE = 8
 
 
 class CurveEvaluator:
@@ -43,14 +47,15 @@ class CurveEvaluator:
         n_samples: int,
     ) -> None:
         #: The dtype in which to pass the samples. It holds the curve's levels too.
-        self.sample_dtype = np.result_type(pixel_dtype, curve.levels)
+        self.sample_dtype = np.promote_types(pixel_dtype, curve.levels.dtype)
         if self.sample_dtype.itemsize < FLOAT32.itemsize:
             self.sample_dtype = FLOAT32  # It holds every narrower value, and the kernels take it.
         self._result_dtype = result_dtype
+        self._n_samples = n_samples
 
-        self._levels = curve.levels.astype(self.sample_dtype, copy=False)
-        self._values = curve.values
-        self._tails = curve.tails
+        self._levels = np.ascontiguousarray(curve.levels, self.sample_dtype)
+        self._values = np.ascontiguousarray(curve.values)
+        self._below, self._above = extensions_of(curve, self._levels)
         self._rounded = None
         if result_dtype.kind in "iu" and strength == 1:
             self._rounded = curve.rounded
@@ -60,24 +65,88 @@ class CurveEvaluator:
         # A value beyond the result's dtype may come back within it when it is blended.
         unblended_dtype = result_dtype if strength == 1 else FLOAT64
         self._limits = intersect(limits, type_range(unblended_dtype))
-
         self._strength = strength if curve.levels.size else 0
-        self._finder = kernels.LevelFinder(self._levels, n_samples if self._strength else 0)
-        #: How many samples are best passed at once.
-        self.batch_size = self._finder.batch
+
+        self._kernel = None
+        # It is built when the first sample is searched for, since a table needs none.
+        self._index: object = None
+        if self._suits_kernel():
+            shape = (*self._below, *self._above, *self._limits, strength)
+            self._kernel = fused.CurveKernel(self._levels, self._values, shape)
 
     def __call__(self, samples: Array) -> Array:
         """Return the result for each sample. They come flat and aligned, in `sample_dtype`."""
         if not self._strength:
             return cast(samples, self._result_dtype)
+        if self._kernel is None:
+            return self._evaluate_with_numpy(samples)
+        is_written_directly = self._result_dtype in fused.RESULT_DTYPES
+        result = np.empty(samples.size, self._result_dtype if is_written_directly else FLOAT64)
+        self._kernel.evaluate(samples[:, np.newaxis], self._built_index(), result[:, np.newaxis])
+        return result if is_written_directly else cast(result, self._result_dtype)
 
+    def write(self, channel: Array, out: Array) -> None:
+        """Fill `out` with the results for one channel. Both have shape (..., 1)."""
+        kernel = self._kernel
+        work = WORK_PER_SAMPLE * channel.size
+        index = self._built_index()
+        if kernel and channel.dtype == self.sample_dtype and out.dtype in fused.RESULT_DTYPES:
+
+            def evaluate(samples: Array, results: Array) -> None:
+                kernel.evaluate(samples, index, results)
+
+            blocks.write_in_blocks(evaluate, channel, out, work)
+            return
+
+        def convert_and_evaluate(block: blocks.Block) -> None:
+            part = channel[block]
+            out[block] = self(blocks.flatten(part, self.sample_dtype)).reshape(part.shape)
+
+        batch_size = LevelFinder(self._levels).batch
+        blocks.for_each(convert_and_evaluate, blocks.split(channel, batch_size), work)
+
+    def table(self, dtype: np.dtype) -> Array:
+        """Return the result for every bit pattern of a narrow dtype."""
+        codes = all_codes(dtype)
+        if is_short_integer(dtype):
+            least, greatest = type_range(dtype)
+            table = np.empty(codes.size, self._result_dtype)
+            self.tabulate((int(least), int(greatest)), table)
+            return table
+        with np.errstate(invalid="ignore"):  # Some float16 codes are signalling NaNs.
+            return self(codes.astype(self.sample_dtype))
+
+    def tabulate(self, span: tuple[int, int], table: Array) -> None:
+        """Enter the results for the integers of a span in a table, each at its low bits."""
+        if self._kernel and self.sample_dtype.kind == "f" and table.dtype in fused.RESULT_DTYPES:
+            self._kernel.tabulate(span, table)
+            return
+        least, greatest = span
+        integers = np.arange(least, greatest + 1)
+        table[integers & (table.size - 1)] = self(integers.astype(self.sample_dtype))
+
+    def _suits_kernel(self) -> bool:
+        if not (COMPILED and self._strength and fused.CurveKernel.takes(self._levels)):
+            return False
+        may_overflow = overflow_scale(self._levels) != 1 or overflow_scale(self._values) != 1
+        return self._rounded is None and not may_overflow
+
+    def _built_index(self) -> object:
+        """Return the kernel's index of the levels. Threads that race build equal ones."""
+        if self._index is None and self._kernel is not None:
+            self._index = self._kernel.index_for(self._n_samples)
+        return self._index
+
+    def _evaluate_with_numpy(self, samples: Array) -> Array:
         # `unseen` has the indices of the samples that are none of the curve's levels.
-        mapped, unseen, n_levels_below = self._finder.gather(self._values, samples)
+        mapped, unseen, n_levels_below = LevelFinder(self._levels).gather(self._values, samples)
         with np.errstate(all="ignore"):
             if unseen.size:
                 unseen_samples = samples.take(unseen)
                 mapped[unseen] = self._evaluate_unseen(unseen_samples, n_levels_below)
-            blend_by_strength(mapped, samples, self._strength)
+            if self._strength != 1:
+                mapped *= self._strength
+                mapped += np.multiply(samples, 1 - self._strength, dtype=FLOAT64)
             if unseen.size and self.sample_dtype.kind == "f":
                 # NaN and infinities come back as they went in.
                 is_missing = ~np.isfinite(unseen_samples)
@@ -91,11 +160,6 @@ class CurveEvaluator:
             exact_values = self._rounded.take(level_indices, mode="clip")
             result[seen] = cast(exact_values, self._result_dtype)
         return result
-
-    def table(self, dtype: np.dtype) -> Array:
-        """Return the result for every bit pattern of a narrow dtype."""
-        with np.errstate(invalid="ignore"):  # Some float16 codes are signalling NaNs.
-            return self(all_codes(dtype).astype(self.sample_dtype))
 
     def _evaluate_unseen(self, samples: Array, n_levels_below: Array) -> Array:
         """Return the curve's float64 values at flat samples that are none of its levels."""
@@ -127,13 +191,12 @@ class CurveEvaluator:
 
     def _extrapolate_downwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
         """Overwrite the results below the first level, and in the gap below the inliers."""
-        first_inlier = self._tails.first if self._tails else 0
-        for anchor in {0, first_inlier}:
+        for anchor in {0, self._below.inlier}:
             below = (n_levels_below == anchor).nonzero()[0]
             if not below.size:
                 continue
             distances = difference(self._levels[[anchor]], samples[below])
-            line = self._values[anchor] - self._change_over(distances, upwards=False)
+            line = self._values[anchor] - _change_over(distances, self._below)
             if anchor > 0:  # The line stops at the value of the outlier beyond the gap.
                 line = np.maximum(line, self._values[anchor - 1])
             result[below] = line
@@ -141,54 +204,22 @@ class CurveEvaluator:
     def _extrapolate_upwards(self, samples: Array, n_levels_below: Array, result: Array) -> None:
         """Overwrite the results above the last level, and in the gap above the inliers."""
         last = self._levels.size - 1
-        last_inlier = self._tails.last if self._tails else last
-        for anchor in {last_inlier, last}:
+        for anchor in {self._above.inlier, last}:
             above = (n_levels_below == anchor + 1).nonzero()[0]
             if not above.size:
                 continue
             distances = difference(samples[above], self._levels[[anchor]])
-            line = self._values[anchor] + self._change_over(distances, upwards=True)
+            line = self._values[anchor] + _change_over(distances, self._above)
             if anchor < last:  # The line stops at the value of the outlier beyond the gap.
                 line = np.minimum(line, self._values[anchor + 1])
             result[above] = line
 
-    def _change_over(self, distances: Array, *, upwards: bool) -> Array:
-        """Return by how much the line that extends one end changes over each distance."""
-        if self._tails:
-            slope = self._tails.above if upwards else self._tails.below
-            if not slope:  # Zero times an infinite distance would be NaN.
-                return np.zeros_like(distances)
-            return distances * slope
 
-        if upwards:
-            return _change_along_secant(self._levels[::-1], self._values[::-1], distances)
-        return _change_along_secant(self._levels, self._values, distances)
-
-
-def _change_along_secant(levels: Array, values: Array, distances: Array) -> Array:
-    """Return the change over each distance, along the line through a curve's outermost levels.
-
-    The levels and their values are ordered from the end that is extended, inwards.
-    """
-    end_level = levels[0].item()
-
-    def distance_from_end(i: int) -> float:
-        return float(abs(levels[i].item() - end_level))
-
-    least_baseline = distance_from_end(-1) * _LEAST_SLOPE_BASELINE
-    inner = bisect_left(
-        range(levels.size), least_baseline, lo=1, hi=levels.size - 1, key=distance_from_end
-    )
-    rise = abs(values[inner] - values[0])
-    return np.where(rise > 0, distances / distance_from_end(inner) * rise, 0)
-
-
-def blend_by_strength(mapped: Array, samples: Array, strength: float) -> Array:
-    """Take float64 results back towards the samples that gave them, in place, and return them."""
-    if strength != 1:
-        mapped *= strength
-        mapped += np.multiply(samples, 1 - strength, dtype=FLOAT64)
-    return mapped
+def _change_over(distances: Array, extension: Extension) -> Array:
+    """Return by how much the line that extends one end changes over each distance."""
+    if not extension.rise:  # Zero times an infinite distance would be NaN.
+        return np.zeros_like(distances)
+    return distances / extension.run * extension.rise
 
 
 def curve_function(

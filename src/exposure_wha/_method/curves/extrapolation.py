@@ -2,17 +2,20 @@
 
 The paper takes the line through the two outermost levels. With more than 8 bits those differ by
 noise alone, so each slope is taken over many pixels instead. A curve that gets no slopes here
-follows the paper's rule, which is in `evaluation`.
+follows the paper's rule.
 """
 
+from bisect import bisect_left
+from math import isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._pixels.dtypes import difference, overflow_scale
+from ..._pixels.dtypes import difference, distance_between, overflow_scale
+from ..._types import Array
 from ..histogram.bulk import TRIM_FOR_SLOPE, Bulk, find_bulk
 from ..histogram.counts import ChannelHistogram
-from ..histogram.quantiles import level_indices_at
+from ..histogram.quantiles import level_index_at
 from .curve import Curve, Tails
 
 # In an image with fewer pixels, no range of levels holds enough to steady a slope.
@@ -29,6 +32,24 @@ _MIN_SLOPE_PIXELS = 5000
 _OUTLIERS_ONE_IN = 10_000
 # So many can be outliers even in a small image, where that share is none.
 _MIN_OUTLIER_PIXELS = 3
+
+# A curve without tails is extrapolated through its end level and the nearest level that is at
+# least this share of the range away. On 8-bit data that is the neighbour, as in the paper. With
+# less, the noise of two close levels would set the slope. More would skip 8-bit neighbours.
+_LEAST_SLOPE_BASELINE = 1 / 256
+
+
+class Extension(NamedTuple):
+    """The line that extends one end of a curve. Its slope is `rise` over `run`."""
+
+    run: float
+    rise: float
+    # The index of the level at which it starts. Beyond the outliers it starts again.
+    inlier: int
+
+
+# For a curve that is never extended.
+_UNUSED = Extension(run=1, rise=0, inlier=0)
 
 
 class SlopeSpans(NamedTuple):
@@ -58,9 +79,10 @@ def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> Slo
     # An end level may be clipped and hold many pixels, which say nothing about the slope.
     # So each span's pixels are counted from the level inside it.
     n_slope_pixels = max(total // _SLOPE_ONE_IN, _MIN_SLOPE_PIXELS)
-    low_stop_rank = int(histogram.cumulative_counts[bulk.low]) + n_slope_pixels
-    high_start_rank = int(histogram.cumulative_counts[bulk.high - 1]) - n_slope_pixels - 1
-    low_stop, high_start = level_indices_at(histogram, [low_stop_rank, high_start_rank]).tolist()
+    low_stop_rank = histogram.cumulative_counts.item(bulk.low) + n_slope_pixels
+    high_start_rank = histogram.cumulative_counts.item(bulk.high - 1) - n_slope_pixels - 1
+    low_stop = level_index_at(histogram, low_stop_rank)
+    high_start = level_index_at(histogram, high_start_rank)
 
     inliers = Bulk(0, histogram.levels.size - 1)
     if skip_outliers:
@@ -82,32 +104,67 @@ def _find_inliers(histogram: ChannelHistogram, bulk: Bulk, n_trimmed: int) -> Bu
     trusted = find_bulk(histogram, min(n_suspects, n_trimmed))
 
     scale = overflow_scale(levels)
-    bulk_width = difference(levels[[bulk.high]], levels[[bulk.low]], scale)
+    bulk_width = distance_between(levels, bulk.low, bulk.high, scale)
 
-    first = 0
-    darkest = levels[: trusted.low + 1]
-    gaps_below = np.flatnonzero(difference(darkest[1:], darkest[:-1], scale) > bulk_width)
-    if gaps_below.size:
-        first = int(gaps_below[-1]) + 1
+    def wide_gaps(start: int, stop: int) -> list[int]:
+        """Return the levels from `start` to `stop` that have a wide gap above them."""
+        if distance_between(levels, start, stop, scale) <= bulk_width:
+            return []
+        gaps = difference(levels[start + 1 : stop + 1], levels[start:stop], scale)
+        return list(map(int, start + np.flatnonzero(gaps > bulk_width)))
 
     last = levels.size - 1
-    brightest = levels[trusted.high :]
-    gaps_above = np.flatnonzero(difference(brightest[1:], brightest[:-1], scale) > bulk_width)
-    if gaps_above.size:
-        last = trusted.high + int(gaps_above[0])
-    return Bulk(first, last)
+    gaps_below = wide_gaps(0, trusted.low)
+    gaps_above = wide_gaps(trusted.high, last)
+    first_inlier = gaps_below[-1] + 1 if gaps_below else 0
+    last_inlier = gaps_above[0] if gaps_above else last
+    return Bulk(first_inlier, last_inlier)
 
 
 def with_end_slopes(curve: Curve, spans: SlopeSpans) -> Curve:
     """Return the curve with its slopes over these spans, or as it is if they are not finite."""
-    starts = np.array([spans.low_start, spans.high_start])
-    stops = np.array([spans.low_stop, spans.high_stop])
     scale = min(overflow_scale(curve.levels), overflow_scale(curve.values))
-    rises = difference(curve.values[stops], curve.values[starts], scale)
-    runs = difference(curve.levels[stops], curve.levels[starts], scale)
-    with np.errstate(all="ignore"):
-        slopes = rises / runs
-    if not np.isfinite(slopes).all():
+
+    def slope(start: int, stop: int) -> float:
+        run = distance_between(curve.levels, start, stop, scale)
+        if not run:
+            return nan
+        return distance_between(curve.values, start, stop, scale) / run
+
+    below = slope(spans.low_start, spans.low_stop)
+    above = slope(spans.high_start, spans.high_stop)
+    if not (isfinite(below) and isfinite(above)):
         return curve
-    below, above = slopes.tolist()
-    return curve._replace(tails=Tails(below, above, spans.first_inlier, spans.last_inlier))
+    tails = Tails(below, above, spans.first_inlier, spans.last_inlier)
+    return Curve(curve.levels, curve.values, curve.rounded, tails)
+
+
+def extensions_of(curve: Curve, levels: Array) -> tuple[Extension, Extension]:
+    """Return the lines below and above a curve. `levels` are its own, in the samples' dtype."""
+    tails = curve.tails
+    if tails:
+        return Extension(1, tails.below, tails.first), Extension(1, tails.above, tails.last)
+    if curve.seen_only or levels.size < 2:
+        return _UNUSED, _UNUSED
+    below = _secant(levels, curve.values, inlier=0)
+    above = _secant(levels[::-1], curve.values[::-1], inlier=levels.size - 1)
+    return below, above
+
+
+def _secant(levels: Array, values: Array, inlier: int) -> Extension:
+    """Return the line through a curve's outermost levels.
+
+    The levels and their values are ordered from the end that is extended, inwards.
+    """
+    end_level = levels.item(0)
+
+    def distance_from_end(i: int) -> float:
+        return float(abs(levels.item(i) - end_level))
+
+    least_baseline = distance_from_end(-1) * _LEAST_SLOPE_BASELINE
+    inner = 1
+    if distance_from_end(inner) < least_baseline:
+        inner = bisect_left(
+            range(levels.size), least_baseline, lo=1, hi=levels.size - 1, key=distance_from_end
+        )
+    return Extension(distance_from_end(inner), abs(values.item(inner) - values.item(0)), inlier)

@@ -4,9 +4,11 @@ Each source level occupies a run of ranks, and maps to the mean of the reference
 `paper` does this wherever its plain sums are exact. This module takes the same sums for all other
 data, in blocks and without losing digits. Comments use the paper's symbols.
 
-The compiled kernel in average.c repeats `_average_runs` step for step, and agrees to the bit.
+The compiled kernel in average.c repeats `_average_runs` step for step. It agrees with both to the
+bit, and takes their place where it can.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +25,12 @@ from .paper import intensity_mapping_function
 LEVELS_PER_BLOCK = 1 << 16
 
 # The paper's function takes up to this many levels a side, which covers 8-bit data. It makes
-# many temporary arrays and has no compiled kernel, so longer histograms go in blocks.
+# many temporary arrays, so longer histograms go in blocks.
 _MOST_LEVELS_FOR_PAPER = 256
 
-# Averaging one level counts as this many samples of work when threads are shared out. More would
-# start threads that cost more than they save, and fewer would leave cores idle.
-_WORK_PER_LEVEL = 8
+#: Averaging one level counts as this many samples of work when threads are shared out. More would
+#: start threads that cost more than they save, and fewer would leave cores idle.
+WORK_PER_LEVEL = 8
 
 # A table replaces the binary search for more than this many limits. For fewer, building the table
 # takes longer than searching.
@@ -57,11 +59,25 @@ def weighted_histogram_average(
 
     With `reuse`, the curve may take over the memory of the source's counts, which spoils them.
     """
+    kernel_levels = levels_for_kernels(reference)
+    if kernel_levels is not None and source.total < fused.MAX_TOTAL:
+        return _average_with_kernel(source, kernel_levels, reference.cumulative_counts, reuse)
     if not _suits_papers_function(source, reference):
-        return _average_in_blocks(source, reference, reuse)
+        return _average_with_numpy(source, reference, reuse)
     reference_levels = reference.levels.astype(np.int64)
     values = intensity_mapping_function(source.counts, reference.counts, reference_levels)
     return Curve(source.levels, values)
+
+
+def levels_for_kernels(reference: ChannelHistogram) -> Array | None:
+    """Return a reference's levels as the compiled kernels take them, or None if they cannot."""
+    levels = reference.levels
+    if not COMPILED or reference.total >= fused.MAX_TOTAL:
+        return None
+    may_be_huge = levels.itemsize >= 8 and levels.size > 0
+    if may_be_huge and (exceeds_float64(levels) or overflow_scale(levels) != 1):
+        return None
+    return fused.as_reference_levels(levels)
 
 
 def _suits_papers_function(source: ChannelHistogram, reference: ChannelHistogram) -> bool:
@@ -76,49 +92,72 @@ def _suits_papers_function(source: ChannelHistogram, reference: ChannelHistogram
     return largest_sum < 2**53 and not exceeds_float64(levels)
 
 
-def _average_in_blocks(source: ChannelHistogram, reference: ChannelHistogram, reuse: bool) -> Curve:
-    """Return WHA's curve for histograms of any size and dtype, one block of levels at a time."""
-    n_levels = source.levels.size
-    block_starts = range(0, n_levels, LEVELS_PER_BLOCK)
-
-    # These are read first, because with `reuse` each block overwrites its own counts.
+def _average_with_kernel(
+    source: ChannelHistogram, reference_levels: Array, reference_cumulative: Array, reuse: bool
+) -> Curve:
     source_total = source.total
-    pixels_before = {0: 0}
-    for start in block_starts[1:]:
-        pixels_before[start] = int(source.cumulative_counts[start - 1])
+    values = _room_for_values(source, reuse)
 
-    if reuse and source.cumulative_counts.dtype == np.int64:
-        values = source.cumulative_counts.view(np.float64)
-    else:
-        values = np.empty(n_levels)
+    def average_block(span: slice, pixels_before: int) -> None:
+        fused.average_levels(
+            source.cumulative_counts[span],
+            pixels_before,
+            source_total,
+            reference_levels,
+            reference_cumulative,
+            LEVELS_PER_BLOCK,
+            values[span],
+        )
+
+    _for_each_block(average_block, source)
+    return Curve(source.levels, values)
+
+
+def _average_with_numpy(
+    source: ChannelHistogram, reference: ChannelHistogram, reuse: bool
+) -> Curve:
+    """Return WHA's curve for histograms of any size and dtype."""
+    source_total = source.total
+    values = _room_for_values(source, reuse)
     rounded = None
     if exceeds_float64(reference.levels):
-        rounded = np.empty(n_levels, reference.levels.dtype)
+        rounded = np.empty(source.levels.size, reference.levels.dtype)
     scale = overflow_scale(reference.levels)
 
-    def average_block(start: int) -> None:
-        span = slice(start, start + LEVELS_PER_BLOCK)
-        edges = np.concatenate(
-            ([pixels_before[start]], source.cumulative_counts[span]), dtype=np.int64
-        )
-        if COMPILED and scale == 1:
-            is_done = fused.average_between_edges(
-                edges,
-                source_total,
-                reference.levels,
-                reference.cumulative_counts,
-                LEVELS_PER_BLOCK,
-                values[span],
-            )
-            if is_done:
-                return
+    def average_block(span: slice, pixels_before: int) -> None:
+        edges = np.concatenate(([pixels_before], source.cumulative_counts[span]), dtype=np.int64)
         means = _average_runs(edges, source_total, reference, scale)
         _write_as_floats(means, scale, out=values[span])
         if rounded is not None:
             rounded[span] = _round_exactly(means)
 
-    blocks.for_each(average_block, block_starts, _WORK_PER_LEVEL * n_levels)
+    _for_each_block(average_block, source)
     return Curve(source.levels, values, rounded)
+
+
+def _room_for_values(source: ChannelHistogram, reuse: bool) -> Array:
+    if reuse and source.cumulative_counts.dtype == np.int64:
+        return source.cumulative_counts.view(np.float64)
+    return np.empty(source.levels.size)
+
+
+def _for_each_block(average: Callable[[slice, int], None], source: ChannelHistogram) -> None:
+    """Call `average` with each block of the source's levels, and the pixels before it."""
+    n_levels = source.levels.size
+    if n_levels <= LEVELS_PER_BLOCK:
+        average(slice(None), 0)
+        return
+
+    # These are read first, because with `reuse` each block overwrites its own counts.
+    block_starts = range(0, n_levels, LEVELS_PER_BLOCK)
+    pixels_before = {0: 0}
+    for start in block_starts[1:]:
+        pixels_before[start] = source.cumulative_counts.item(start - 1)
+
+    def average_block(start: int) -> None:
+        average(slice(start, start + LEVELS_PER_BLOCK), pixels_before[start])
+
+    blocks.for_each(average_block, block_starts, WORK_PER_LEVEL * n_levels)
 
 
 def _average_runs(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .counts import ChannelHistogram
-from .quantiles import level_indices_at
+from .quantiles import level_index_at
 
 
 class Trim(NamedTuple):
@@ -56,7 +56,8 @@ class Bulk(NamedTuple):
 def find_bulk(histogram: ChannelHistogram, n_trimmed: int) -> Bulk:
     """Return the bulk that is left without so many pixels at each end."""
     last_rank = histogram.total - 1
-    low, high = level_indices_at(histogram, [n_trimmed, last_rank - n_trimmed]).tolist()
+    low = level_index_at(histogram, n_trimmed)
+    high = level_index_at(histogram, last_rank - n_trimmed)
     return Bulk(low, high)
 
 

@@ -13,11 +13,15 @@ from ..._kernels import COMPILED, blocks, fused, kernels
 from ..._kernels.changing import require_unchanged, select
 from ..._pixels.dtypes import all_codes, is_narrow, native
 from ..._types import Array
-from .counts import ChannelHistogram, clear_sign_of_zeros
+from .counts import ChannelHistogram
 
 # Samples of a wide dtype that are hashed or copied at a time. Smaller blocks cost more calls.
 # Larger ones need larger temporary copies, and more images skip hashing for being one block.
 _WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
+
+# Counting one wide sample takes about as long as so many narrow ones. A higher figure starts
+# threads for smaller images.
+_WORK_PER_WIDE_SAMPLE = 8
 
 #: Takes pixels, their mask or None, and the counts to which it adds them.
 _CountingKernel = Callable[[Array, Array | None, Array], object]
@@ -31,35 +35,20 @@ def count_channels(
     `pixels` has shape (..., n_channels). A mask has the same shape, and is true for the samples
     to count. With `compact`, each histogram is `ChannelHistogram.compact`.
     """
-    # Both are generators, so that a histogram is compacted before the next one is counted.
-    if is_narrow(pixels.dtype):
-        histograms = _count_narrow_channels(pixels, mask)
-    else:
-        histograms = _count_wide_channels(pixels, mask, compact)
+    if not is_narrow(pixels.dtype):
+        return _count_wide_channels(pixels, mask, compact)
+    histograms = []
+    for group in blocks.channel_groups(pixels):
+        channels = (..., group)
+        histograms += _count_narrow_group(pixels[channels], _index_mask(mask, channels))
     if compact:
         return [histogram.compact() for histogram in histograms]
-    return list(histograms)
+    return histograms
 
 
-def count_codes(pixels: Array, mask: Array | None) -> Array:
-    """Return how often each bit pattern of a narrow dtype occurs: shape (n_channels, n_codes)."""
-    n_channels = pixels.shape[-1]
-    if n_channels > 1 and pixels.strides[-1] < 0:
-        # A view such as BGR of RGB is packed again once its channels are reversed.
-        backwards = np.s_[..., ::-1]
-        reversed_counts = count_codes(pixels[backwards], _index_mask(mask, backwards))
-        return reversed_counts[::-1].copy()
-
-    groups = blocks.channel_groups(pixels)
-    if len(groups) > 1:
-        counts_by_group = []
-        for group in groups:
-            channels = np.s_[..., group]
-            counts_by_group.append(count_codes(pixels[channels], _index_mask(mask, channels)))
-        return np.concatenate(counts_by_group)
-
-    n_codes = 256**pixels.itemsize
-    return _count_with_kernel(kernels.count_codes, pixels, mask, (n_channels, n_codes))
+def counting_work(dtype: np.dtype, n_samples: int) -> int:
+    """Return about the work of counting so many samples, in the unit that `blocks` takes."""
+    return n_samples if is_narrow(dtype) else _WORK_PER_WIDE_SAMPLE * n_samples
 
 
 def count_weighted_sums(rgb: Array, mask: Array | None, weights: Sequence[int]) -> ChannelHistogram:
@@ -81,11 +70,31 @@ def _index_mask(mask: Array | None, index: Any) -> Array | None:
     return None if mask is None else mask[index]
 
 
-def _count_narrow_channels(pixels: Array, mask: Array | None) -> Iterator[ChannelHistogram]:
-    for group in blocks.channel_groups(pixels):
-        channels = np.s_[..., group]
-        for counts in count_codes(pixels[channels], _index_mask(mask, channels)):
-            yield _histogram_of_codes(counts, pixels.dtype)
+def _count_narrow_group(pixels: Array, mask: Array | None) -> list[ChannelHistogram]:
+    """Return the histograms of as many channels as the kernels take together."""
+    n_channels = pixels.shape[-1]
+    if n_channels > 1 and pixels.strides[-1] < 0:
+        # A view such as BGR of RGB is packed again once its channels are reversed.
+        backwards = np.s_[..., ::-1]
+        return _count_narrow_group(pixels[backwards], _index_mask(mask, backwards))[::-1]
+
+    if COMPILED and fused.codes.takes(pixels) and blocks.threads_for(pixels.size) == 1:
+        return _unpack(fused.codes.count_levels(pixels, mask))
+    shape = (n_channels, 256**pixels.itemsize)
+    counts_by_channel = _count_with_kernel(kernels.count_codes, pixels, mask, shape)
+    return [_histogram_of_codes(counts, pixels.dtype) for counts in counts_by_channel]
+
+
+def _unpack(packed: "fused.codes.PackedHistograms") -> list[ChannelHistogram]:
+    """Return each channel's histogram as a copy, so that none keeps the spare room alive."""
+    levels, cumulative_counts, ends = packed
+    histograms = []
+    start = 0
+    for end in ends.tolist():
+        own = slice(start, end)
+        histograms.append(ChannelHistogram(levels[own].copy(), cumulative_counts[own].copy()))
+        start = end
+    return histograms
 
 
 def _count_with_kernel(
@@ -122,19 +131,27 @@ def _histogram_of_codes(counts: Array, dtype: np.dtype) -> ChannelHistogram:
 
 def _count_wide_channels(
     pixels: Array, mask: Array | None, compact: bool
-) -> Iterator[ChannelHistogram]:
+) -> list[ChannelHistogram]:
+    histograms = []
     for index in range(pixels.shape[-1]):
-        channel = np.s_[..., index : index + 1]
-        yield _count_wide_channel(pixels[channel], _index_mask(mask, channel), compact)
+        channel = (..., slice(index, index + 1))
+        histogram = _count_wide_channel(pixels[channel], _index_mask(mask, channel), compact)
+        # It is made compact before the next channel takes memory.
+        histograms.append(histogram.compact() if compact else histogram)
+    return histograms
 
 
 def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> ChannelHistogram:
     """Return the histogram of pixels of shape (..., 1), by the first method that suits them."""
+    if pixels.size <= _WIDE_BLOCK_SAMPLES:
+        values = select(pixels, mask).flatten("K").astype(native(pixels.dtype), copy=False)
+        values.sort()
+        return _histogram_of_sorted(values, compact)
+
     all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)
-    if len(all_blocks) > 1:
-        histogram = _count_by_hashing(pixels, mask, all_blocks)
-        if histogram is not None:
-            return histogram
+    histogram = _count_by_hashing(pixels, mask, all_blocks)
+    if histogram is not None:
+        return histogram
 
     if COMPILED:
         plan = fused.RadixPlan.from_sample(pixels, mask)
@@ -145,7 +162,7 @@ def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> Cha
 
     values = _copy_chosen_samples(pixels, mask, all_blocks)
     _sort_in_threads(values)
-    return _histogram_of_sorted(values)
+    return _histogram_of_sorted(values, compact)
 
 
 def _count_by_hashing(
@@ -208,19 +225,12 @@ def _sort_in_threads(values: Array) -> None:
     blocks.for_each(lambda part: part.sort(), parts, values.size)
 
 
-def _histogram_of_sorted(values: Array) -> ChannelHistogram:
+def _histogram_of_sorted(values: Array, compact: bool) -> ChannelHistogram:
     """Return the histogram of flat, sorted values. Its levels take over their memory."""
-    start = 0
-    stop = values.size
-    if values.dtype.kind == "f":
-        # Sorting has put -inf before the finite values, and inf and NaN after them.
-        finite_bounds = np.array([np.finfo(values.dtype).min, np.inf], values.dtype)
-        start, stop = values.searchsorted(finite_bounds)
-        clear_sign_of_zeros(values)
-
-    cumulative_counts = np.empty(stop - start, np.int64)
-    n_levels = kernels.collapse_runs(values[start:stop], cumulative_counts)
+    count_dtype = np.uint32 if compact and values.size < 2**32 else np.int64
+    cumulative_counts = np.empty(values.size, count_dtype)
+    n_levels = kernels.collapse_runs(values, cumulative_counts)
     # Shrinking in place gives the rest of the memory back without a copy.
     cumulative_counts.resize(n_levels, refcheck=False)
-    values.resize(start + n_levels, refcheck=False)
-    return ChannelHistogram(values[start:], cumulative_counts)
+    values.resize(n_levels, refcheck=False)
+    return ChannelHistogram(values, cumulative_counts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.search import clear_sign_of_zeros
 from ..._types import Array, Range
 
 
@@ -42,9 +43,8 @@ class ChannelHistogram(NamedTuple):
     @property
     def total(self) -> int:
         """The number of pixels."""
-        if not self.cumulative_counts.size:
-            return 0
-        return int(self.cumulative_counts[-1])
+        cumulative_counts = self.cumulative_counts
+        return cumulative_counts.item(-1) if cumulative_counts.size else 0
 
     @property
     def counts(self) -> Array:
@@ -57,7 +57,8 @@ class ChannelHistogram(NamedTuple):
         """Return an equal histogram whose cumulative counts are uint32, if they fit."""
         if self.total >= 2**32:
             return self
-        return self._replace(cumulative_counts=self.cumulative_counts.astype(np.uint32, copy=False))
+        cumulative_counts = self.cumulative_counts.astype(np.uint32, copy=False)
+        return ChannelHistogram(self.levels, cumulative_counts, self.exact)
 
 
 def pool_histograms(histograms: Sequence[ChannelHistogram]) -> ChannelHistogram:
@@ -73,22 +74,16 @@ def pool_histograms(histograms: Sequence[ChannelHistogram]) -> ChannelHistogram:
 
 def value_range(histograms: Sequence[ChannelHistogram]) -> Range:
     """Return the least and the greatest of all levels as Python numbers, or zeros if none."""
-    extremes = []
+    lows = []
+    highs = []
     for histogram in histograms:
-        if histogram.levels.size:
-            extremes.append(histogram.levels.item(0))
-            extremes.append(histogram.levels.item(-1))
-    if not extremes:
+        levels = histogram.levels
+        if levels.size:
+            lows.append(levels.item(0))
+            highs.append(levels.item(-1))
+    if not lows:
         return 0, 0
     # Integers stay integers, because a float would round those of 64 bits.
-    if all(isinstance(level, int) for level in extremes):
-        return int(min(extremes)), int(max(extremes))
-    return float(min(extremes)), float(max(extremes))
-
-
-def clear_sign_of_zeros(ascending: Array) -> None:
-    """Turn -0.0 into 0.0 among sorted floats, in place. The kernels find a level by its bits."""
-    zero = ascending.dtype.type(0)
-    start = ascending.searchsorted(zero, "left")
-    stop = ascending.searchsorted(zero, "right")
-    ascending[start:stop] = 0
+    if set(map(type, lows)) <= {int, bool}:
+        return int(min(lows)), int(max(highs))
+    return float(min(lows)), float(max(highs))

@@ -1,5 +1,6 @@
 """Reads a histogram by rank. A pixel's rank is its place in the line from dark to bright."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +12,15 @@ from .counts import ChannelHistogram
 def level_indices_at(histogram: ChannelHistogram, ranks: Sequence[int] | Array) -> Array:
     """Return the index into `histogram.levels` of the pixel at each rank. The darkest is 0."""
     cumulative_counts = histogram.cumulative_counts
-    valid_ranks = np.clip(ranks, 0, histogram.total - 1).astype(cumulative_counts.dtype)
-    return cumulative_counts.searchsorted(valid_ranks, side="right")
+    valid_ranks = np.minimum(np.maximum(ranks, 0), histogram.total - 1)
+    return cumulative_counts.searchsorted(valid_ranks.astype(cumulative_counts.dtype), side="right")
+
+
+def level_index_at(histogram: ChannelHistogram, rank: int) -> int:
+    """As `level_indices_at` for one rank, which takes numpy several times as long."""
+    cumulative_counts = histogram.cumulative_counts
+    last = cumulative_counts.size - 1
+    return bisect_right(cumulative_counts.data, rank if rank > 0 else 0, 0, last)
 
 
 def quantile_edges(n_steps: int, growth: float, finest: float) -> Array:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import COMPILED, fused
 from ..._types import Array
 from ..histogram.counts import ChannelHistogram
 from ..histogram.image import Extremes, ImageHistograms
@@ -68,9 +69,8 @@ class QuantileSum(NamedTuple):
         total = self.total if self.total == other.total else _NOMINAL_TOTAL
 
         if not (self.on_grid or other.on_grid):
-            fractions = np.union1d(self.fractions, other.fractions)
+            fractions, sums = self._exact_sum(other)
             if total != _NOMINAL_TOTAL or fractions.size <= _MAX_EXACT_STEPS:
-                sums = self.sums_at(fractions) + other.sums_at(fractions)
                 return QuantileSum(fractions, sums, n_frames, total)
         sums = self.sums_on_grid() + other.sums_on_grid()
         return QuantileSum(_grid().upper_edges, sums, n_frames, total, on_grid=True)
@@ -97,6 +97,13 @@ class QuantileSum(NamedTuple):
         if self.on_grid:
             return self.sums
         return self.sums_at(_grid().middles)
+
+    def _exact_sum(self, other: "QuantileSum") -> tuple[Array, Array]:
+        """Return the fractions at which a step of either ends, and the sum on each step."""
+        if COMPILED:
+            return fused.add_staircases(self.fractions, self.sums, other.fractions, other.sums)
+        fractions = np.union1d(self.fractions, other.fractions)
+        return fractions, self.sums_at(fractions) + other.sums_at(fractions)
 
 
 class FrameSums(NamedTuple):

@@ -6,9 +6,9 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "../kernels.h"
+#include "../wide/wide.h"
 
-#define MAX_ARRAYS 8
+#define MAX_ARRAYS 10
 
 /* A call's first arguments, which are arrays. One that was None has no `obj`. */
 typedef struct {
@@ -25,9 +25,16 @@ int require(int condition);
 /* Releases the arrays, and returns `result` or the error. A `status` below 0 says that memory ran
  * out. */
 PyObject *finish_call(Arrays *arrays, int status, Py_ssize_t result);
-/* Fills a Walk through two arrays whose channels come last. Returns 0 on an error or if they are
- * empty. */
+/* Writes the Kind of an array, given numpy's `letter` for it. Returns 0 on an error. */
+int kind_of(const Py_buffer *view, int letter, Kind *kind);
+/* Fills a Walk through two arrays whose channels come last. The other may be NULL or None. Returns
+ * 0 on an error or if they are empty. */
+int plan_walk_of_any_size(Walk *walk, const Py_buffer *pixels, const Py_buffer *other);
+/* The same for pixels of 8 or 16 bits, whose counts fit 32 bits. */
 int plan_walk(Walk *walk, const Py_buffer *pixels, const Py_buffer *other);
+/* Fills Buckets. `first_levels` has an entry for each of the `starts`. Returns 0 on an error. */
+int describe_buckets(Buckets *buckets, const Py_buffer *slots, const Py_buffer *starts,
+                     const Py_buffer *first_levels);
 
 #define WITHOUT_GIL(statement)                                                             \
     do {                                                                                   \
@@ -44,6 +51,11 @@ INLINE int is_array_of(const Py_buffer *view, Py_ssize_t itemsize, Py_ssize_t co
     return view->itemsize == itemsize && length(view) == count;
 }
 
-extern PyMethodDef narrow_methods[], luminance_methods[], lut3d_methods[], wide_methods[];
+INLINE int is_wide(const Py_buffer *view) { return view->itemsize == 4 || view->itemsize == 8; }
+
+extern PyMethodDef narrow_methods[], wide_methods[], average_methods[], curve_methods[];
+extern PyMethodDef luminance_methods[], lut3d_methods[];
+/* All of those, and then NULL. */
+extern PyMethodDef *const method_tables[];
 
 #endif

@@ -1,6 +1,5 @@
 /* The module, on the stable ABI, and what its functions share. */
 #include "bind.h"
-#include "../wide/wide.h"
 
 #include <stdarg.h>
 
@@ -60,13 +59,31 @@ static void describe_operand(Operand *operand, const Py_buffer *view)
         operand->strides[axis] = view->strides[axis];
 }
 
+int kind_of(const Py_buffer *view, int letter, Kind *kind)
+{
+    static const char letters[] = "uiuiuifuif"; /* in the order of Kind */
+    for (int i = U8; i <= F64; i++)
+        if (letters[i] == letter && size_of((Kind)i) == view->itemsize) {
+            *kind = (Kind)i;
+            return 1;
+        }
+    *kind = U8;
+    return require(0);
+}
+
 int plan_walk(Walk *walk, const Py_buffer *pixels, const Py_buffer *other)
 {
+    return require((pixels->itemsize == 1 || pixels->itemsize == 2) &&
+                   (uint64_t)length(pixels) <= UINT32_MAX) &&
+           plan_walk_of_any_size(walk, pixels, other);
+}
+
+int plan_walk_of_any_size(Walk *walk, const Py_buffer *pixels, const Py_buffer *other)
+{
     const int ndim = pixels->ndim;
-    other = other->obj ? other : NULL;
+    other = other && other->obj ? other : NULL;
     if (!require(ndim >= 2 && ndim <= MAX_DIMS && (!other || other->ndim == ndim) &&
-                 (pixels->itemsize == 1 || pixels->itemsize == 2) &&
-                 (uint64_t)length(pixels) <= UINT32_MAX && pixels->shape[ndim - 1] <= MAX_CHANNELS))
+                 pixels->shape[ndim - 1] <= MAX_CHANNELS))
         return 0;
     memset(walk, 0, sizeof(Walk));
     for (int axis = 0; axis < ndim; axis++) {
@@ -104,14 +121,18 @@ static PyMethodDef methods[] = {
     {NULL, NULL, 0, NULL},
 };
 
+PyMethodDef *const method_tables[] = {
+    narrow_methods, wide_methods, average_methods, curve_methods, luminance_methods, lut3d_methods,
+    NULL,
+};
+
 /* Adds the kernels and their constants to the module. Returns -1 on an error. */
 static int add_contents(PyObject *module)
 {
-    const int failed = PyModule_AddFunctions(module, narrow_methods) ||
-                       PyModule_AddFunctions(module, luminance_methods) ||
-                       PyModule_AddFunctions(module, lut3d_methods) ||
-                       PyModule_AddFunctions(module, wide_methods) ||
-                       PyModule_AddIntConstant(module, "SLOTS", SLOTS) ||
+    for (int i = 0; method_tables[i]; i++)
+        if (PyModule_AddFunctions(module, method_tables[i]))
+            return -1;
+    const int failed = PyModule_AddIntConstant(module, "SLOTS", SLOTS) ||
                        PyModule_AddIntConstant(module, "ZONE_BITS", ZONE_BITS);
     return failed ? -1 : 0;
 }

@@ -14,6 +14,9 @@
 #define BYTE_TABLE (BYTE_CODES + 16)
 /* Bytes of a mask that are read between two looks at whether one was set. */
 #define MASK_RUN 256
+/* Entries of a table that are skipped together if all are 0. With more, fewer runs are empty. With
+ * fewer, an empty stretch takes more steps. */
+#define EMPTY_RUN 64
 
 /* Photographs hold runs of equal pixels, and an increment must wait for the last one
  * at the same address. So neighbouring bytes go to different copies of the table. */
@@ -34,15 +37,16 @@ INLINE void count_bytes(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
 /* Counts `n` 16-bit codes that lie `step` bytes apart, where the mask is true or NULL. It reads two
  * distant places at once, so that a run of equal codes does not stall. */
 INLINE void count_words(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
-                        ptrdiff_t mask_step, ptrdiff_t n, int64_t *counts)
+                        ptrdiff_t mask_step, ptrdiff_t n, uint32_t *counts, unsigned low_bits)
 {
-    ptrdiff_t half = n / 2;
+    const ptrdiff_t half = n / 2;
     for (ptrdiff_t i = 0; i < half; i++) {
-        counts[load_code(in + i * step, 2)] += !mask || mask[i * mask_step];
-        counts[load_code(in + (half + i) * step, 2)] += !mask || mask[(half + i) * mask_step];
+        counts[load_code(in + i * step, 2) & low_bits] += !mask || mask[i * mask_step];
+        counts[load_code(in + (half + i) * step, 2) & low_bits] +=
+            !mask || mask[(half + i) * mask_step];
     }
     if (n % 2)
-        counts[load_code(in + (n - 1) * step, 2)] += !mask || mask[(n - 1) * mask_step];
+        counts[load_code(in + (n - 1) * step, 2) & low_bits] += !mask || mask[(n - 1) * mask_step];
 }
 
 /* Counts two bytes per increment, from two distant places at once, and returns the bytes done.
@@ -79,7 +83,7 @@ static void fold_pairs(const uint32_t *pairs, int period, int channels, ByteTabl
 /* The state of one call of count_codes. */
 typedef struct {
     const Walk *walk;
-    int64_t *counts;
+    const Counts *counts;
     int use_vectors; /* only AVX-512 has a loop that counts */
     uint32_t *pairs; /* NULL unless bytes are counted in pairs */
     ByteTables bytes[MAX_CHANNELS];
@@ -90,10 +94,11 @@ static void count_span(Counter *counter, const uint8_t *in, const uint8_t *mask,
 {
     const Walk *walk = counter->walk;
     const ptrdiff_t step = walk->pixels.strides[0], mask_step = walk->other.strides[0];
+    const unsigned low_bits = (unsigned)counter->counts->size - 1;
     ptrdiff_t done = 0;
 #if HAS_X86_VECTORS
     if (counter->use_vectors && !mask)
-        done = count_bytes_avx512(in, n, walk->channels, counter->counts);
+        done = count_bytes_avx512(in, n, walk->channels, counter->counts->counts);
 #endif
     if (counter->pairs && !mask)
         done = (walk->channels == 4 ? count_pairs(in, n * step, 4, counter->pairs)
@@ -104,15 +109,15 @@ static void count_span(Counter *counter, const uint8_t *in, const uint8_t *mask,
             const uint8_t *from = in + done * step + c * walk->pixels.channel_stride;
             const uint8_t *channel_mask =
                 mask ? mask + done * mask_step + c * walk->other.channel_stride : NULL;
+            uint32_t *words = counter->counts->counts + c * counter->counts->size;
             if (walk->pixels.itemsize == 1 && channel_mask)
                 count_bytes(from, step, channel_mask, mask_step, length, counter->bytes[c]);
             else if (walk->pixels.itemsize == 1)
                 count_bytes(from, step, NULL, 0, length, counter->bytes[c]);
             else if (channel_mask)
-                count_words(from, step, channel_mask, mask_step, length,
-                            counter->counts + WORD_CODES * c);
+                count_words(from, step, channel_mask, mask_step, length, words, low_bits);
             else
-                count_words(from, step, NULL, 0, length, counter->counts + WORD_CODES * c);
+                count_words(from, step, NULL, 0, length, words, low_bits);
         }
     }
 }
@@ -153,11 +158,20 @@ static void count_masked_row(Counter *counter, const Row *row)
     }
 }
 
-/* Adds the codes that the mask chooses to `counts`, of shape (channels, codes). Returns -1 if
- * memory runs out. */
-int count_codes(const Walk *walk, int64_t *counts)
+/* Counts the codes that the mask chooses. Returns -1 if memory runs out. */
+int count_codes(const Walk *walk, Kind kind, Counts *counts)
 {
-    Counter counter = {walk, counts, 0, NULL, {{{0}}}};
+    counts->span = span_for_counting(walk, kind);
+    counts->size = table_size_for(counts->span);
+    counts->counts = calloc((size_t)(walk->channels * counts->size), sizeof(uint32_t));
+    if (!counts->counts)
+        return -1;
+    Counter counter;
+    counter.walk = walk;
+    counter.counts = counts;
+    counter.pairs = NULL;
+    if (walk->pixels.itemsize == 1)
+        memset(counter.bytes, 0, (size_t)walk->channels * sizeof(ByteTables));
     Row row = walk_first_row(walk);
     const int channels = walk->channels, period = period_of(channels);
     const int has_packed_mask = row.other && walk->other.strides[0] == 1 &&
@@ -184,6 +198,35 @@ int count_codes(const Walk *walk, int64_t *counts)
         for (int c = 0; c < channels; c++)
             for (int copy = 0; copy < 4; copy++)
                 for (int code = 0; code < BYTE_CODES; code++)
-                    counts[BYTE_CODES * c + code] += counter.bytes[c][copy][code];
+                    counts->counts[BYTE_CODES * c + code] += counter.bytes[c][copy][code];
     return 0;
+}
+
+/* Writes one channel's levels in ascending order, with their cumulative counts, and returns their
+ * number. Both arrays need room for one more. */
+ptrdiff_t list_levels(const Counts *counts, int channel, void *levels, int itemsize,
+                      int64_t *cumulative)
+{
+    const uint32_t *table = counts->counts + channel * counts->size;
+    const uint32_t low_bits = (uint32_t)counts->size - 1;
+    ptrdiff_t n = 0;
+    int64_t total = 0;
+    for (int32_t value = counts->span.low; value <= counts->span.high;) {
+        const uint32_t *run = table + ((uint32_t)value & low_bits & ~(EMPTY_RUN - 1u));
+        const int32_t run_end = value | (EMPTY_RUN - 1);
+        const int32_t last = run_end < counts->span.high ? run_end : counts->span.high;
+        uint32_t any = 0;
+        NOT_UNROLLED
+        for (int j = 0; j < EMPTY_RUN; j++)
+            any |= run[j];
+        /* What an absent value writes, the next overwrites. */
+        for (; any && value <= last; value++) {
+            const uint32_t count = table[(uint32_t)value & low_bits];
+            set_bits(levels, n, itemsize == 1 ? 1 : 2, (uint64_t)value);
+            cumulative[n] = total += count;
+            n += count != 0;
+        }
+        value = last + 1;
+    }
+    return n;
 }

@@ -11,32 +11,41 @@
 /* Bytes between requests for memory ahead. Every number of channels divides it. */
 #define PREFETCH_INTERVAL 48
 
-/* Looks up `n` codes of one channel in a table whose entries have `size` bytes. */
-INLINE void look_up_line(const uint8_t *in, ptrdiff_t step, int code_size, uint8_t *out,
-                         ptrdiff_t out_step, size_t size, ptrdiff_t n, const uint8_t *table)
+/* `n` codes of one channel, and where their entries go. Steps are in bytes. */
+typedef struct {
+    const uint8_t *in, *table;
+    uint8_t *out;
+    ptrdiff_t step, out_step, n;
+    unsigned low_bits; /* those of a code that index the table */
+} Line;
+
+/* Looks up a line in a table whose entries have `size` bytes. */
+INLINE void look_up_line(Line line, int code_size, size_t size)
 {
+    const unsigned low_bits = code_size == 1 ? BYTE_CODES - 1 : line.low_bits;
     ptrdiff_t i = 0;
-    for (; i + 4 <= n; i += 4) {
-        unsigned codes[4];
+    for (; i + 4 <= line.n; i += 4) {
+        size_t codes[4];
         for (int j = 0; j < 4; j++)
-            codes[j] = load_code(in + (i + j) * step, code_size);
+            codes[j] = load_code(line.in + (i + j) * line.step, code_size) & low_bits;
         for (int j = 0; j < 4; j++)
-            memcpy(out + (i + j) * out_step, table + codes[j] * size, size);
+            memcpy(line.out + (i + j) * line.out_step, line.table + codes[j] * size, size);
     }
-    for (; i < n; i++)
-        memcpy(out + i * out_step, table + load_code(in + i * step, code_size) * size, size);
+    for (; i < line.n; i++) {
+        const size_t code = load_code(line.in + i * line.step, code_size) & low_bits;
+        memcpy(line.out + i * line.out_step, line.table + code * size, size);
+    }
 }
 
 /* Calls look_up_line with a constant size where it can, which turns each memcpy into one move. */
-INLINE void look_up_sized(const uint8_t *in, ptrdiff_t step, int code_size, uint8_t *out,
-                          ptrdiff_t out_step, size_t size, ptrdiff_t n, const uint8_t *table)
+INLINE void look_up_sized(Line line, int code_size, size_t size)
 {
     switch (size) {
-    case 1: look_up_line(in, step, code_size, out, out_step, 1, n, table); break;
-    case 2: look_up_line(in, step, code_size, out, out_step, 2, n, table); break;
-    case 4: look_up_line(in, step, code_size, out, out_step, 4, n, table); break;
-    case 8: look_up_line(in, step, code_size, out, out_step, 8, n, table); break;
-    default: look_up_line(in, step, code_size, out, out_step, size, n, table);
+    case 1: look_up_line(line, code_size, 1); break;
+    case 2: look_up_line(line, code_size, 2); break;
+    case 4: look_up_line(line, code_size, 4); break;
+    case 8: look_up_line(line, code_size, 8); break;
+    default: look_up_line(line, code_size, size);
     }
 }
 
@@ -97,12 +106,12 @@ static ptrdiff_t look_up_packed(const uint8_t *in, uint8_t *out, ptrdiff_t n, in
                           : look_up_pairs(in, out, n * channels, 6, pairs)) / channels;
 }
 
-/* Writes each code's entry to the walk's other array. `tables` has the shape (channels, codes). */
-void look_up_codes(const Walk *walk, const uint8_t *tables)
+/* Writes each code's entry to the walk's other array. There is a table for each channel. */
+void look_up_codes(const Walk *walk, const uint8_t *tables, ptrdiff_t table_size)
 {
     const Operand *in = &walk->pixels, *out = &walk->other;
     const ptrdiff_t n = walk->shape[0], step = in->strides[0], out_step = out->strides[0];
-    const size_t size = (size_t)out->itemsize, table_bytes = size << (8 * in->itemsize);
+    const size_t size = (size_t)out->itemsize, table_bytes = size * (size_t)table_size;
     const int packed_bytes = in->itemsize == 1 && size == 1 &&
                              is_packed(in, walk->channels) && is_packed(out, walk->channels);
     const int lacks_vectors =
@@ -115,15 +124,20 @@ void look_up_codes(const Walk *walk, const uint8_t *tables)
         if (packed_bytes)
             done = look_up_packed(row.pixels, row.other, n, walk->channels, tables, pairs);
         for (; done < n; done += SEGMENT) {
-            ptrdiff_t length = n - done < SEGMENT ? n - done : SEGMENT;
             for (int c = 0; c < walk->channels; c++) {
-                const uint8_t *from = row.pixels + done * step + c * in->channel_stride;
-                uint8_t *to = row.other + done * out_step + c * out->channel_stride;
-                const uint8_t *table = tables + c * table_bytes;
+                const Line line = {
+                    .in = row.pixels + done * step + c * in->channel_stride,
+                    .table = tables + c * table_bytes,
+                    .out = row.other + done * out_step + c * out->channel_stride,
+                    .step = step,
+                    .out_step = out_step,
+                    .n = smaller(n - done, SEGMENT),
+                    .low_bits = (unsigned)table_size - 1,
+                };
                 if (in->itemsize == 1)
-                    look_up_sized(from, step, 1, to, out_step, size, length, table);
+                    look_up_sized(line, 1, size);
                 else
-                    look_up_sized(from, step, 2, to, out_step, size, length, table);
+                    look_up_sized(line, 2, size);
             }
         }
     } while (walk_next_row(walk, &row));

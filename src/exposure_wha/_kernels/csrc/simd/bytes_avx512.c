@@ -78,13 +78,13 @@ TARGET_AVX512 INLINE __m512i count_by_bit(__m512i words)
 }
 
 /* Adds a bucket's samples to the 64 `counts` of their low six bits. It pads the bucket. */
-TARGET_AVX512 static void count_bucket(uint8_t *bucket, ptrdiff_t size, int64_t *counts)
+TARGET_AVX512 static void count_bucket(uint8_t *bucket, ptrdiff_t size, uint32_t *counts)
 {
     const __m512i zero = _mm512_setzero_si512();
     __m512i sums[4] = {zero, zero, zero, zero}, sixteens = zero, rest = zero;
     uint8_t high[64], low[64];
     memset(bucket + size, 0, GROUP + 8);
-    counts[0] -= -size & (GROUP - 1); /* Those zeros fill the last group. */
+    counts[0] -= (uint32_t)(-size & (GROUP - 1)); /* Those zeros fill the last group. */
     for (ptrdiff_t i = 0; i < size; i += GROUP) {
         const __m512i a = add_eight(sums, bucket + i), b = add_eight(sums, bucket + i + 64);
         sixteens = _mm512_add_epi8(sixteens, count_by_bit(add_bits(sums + 3, a, b)));
@@ -94,19 +94,19 @@ TARGET_AVX512 static void count_bucket(uint8_t *bucket, ptrdiff_t size, int64_t 
         rest = _mm512_add_epi8(_mm512_add_epi8(rest, rest), count_by_bit(sums[k]));
     _mm512_storeu_si512(high, sixteens);
     _mm512_storeu_si512(low, rest);
-    for (int k = 0; k < 64; k += 8) {
+    for (int k = 0; k < 64; k += 16) {
         const __m512i high_counts =
-            _mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)(high + k)));
+            _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(high + k)));
         const __m512i low_counts =
-            _mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)(low + k)));
-        const __m512i found = _mm512_add_epi64(_mm512_slli_epi64(high_counts, 4), low_counts);
-        _mm512_storeu_si512(counts + k, _mm512_add_epi64(_mm512_loadu_si512(counts + k), found));
+            _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(low + k)));
+        const __m512i found = _mm512_add_epi32(_mm512_slli_epi32(high_counts, 4), low_counts);
+        _mm512_storeu_si512(counts + k, _mm512_add_epi32(_mm512_loadu_si512(counts + k), found));
     }
 }
 
 /* Counts one channel of up to BATCH pixels, which are a multiple of 64. */
 TARGET_AVX512 INLINE void count_batch(const uint8_t *in, ptrdiff_t n, int channels, int channel,
-                                      int64_t *counts)
+                                      uint32_t *counts)
 {
     uint8_t buckets[4][BATCH + GROUP + 64];
     ptrdiff_t sizes[4] = {0};
@@ -130,7 +130,7 @@ TARGET_AVX512 INLINE void count_batch(const uint8_t *in, ptrdiff_t n, int channe
 
 /* Counts up to four channels, and returns the pixels done. */
 TARGET_AVX512 ptrdiff_t count_bytes_avx512(const uint8_t *in, ptrdiff_t n, int channels,
-                                           int64_t *counts)
+                                           uint32_t *counts)
 {
     const ptrdiff_t whole = n / 64 * 64;
     for (ptrdiff_t i = 0; i < whole; i += BATCH)

@@ -39,27 +39,46 @@ ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *sl
                          : count_sized(values, n, 8, slots, used);
 }
 
-/* Does collapse_runs without a branch: each value overwrites its run's entry. */
-INLINE ptrdiff_t collapse_sized(void *values, ptrdiff_t n, int itemsize, int64_t *cumulative)
+/* Does collapse_runs for the values from `start` to `stop`, without a branch: each value overwrites
+ * its run's entry. A value with the bits `zero` counts as 0. */
+INLINE ptrdiff_t collapse_sized(void *values, ptrdiff_t start, ptrdiff_t stop, int itemsize,
+                                uint64_t zero, void *cumulative, int count_size)
 {
     ptrdiff_t last = 0;
-    uint64_t before = bits_at(values, 0, itemsize);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const uint64_t bits = bits_at(values, i, itemsize);
+    uint64_t before = bits_at(values, start, itemsize);
+    before = before == zero ? 0 : before;
+    for (ptrdiff_t i = start; i < stop; i++) {
+        uint64_t bits = bits_at(values, i, itemsize);
+        bits = bits == zero ? 0 : bits;
         last += bits != before;
         before = bits;
         set_bits(values, last, itemsize, bits);
-        cumulative[last] = i + 1;
+        set_bits(cumulative, last, count_size, (uint64_t)(i + 1 - start));
     }
     return last + 1;
 }
 
-/* Moves one value of each run to the front, writes the cumulative count of values at each run's
- * end, and returns the number of runs. */
-ptrdiff_t collapse_runs(void *values, ptrdiff_t n, int itemsize, int64_t *cumulative)
+/* Moves one of each run of sorted values to the front, writes the cumulative count of values at
+ * each run's end, and returns the number of runs. What is not finite is dropped, and -0.0 becomes
+ * 0.0. */
+ptrdiff_t collapse_runs(void *values, ptrdiff_t n, Kind kind, void *cumulative, int count_size)
 {
-    if (n == 0)
+    ptrdiff_t start = 0, stop = n;
+    uint64_t zero = 0;
+    if (kind == F32 || kind == F64) {
+        zero = (uint64_t)1 << (8 * size_of(kind) - 1);
+        while (start < stop && !is_finite(number_at(values, start, kind)))
+            start++;
+        while (start < stop && !is_finite(number_at(values, stop - 1, kind)))
+            stop--;
+    }
+    if (start == stop)
         return 0;
-    return itemsize == 4 ? collapse_sized(values, n, 4, cumulative)
-                         : collapse_sized(values, n, 8, cumulative);
+    if (size_of(kind) == 4 && count_size == 4)
+        return collapse_sized(values, start, stop, 4, zero, cumulative, 4);
+    if (size_of(kind) == 4)
+        return collapse_sized(values, start, stop, 4, zero, cumulative, 8);
+    if (count_size == 4)
+        return collapse_sized(values, start, stop, 8, zero, cumulative, 4);
+    return collapse_sized(values, start, stop, 8, zero, cumulative, 8);
 }

@@ -4,26 +4,26 @@
 
 #include "wide.h"
 
-/* Few levels go into a hash table. For many, each read of memory is slow, so a small
- * index predicts where a value lies: it cuts the range into zones, each zone into as
- * many equal bins as its levels call for, and interpolates within a bin. */
+/* A small index predicts where a value lies: it cuts the range into zones, each zone into as many
+ * equal bins as its levels call for, and interpolates within a bin. Where many values share each
+ * level, a hash table finds most of them first. */
 
 /* The most levels that are hashed. With more, the table would outgrow the cache. */
 #define HASHED_LEVELS (1 << 16)
+/* The values for each level from which a hash table repays building it. */
+#define QUERIES_PER_HASHED_LEVEL 8
+/* The hash table is at least this sparse. With fewer, more levels collide and must be searched. */
+#define ENTRIES_PER_LEVEL 16
+/* With more levels for each value, bisection is quicker than building the bins. */
+#define MOST_LEVELS_PER_QUERY 64
 /* More zones follow uneven levels more closely, and take longer to set up. */
-#define ZONES 2048
+#define MOST_ZONES 2048
+#define LEVELS_PER_ZONE 8
 /* More levels in a bin make the index smaller, and its predictions worse. */
-#define LEVELS_PER_BIN 48
+#define LEVELS_PER_BIN 24
 /* Levels around a prediction that are compared at once. More read more memory, and fewer leave more
  * values to a bisection. */
-#define WINDOW 24
-/* Values that go through each stage together. With fewer, a prefetch has no time to arrive. With
- * more, what it fetched leaves the cache again. */
-#define BATCH 128
-/* The hash table is at least this sparse. With fewer, more levels collide and must be bisected. */
-#define ENTRIES_PER_LEVEL 8
-/* Levels that the scan for a bin's edge passes at a time, before it goes one by one. */
-#define SKIP 16
+#define WINDOW 16
 
 /* A zone's levels span `width` keys from `first_key`, in bins of 2^shift keys. */
 typedef struct {
@@ -31,12 +31,6 @@ typedef struct {
     uint32_t first_bin;
     int shift;
 } Zone;
-
-/* A level in the hash table, with the number of levels up to and at it. */
-typedef struct {
-    uint64_t bits;
-    uint32_t rank; /* 0 in an empty slot */
-} Entry;
 
 /* One pixel's bits, as a number of any Kind. */
 typedef union {
@@ -54,12 +48,10 @@ struct Index {
     uint32_t n;
     uint64_t first_key, last_key;
     int shift, entry_bits;
-    Entry *entries;   /* the hash table, or NULL if the levels are too many */
-    uint32_t *starts; /* for each bin, the number of levels before it */
-    Zone zones[ZONES];
+    uint16_t *entries; /* the hash table, of indices into the levels, or NULL */
+    uint32_t *starts;  /* for each bin the number of levels before it, or NULL for no bins */
+    Zone *zones;
 };
-
-INLINE int size_of(Kind kind) { return kind <= F32 ? 4 : 8; }
 
 /* Returns an unsigned number that sorts as the value does. */
 INLINE uint64_t key_of(uint64_t bits, Kind kind)
@@ -90,8 +82,20 @@ INLINE uint32_t bisect(const void *levels, uint32_t low, uint32_t high, uint64_t
     return low;
 }
 
+/* As bisect, for an answer that is likely to lie near `low`. */
+INLINE uint32_t gallop(const void *levels, uint32_t low, uint32_t high, uint64_t key, Kind kind)
+{
+    uint32_t step = WINDOW;
+    if (low == high || key_at(levels, low, kind) > key)
+        return low;
+    for (; high - low > step && key_at(levels, low + step, kind) <= key; step *= 2)
+        low += step;
+    return bisect(levels, low, high - low > step ? low + step : high, key, kind);
+}
+
 /* A plain loop in the values' own type, which compilers turn into vector code. */
 #define COUNT_IN_WINDOW(type, value)                                                       \
+    NOT_UNROLLED                                                                           \
     for (int j = 0; j < WINDOW; j++)                                                       \
         count += ((const type *)levels + start)[j] <= (value);                             \
     break
@@ -111,7 +115,7 @@ INLINE uint32_t count_in_window(const void *levels, uint32_t start, uint64_t bit
     case F32: COUNT_IN_WINDOW(float, value.f32);
     case U64: COUNT_IN_WINDOW(uint64_t, value.u64);
     case I64: COUNT_IN_WINDOW(int64_t, value.i64);
-    case F64: COUNT_IN_WINDOW(double, value.f64);
+    default: COUNT_IN_WINDOW(double, value.f64);
     }
     return count;
 }
@@ -130,37 +134,32 @@ INLINE uint32_t bin_of(const Index *index, uint64_t key, uint64_t *within)
 }
 
 /* Cuts each zone into bins, and finds their first levels. Returns 0 if memory runs out. */
-static int build_bins(Index *index, const void *levels)
+INLINE int build_bins(Index *index, const void *levels, Kind kind)
 {
-    const Kind kind = index->kind;
     const uint64_t span = index->last_key - index->first_key;
-    const uint32_t per_bin = index->n <= HASHED_LEVELS ? 1 : LEVELS_PER_BIN;
+    const size_t n_zones = (size_t)smaller(index->n / LEVELS_PER_ZONE, MOST_ZONES);
     uint32_t bins = 0, begin = 0, *starts;
-    index->shift = shift_to_fit(span, ZONES);
+    index->shift = shift_to_fit(span, n_zones);
+    index->zones = calloc(n_zones, sizeof(Zone));
     index->starts = starts =
-        malloc(sizeof(uint32_t) * ((size_t)index->n / per_bin + 2 * ZONES + 1));
-    if (!starts)
+        malloc(sizeof(uint32_t) * ((size_t)index->n / LEVELS_PER_BIN + 2 * n_zones + 1));
+    if (!starts || !index->zones)
         return 0;
     for (uint64_t z = 0; z <= span >> index->shift; z++) {
         Zone *zone = &index->zones[z];
         uint64_t top = z == span >> index->shift ? span : ((z + 1) << index->shift) - 1;
-        uint32_t end = bisect(levels, begin, index->n, index->first_key + top, kind);
+        const uint32_t end = gallop(levels, begin, index->n, index->first_key + top, kind);
         zone->first_bin = bins;
         starts[bins++] = begin;
         if (end == begin)
             continue;
         zone->first_key = key_at(levels, begin, kind);
-        /* No edge may lie above the zone's last level, which stops the two scans below. */
         const uint64_t last_key = key_at(levels, end - 1, kind);
         zone->width = last_key > zone->first_key ? last_key - zone->first_key : 0;
-        zone->shift = shift_to_fit(zone->width, (end - begin) / per_bin + 2);
+        zone->shift = shift_to_fit(zone->width, (end - begin) / LEVELS_PER_BIN + 2);
         for (uint64_t bin = 1; bin <= zone->width >> zone->shift; bin++) {
             const uint64_t edge = zone->first_key + (bin << zone->shift);
-            while (end - begin > SKIP && key_at(levels, begin + SKIP, kind) < edge)
-                begin += SKIP;
-            while (key_at(levels, begin, kind) < edge)
-                begin++;
-            starts[bins++] = begin;
+            starts[bins++] = begin = gallop(levels, begin, end, edge - 1, kind);
         }
         begin = end;
     }
@@ -173,16 +172,25 @@ static int build_hash_table(Index *index, const void *levels)
 {
     const int bits = index->entry_bits =
         shift_to_fit(ENTRIES_PER_LEVEL * (uint64_t)index->n - 1, 1);
-    index->entries = calloc((size_t)1 << bits, sizeof(Entry));
-    for (uint32_t i = 0; index->entries && i < index->n; i++) {
-        Entry entry = {bits_at(levels, i, size_of(index->kind)), i + 1};
-        index->entries[hash(entry.bits, bits)] = entry; /* the bins find what collides */
-    }
+    index->entries = calloc((size_t)1 << bits, sizeof(uint16_t));
+    /* Of two levels that collide, the bins find the first. */
+    for (uint32_t i = 0; index->entries && i < index->n; i++)
+        index->entries[hash(bits_at(levels, i, size_of(index->kind)), bits)] = (uint16_t)i;
     return index->entries != NULL;
 }
 
-/* Returns an index of `n` ascending levels, or NULL if memory runs out. */
-Index *index_new(const void *levels, uint32_t n, Kind kind)
+static int build_bins_of_any_kind(Index *index, const void *levels)
+{
+    switch (index->kind) {
+    case F32: return build_bins(index, levels, F32);
+    case F64: return build_bins(index, levels, F64);
+    default: return build_bins(index, levels, index->kind);
+    }
+}
+
+/* Returns an index of `n` ascending levels that suits so many queries, or NULL if memory runs
+ * out. */
+Index *index_new(const void *levels, uint32_t n, Kind kind, ptrdiff_t queries)
 {
     Index *index = calloc(1, sizeof(Index));
     if (!index)
@@ -191,7 +199,10 @@ Index *index_new(const void *levels, uint32_t n, Kind kind)
     index->n = n;
     index->first_key = key_at(levels, 0, kind);
     index->last_key = key_at(levels, n - 1, kind);
-    if (build_bins(index, levels) && (n > HASHED_LEVELS || build_hash_table(index, levels)))
+    const int needs_bins = n >= WINDOW && queries >= (ptrdiff_t)(n / MOST_LEVELS_PER_QUERY);
+    const int needs_hash = n <= HASHED_LEVELS && queries / QUERIES_PER_HASHED_LEVEL >= (ptrdiff_t)n;
+    if ((!needs_bins || build_bins_of_any_kind(index, levels)) &&
+        (!needs_hash || build_hash_table(index, levels)))
         return index;
     index_free(index);
     return NULL;
@@ -201,95 +212,104 @@ void index_free(Index *index)
 {
     free(index->entries);
     free(index->starts);
+    free(index->zones);
     free(index);
 }
 
-/* Writes the table entry of value `i`, given its rank, or lists it as no level. */
-INLINE void store_result(Gather *job, ptrdiff_t i, uint64_t key, uint32_t rank, Kind kind)
+/* Finds each value by interpolation search. It works in stages, so that many cache misses are under
+ * way at once. */
+INLINE void find_by_prediction(Index index, const char *levels, const void *values, int n,
+                               uint32_t *ranks, Kind kind)
 {
-    if (rank && key_at(job->levels, rank - 1, kind) == key) {
-        job->out[i] = job->table[rank - 1];
-    } else {
-        job->missed[job->misses] = i;
-        job->ranks[job->misses++] = rank;
+    const int size = size_of(kind);
+    const uint32_t *bins[SEARCH_BATCH];
+    uint64_t within[SEARCH_BATCH];
+    if (!index.starts) {
+        for (int i = 0; i < n; i++)
+            ranks[i] = bisect(levels, 0, index.n, key_at(values, i, kind), kind);
+        return;
+    }
+    for (int i = 0; i < n; i++)
+        bins[i] = index.starts + bin_of(&index, key_at(values, i, kind), within + i);
+    for (int i = 0; i < n; i++) {
+        /* Until the next stage, a rank is the start of a window around the guess. */
+        const uint32_t guess = bins[i][0] + (uint32_t)((bins[i][1] - bins[i][0]) * within[i] >> 16);
+        uint32_t start = (guess > WINDOW / 2 ? guess : WINDOW / 2) - WINDOW / 2;
+        start = start < index.n - WINDOW ? start : index.n - WINDOW;
+        PREFETCH(levels + (size_t)start * size);
+        PREFETCH(levels + (size_t)(start + WINDOW / 2) * size);
+        PREFETCH(levels + (size_t)(start + WINDOW - 1) * size);
+        ranks[i] = start;
+    }
+    for (int i = 0; i < n; i++) {
+        const uint32_t count = count_in_window(levels, ranks[i], bits_at(values, i, size), kind);
+        ranks[i] += count;
+        if (count == 0 || count == WINDOW)
+            ranks[i] = bisect(levels, bins[i][0], bins[i][1], key_at(values, i, kind), kind);
     }
 }
 
-/* Finds each value in the hash table, or failing that by bisection within its bin. */
-INLINE void gather_hashed(const Index *index, Gather *job, Kind kind)
+/* Finds the values that the hash table has, and the others by prediction. */
+INLINE void find_by_hash(Index index, const void *levels, const void *values, int n,
+                         uint32_t *ranks, Kind kind)
 {
-    const Entry *entries = index->entries;
-    const int entry_bits = index->entry_bits;
-    for (ptrdiff_t i = 0; i < job->n; i++) {
-        const uint64_t bits = read_once(job->values, i, size_of(kind));
-        const Entry entry = entries[hash(bits, entry_bits)];
-        if (entry.bits == bits && entry.rank) {
-            job->out[i] = job->table[entry.rank - 1];
-        } else {
-            uint64_t within, key = key_of(bits, kind);
-            const uint32_t *bin = index->starts + bin_of(index, key, &within);
-            store_result(job, i, key, bisect(job->levels, bin[0], bin[1], key, kind), kind);
+    const int size = size_of(kind);
+    Batch missed;
+    uint32_t places[SEARCH_BATCH], missed_ranks[SEARCH_BATCH];
+    int n_missed = 0;
+    for (int i = 0; i < n; i++) {
+        const uint64_t bits = bits_at(values, i, size);
+        const uint32_t level = index.entries[hash(bits, index.entry_bits)];
+        ranks[i] = level + 1;
+        if (bits_at(levels, level, size) != bits) {
+            set_bits(&missed, n_missed, size, bits);
+            places[n_missed++] = (uint32_t)i;
         }
     }
+    find_by_prediction(index, levels, &missed, n_missed, missed_ranks, kind);
+    for (int i = 0; i < n_missed; i++)
+        ranks[places[i]] = missed_ranks[i];
 }
 
-/* Finds each value by interpolation search. It works in stages on a batch, so that many cache
- * misses are under way at once. */
-INLINE void gather_predicted(const Index *index, Gather *job, Kind kind)
-{
-    const char *levels = job->levels;
-    for (ptrdiff_t first = 0; first < job->n; first += BATCH) {
-        const int length = job->n - first < BATCH ? (int)(job->n - first) : BATCH;
-        const uint32_t *bins[BATCH];
-        uint64_t bits[BATCH], keys[BATCH], within[BATCH];
-        uint32_t ranks[BATCH];
-        for (int i = 0; i < length; i++) {
-            bits[i] = read_once(job->values, first + i, size_of(kind));
-            keys[i] = key_of(bits[i], kind);
-            bins[i] = index->starts + bin_of(index, keys[i], within + i);
-            PREFETCH(bins[i]);
-        }
-        for (int i = 0; i < length; i++) {
-            /* Until the next stage, a rank is the start of a window around the guess. */
-            const uint32_t guess =
-                bins[i][0] + (uint32_t)((bins[i][1] - bins[i][0]) * within[i] >> 16);
-            ranks[i] = guess < WINDOW / 2 ? 0 : guess - WINDOW / 2;
-            ranks[i] = ranks[i] > index->n - WINDOW ? index->n - WINDOW : ranks[i];
-            PREFETCH(levels + (size_t)ranks[i] * size_of(kind));
-            PREFETCH(levels + (size_t)(ranks[i] + WINDOW / 2) * size_of(kind));
-            PREFETCH(levels + (size_t)(ranks[i] + WINDOW - 1) * size_of(kind));
-        }
-        for (int i = 0; i < length; i++) {
-            uint32_t count = count_in_window(levels, ranks[i], bits[i], kind);
-            ranks[i] += count;
-            if (count == 0 || count == WINDOW)
-                ranks[i] = bisect(levels, bins[i][0], bins[i][1], keys[i], kind);
-            PREFETCH(job->table + ranks[i] - (ranks[i] > 0));
-        }
-        for (int i = 0; i < length; i++)
-            store_result(job, first + i, keys[i], ranks[i], kind);
-    }
-}
-
-INLINE ptrdiff_t gather_kind(const Index *index, Gather job, Kind kind)
+INLINE void find_kind(const Index *index, const void *levels, const void *values, int n,
+                      uint32_t *ranks, Kind kind)
 {
     if (index->entries)
-        gather_hashed(index, &job, kind);
+        find_by_hash(*index, levels, values, n, ranks, kind);
     else
-        gather_predicted(index, &job, kind);
-    return job.misses;
+        find_by_prediction(*index, levels, values, n, ranks, kind);
 }
 
-/* Writes the table entry of each value that is a level. For the others it lists their
- * positions and the number of levels below them, and returns how many they are. */
-ptrdiff_t index_gather(const Index *index, Gather job)
+INLINE void find_any_kind(const Index *index, const void *levels, const void *values, int n,
+                          uint32_t *ranks)
 {
     switch (index->kind) {
-    case U32: return gather_kind(index, job, U32);
-    case I32: return gather_kind(index, job, I32);
-    case F32: return gather_kind(index, job, F32);
-    case U64: return gather_kind(index, job, U64);
-    case I64: return gather_kind(index, job, I64);
-    default: return gather_kind(index, job, F64);
+    case U32: find_kind(index, levels, values, n, ranks, U32); break;
+    case I32: find_kind(index, levels, values, n, ranks, I32); break;
+    case F32: find_kind(index, levels, values, n, ranks, F32); break;
+    case U64: find_kind(index, levels, values, n, ranks, U64); break;
+    case I64: find_kind(index, levels, values, n, ranks, I64); break;
+    default: find_kind(index, levels, values, n, ranks, F64);
     }
+}
+
+#if HAS_X86_VECTORS
+TARGET_AVX2 static void find_avx2(const Index *index, const void *levels, const void *values, int n,
+                                  uint32_t *ranks)
+{
+    find_any_kind(index, levels, values, n, ranks);
+}
+#endif
+
+/* Writes for each of up to SEARCH_BATCH values how many levels are not above it. The values are our
+ * own copy, which no other thread changes. */
+void find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks)
+{
+#if HAS_X86_VECTORS
+    if (instruction_set >= AVX2) {
+        find_avx2(index, levels, values, n, ranks);
+        return;
+    }
+#endif
+    find_any_kind(index, levels, values, n, ranks);
 }

@@ -2,16 +2,7 @@
 #ifndef EXPOSURE_WHA_WIDE_H
 #define EXPOSURE_WHA_WIDE_H
 
-#include "../kernels.h"
-
-/* The dtype of an array. The bindings rely on the order. */
-typedef enum { U32, I32, F32, U64, I64, F64 } Kind;
-
-/* Returns the bit pattern of an array's item, which has 4 or 8 bytes. */
-INLINE uint64_t bits_at(const void *values, ptrdiff_t i, int itemsize)
-{
-    return itemsize == 4 ? ((const uint32_t *)values)[i] : ((const uint64_t *)values)[i];
-}
+#include "../numbers.h"
 
 /* As bits_at, for the caller's pixels, which another thread may change. Without `volatile` a
  * compiler may load a value again where it is used, after the first load passed a bounds check. */
@@ -20,15 +11,6 @@ INLINE uint64_t read_once(const void *values, ptrdiff_t i, int itemsize)
     if (itemsize == 4)
         return ((const volatile uint32_t *)values)[i];
     return ((const volatile uint64_t *)values)[i];
-}
-
-/* Writes the bit pattern of an array's item, which has 4 or 8 bytes. */
-INLINE void set_bits(void *values, ptrdiff_t i, int itemsize, uint64_t bits)
-{
-    if (itemsize == 4)
-        ((uint32_t *)values)[i] = (uint32_t)bits;
-    else
-        ((uint64_t *)values)[i] = bits;
 }
 
 /* Returns an unsigned number that sorts as the float does, and is the same for 0.0 and -0.0. */
@@ -43,6 +25,8 @@ INLINE uint64_t key_of_float(uint64_t bits, int itemsize)
 INLINE int shift_to_fit(uint64_t span, uint64_t parts)
 {
     int shift = 0;
+    while (shift < 56 && (span >> (shift + 8)) >= parts)
+        shift += 8;
     while ((span >> shift) >= parts)
         shift++;
     return shift;
@@ -71,7 +55,7 @@ typedef struct {
 #define SLOT_BITS 17
 #define SLOTS (1 << SLOT_BITS)
 
-ptrdiff_t collapse_runs(void *values, ptrdiff_t n, int itemsize, int64_t *cumulative);
+ptrdiff_t collapse_runs(void *values, ptrdiff_t n, Kind kind, void *cumulative, int count_size);
 ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
                          ptrdiff_t used);
 
@@ -79,21 +63,21 @@ ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *sl
 
 typedef struct Index Index;
 
-/* A search for `n` values among the levels. */
-typedef struct {
-    const void *levels;
-    const void *values;
-    const double *table; /* an entry for each level */
-    double *out;         /* for each value that is a level, its entry */
-    int64_t *missed;     /* the positions of the values that are no level */
-    int64_t *ranks;      /* for each of those, the number of levels below it */
-    ptrdiff_t n;
-    ptrdiff_t misses; /* the entries of `missed` and `ranks` so far */
-} Gather;
+/* The most values in one call of find_ranks. With fewer, a prefetch has no time to arrive. With
+ * more, what it fetched leaves the cache again. */
+#define SEARCH_BATCH 128
 
-Index *index_new(const void *levels, uint32_t n, Kind kind);
+/* Room for the values of one call, of any kind. */
+typedef union {
+    uint32_t u32[SEARCH_BATCH];
+    uint64_t u64[SEARCH_BATCH];
+    float f32[SEARCH_BATCH];
+    double f64[SEARCH_BATCH];
+} Batch;
+
+Index *index_new(const void *levels, uint32_t n, Kind kind, ptrdiff_t queries);
 void index_free(Index *index);
-ptrdiff_t index_gather(const Index *index, Gather job);
+void find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks);
 
 /* radix_partition.c and rank.c, for floats with many levels. _radix_plan.py explains the zones,
  * bins and buckets. */
