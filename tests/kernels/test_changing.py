@@ -12,7 +12,12 @@ from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
 from exposure_wha._kernels import _numpy_fallback, fused, search
 from exposure_wha._method.colour import luminance_counts
 from exposure_wha._method.histogram import count_pixels
-from tests.kernels.scenarios import ROOT, evaluate_any_levels, partition_after_a_refill, refill_after
+from tests.kernels.scenarios import (
+    ROOT,
+    evaluate_any_levels,
+    partition_after_a_refill,
+    refill_after,
+)
 
 CHANGED = "changed during the call; pass a copy"
 SHAPE = 300, 300, 1

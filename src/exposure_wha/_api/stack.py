@@ -83,8 +83,8 @@ def match_stack(
     dtype : dtype, optional
         The result's dtype. The default is the stack's.
     out : array, optional
-        Where to put the result, frame by frame in order. It may be `stack` itself, or
-        an array on disk.
+        Where to put the result. It may be `stack` itself, or an array on disk. With
+        `progress`, or on disk, it is written one frame at a time, in order.
     progress : callable, optional
         Called as ``progress(done, total)`` after each step: one a frame, or two for
         ``"mean"``. An exception from it stops the run. A lazy result never calls it;
@@ -140,12 +140,8 @@ def match_stack(
         require_mask(leaves_a_pixel)
 
     engine = engine_for(frames, target)
-    result = engine.match_frames(frames, target, estimator, output, progress or _ignore_progress)
+    result = engine.match_frames(frames, target, estimator, output, progress)
     return result_for_caller(stack, result, out)
-
-
-def _ignore_progress(done: int, total: int) -> None:
-    pass
 
 
 def _refuse_rounding_to_integers(stack_dtype: np.dtype, reference_dtype: np.dtype) -> None:

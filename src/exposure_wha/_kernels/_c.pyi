@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from .._types import Array, Range
 
-#: The rows of the hash table that `count_distinct` fills.
-SLOTS: int
+#: The bits that a position has in an order.
+POSITION_BITS: int
 #: The leading bits that name a float's zone in a radix partition.
 ZONE_BITS: int
 
@@ -43,6 +43,17 @@ def average_buckets(
     reference_levels: Array,
     reference_cumulative_counts: Array,
     reference_kind: str,
+    block_size: int,
+    /,
+) -> int: ...
+def average_in_order(
+    order: Array,
+    values: Array,
+    reference_levels: Array,
+    reference_cumulative_counts: Array,
+    out: Array,
+    reference_kind: str,
+    n_counted: int,
     block_size: int,
     /,
 ) -> int: ...
@@ -126,8 +137,14 @@ def apply_lut3d(
 ) -> int: ...
 
 # csrc/bindings/bind_wide.c
-def count_distinct(values: Array, slots: Array, n_used: int, /) -> int:
-    """Return the slots in use, or -1 if the values are too many for the table."""
+def count_distinct(pixels: Array, mask: Array | None, values: Array, counts: Array, /) -> int:
+    """Return the number of distinct values, or -1 if they are too many for the arrays."""
+
+def pack_keys(values: Array, mask: Array | None, keys: Array, /) -> int:
+    """Return how many of the values are finite and in the mask."""
+
+def unpack_order(values: Array, keys: Array, n_counted: int, /) -> int:
+    """Return whether the keys could tell the values apart."""
 
 def collapse_runs(values: Array, cumulative_counts: Array, kind: str, /) -> int:
     """Return the number of runs."""

@@ -14,7 +14,8 @@ from .._types import Array, Range
 from . import _c
 from .blocks import MAX_KERNEL_BLOCK, MAX_KERNEL_CHANNELS
 
-_DTYPES = frozenset(np.dtype(code) for code in ("u1", "i1", "u2", "i2"))
+#: The dtypes of the pixels that they take.
+DTYPES = frozenset(np.dtype(code) for code in ("u1", "i1", "u2", "i2"))
 _INT64 = np.dtype(np.int64)
 
 
@@ -30,6 +31,8 @@ class PackedHistograms(NamedTuple):
     def of(cls, levels: Sequence[Array], cumulative_counts: Sequence[Array]) -> Self:
         """Pack the arrays of each channel."""
         ends = np.array(list(accumulate(map(len, levels))), _INT64)
+        if len(levels) == 1:
+            return cls(levels[0], np.ascontiguousarray(cumulative_counts[0]), ends)
         return cls(np.concatenate(levels), np.concatenate(cumulative_counts), ends)
 
     def value_range(self) -> Range | None:
@@ -48,7 +51,7 @@ class PackedHistograms(NamedTuple):
 def takes(pixels: Array) -> bool:
     """Tell whether these kernels can take an image, or one frame."""
     return (
-        pixels.dtype in _DTYPES
+        pixels.dtype in DTYPES
         and 0 < pixels.size <= MAX_KERNEL_BLOCK
         and pixels.shape[-1] <= MAX_KERNEL_CHANNELS
     )

@@ -1,6 +1,6 @@
 """The compiled kernels, behind the interface that `_numpy_fallback` defines and documents."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,20 +34,15 @@ def _has_wide_kernels(dtype: np.dtype) -> bool:
     return dtype.itemsize in (4, 8)
 
 
-def count_distinct(pieces: Iterable[Array], dtype: np.dtype) -> ValueCounts | None:
-    if not _has_wide_kernels(dtype):
+def count_distinct(pixels: Array, mask: Array | None, most: int) -> ValueCounts | None:
+    if not (_has_wide_kernels(pixels.dtype) and pixels.dtype.isnative):
         return None
-    # Each row is a `Slot` of csrc/wide/wide.h: a bit pattern and its count.
-    slots = np.zeros((_c.SLOTS, 2), np.int64)
-    n_used = 0
-    for piece in pieces:
-        n_used = _c.count_distinct(piece, slots, n_used)
-        if n_used < 0:
-            return None
-    _, slot_counts = slots.T
-    patterns, counts = slots[slot_counts > 0].T
-    values = patterns.astype(f"u{dtype.itemsize}").view(dtype)
-    return ValueCounts(values, counts)
+    values = np.empty(most, pixels.dtype)
+    counts = np.empty(most, np.int64)
+    n_distinct = _c.count_distinct(pixels, mask, values, counts)
+    if n_distinct < 0:
+        return None
+    return ValueCounts(values[:n_distinct].copy(), counts[:n_distinct].copy())
 
 
 def collapse_runs(values: Array, cumulative_counts: Array) -> int:

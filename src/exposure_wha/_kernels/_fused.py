@@ -10,20 +10,25 @@ from .._types import Array
 from . import _c
 from . import _codes as codes
 from ._curve import RESULT_DTYPES, CurveKernel
-from ._radix_partition import RadixPartition
-from ._radix_plan import RadixPlan
+from ._ranking.order import MAX_ORDERED, Order
+from ._ranking.radix_partition import RadixPartition
+from ._ranking.radix_plan import RadixPlan
+from ._ranking.sampling import seems_to_have_levels
 from ._rgb import luminance, lut3d
 from ._rgb.common import takes_rgb
 
 # Callers reach these through this module too, since they also need the compiled kernels.
 __all__ = [
+    "MAX_ORDERED",
     "RESULT_DTYPES",
     "CurveKernel",
+    "Order",
     "RadixPartition",
     "RadixPlan",
     "codes",
     "luminance",
     "lut3d",
+    "seems_to_have_levels",
     "takes_rgb",
 ]
 

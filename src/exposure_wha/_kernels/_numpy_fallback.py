@@ -3,7 +3,7 @@
 Pixels have their channels last. A mask, and `out`, have the pixels' shape.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -97,8 +97,8 @@ def count_luminance(rgb: Array, mask: Array | None, counts: Array, weights: Sequ
         count_codes(codes, block_mask, counts[np.newaxis])
 
 
-def count_distinct(pieces: Iterable[Array], dtype: np.dtype) -> ValueCounts | None:
-    """Count the values of flat arrays by hashing, or return None if sorting them is quicker.
+def count_distinct(pixels: Array, mask: Array | None, most: int) -> ValueCounts | None:
+    """Count up to `most` values of one channel by hashing, or return None if sorting is quicker.
 
     In numpy it always is.
     """

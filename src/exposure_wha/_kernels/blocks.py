@@ -5,6 +5,7 @@ one look-up, so a caller whose work is heavier passes a multiple of its array's 
 `threads_for` turns it into a number of threads.
 """
 
+import _thread
 import os
 import sys
 import threading
@@ -206,10 +207,10 @@ def _run_in_threads(
 
     gate = Gate()
     try:
-        threads = _start_threads(lambda: gate.run(run_worker), n_threads - 1)
+        locks = _start_threads(lambda: gate.run(run_worker), n_threads - 1)
         run_worker()
-        for thread in threads:
-            thread.join()
+        for running in locks:
+            running.acquire()
     except BaseException as interrupt:
         errors.append(interrupt)
         gate.close()
@@ -219,17 +220,28 @@ def _run_in_threads(
     return results
 
 
-def _start_threads(target: Callable[[], None], count: int) -> list[threading.Thread]:
-    """Start up to `count` threads, and return those that started."""
-    started = []
-    for _ in range(count):
-        thread = threading.Thread(target=target, name="exposure-wha")
+def _start_threads(target: Callable[[], None], count: int) -> list[_thread.LockType]:
+    """Start up to `count` threads, and return for each a lock that it holds until it is done.
+
+    `threading.Thread` would wait for each to run, which takes as long as a small image does.
+    """
+
+    def run(running: _thread.LockType) -> None:
         try:
-            thread.start()
+            target()
+        finally:
+            running.release()
+
+    locks = []
+    for _ in range(count):
+        running = _thread.allocate_lock()
+        running.acquire()
+        try:
+            _thread.start_new_thread(run, (running,))
         except RuntimeError:  # No more threads, as in a browser or at exit.
             break
-        started.append(thread)
-    return started
+        locks.append(running)
+    return locks
 
 
 def for_each(work: Callable[[Item], object], items: Sequence[Item], samples: int) -> None:

@@ -8,8 +8,8 @@ from contextlib import suppress
 class Gate:
     """Lets work through until it is closed.
 
-    Joining the threads would not do: dask's are not ours, and a `Thread.join` that Ctrl-C
-    interrupts can mark a running thread as ended.
+    Joining the threads would not do: dask's are not ours, and Ctrl-C may come before a thread of
+    ours has been noted as started.
     """
 
     def __init__(self) -> None:

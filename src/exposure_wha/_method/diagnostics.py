@@ -7,12 +7,13 @@ a frame, and issues what `Diagnostics.warnings` makes of them.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
 from .._pixels.dtypes import type_range
-from .histogram.counts import ChannelHistogram
+from .._types import Array
 from .histogram.image import ImageHistograms
 from .histogram.quantiles import level_indices_at, quantile_edges
 from .transform import Transform
@@ -28,7 +29,11 @@ _LOW_GAIN_ONE_IN = 10
 
 # A histogram's spread is measured on one level from each of these intervals of ranks. They are few,
 # as this runs for every frame, and fine at the ends, where the signal of a sparse image lies.
-_SPREAD_EDGES = quantile_edges(n_steps=32, growth=2, finest=1 / 4000)
+# The outermost at each end is left out.
+_SPREAD_EDGES = quantile_edges(n_steps=32, growth=2, finest=1 / 4000)[1:-1]
+#: The fractions of the pixels at which the levels are taken.
+SPREAD_FRACTIONS = (_SPREAD_EDGES[:-1] + _SPREAD_EDGES[1:]) / 2
+_SPREAD_WEIGHTS = np.diff(_SPREAD_EDGES) / (_SPREAD_EDGES[-1] - _SPREAD_EDGES[0])
 
 # Floats up to this value are on the scale of 0 to 1, with room for highlights.
 _MAX_UNIT_FLOAT = 2
@@ -77,7 +82,7 @@ class FitSummary(NamedTuple):
     image: Scale
     reference: Scale
     gains: Sequence[float]
-    peak: float
+    peak: float = -np.inf
 
 
 class Fit(NamedTuple):
@@ -105,29 +110,38 @@ class Fit(NamedTuple):
 
 def gains_between(source: ImageHistograms, reference: ImageHistograms) -> list[float]:
     """Return each curve's gain: the reference's spread over the source's, or NaN if one is flat."""
-    gains = []
-    for channel, wanted in zip(source.for_curves, reference.for_curves, strict=True):
-        spread = _trimmed_deviation(channel)
-        wanted_spread = _trimmed_deviation(wanted)
-        if spread > 0 and wanted_spread > 0:
-            gains.append(wanted_spread / spread)
-        else:
-            gains.append(np.nan)
+    (gains,) = gains_of_frames(_quantiles(source)[np.newaxis], reference)
     return gains
 
 
-def _trimmed_deviation(histogram: ChannelHistogram) -> float:
-    """Return about the standard deviation, without the outermost interval of ranks at each end."""
-    if not histogram.total:
-        return 0
-    edges = _SPREAD_EDGES[1:-1]
-    middle_ranks = (edges[:-1] + edges[1:]) / 2 * histogram.total
-    levels = histogram.levels[level_indices_at(histogram, middle_ranks)].astype(float)
-    weights = np.diff(edges) / (edges[-1] - edges[0])
+def gains_of_frames(quantiles: Array, reference: ImageHistograms) -> list[list[float]]:
+    """Return each frame's `gains_between`, from its levels at the `SPREAD_FRACTIONS`.
+
+    Those have shape (frames, channels, fractions), and are NaN for an empty channel.
+    """
     with np.errstate(all="ignore"):
-        levels -= levels[0]
-        mean = weights @ levels
-        return float(np.sqrt(weights @ (levels - mean) ** 2))
+        spreads = _deviations(quantiles)
+        wanted_spreads = _deviations(_quantiles(reference))
+        gains = np.where((spreads > 0) & (wanted_spreads > 0), wanted_spreads / spreads, np.nan)
+    gains_by_frame: list[list[float]] = gains.tolist()
+    return gains_by_frame
+
+
+def _quantiles(histograms: ImageHistograms) -> Array:
+    """Return each channel's levels at the `SPREAD_FRACTIONS`, or NaN if it has none."""
+    quantiles = np.full((len(histograms.for_curves), SPREAD_FRACTIONS.size), np.nan)
+    for index, channel in enumerate(histograms.for_curves):
+        if channel.total:
+            ranks = SPREAD_FRACTIONS * channel.total
+            quantiles[index] = channel.levels[level_indices_at(channel, ranks)]
+    return quantiles
+
+
+def _deviations(quantiles: Array) -> Array:
+    """Return about the standard deviation of each histogram, from quantiles on the last axis."""
+    heights = quantiles - quantiles[..., :1]
+    means = heights @ _SPREAD_WEIGHTS
+    return np.asarray(np.sqrt((heights - means[..., np.newaxis]) ** 2 @ _SPREAD_WEIGHTS))
 
 
 def blend_warning(strength: float, image: Scale, reference: Scale) -> str | None:
@@ -224,7 +238,7 @@ def _gains_by_channel(fits: Sequence[FitSummary]) -> Iterable[dict[int, float]]:
     by_channel: dict[int, dict[int, float]] = defaultdict(dict)
     for frame, gains in by_frame.items():
         for channel, gain in enumerate(gains):
-            if np.isfinite(gain):
+            if isfinite(gain):
                 by_channel[channel][frame] = gain
     return by_channel.values()
 

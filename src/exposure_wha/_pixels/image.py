@@ -150,6 +150,15 @@ class Pixels(NamedTuple):
         labels = self.labels.without_axis(self.frame_axis) if self.labels else None
         return Pixels(array, channel_axis, mask, None, self.nodata, labels)
 
+    def frames_first(self) -> "Pixels":
+        """Return a view of a stack in memory with its frames on the first axis, and no mask."""
+        frame_axis = self.frame_axis or 0
+        channel_axis = self.channel_axis
+        if channel_axis is not None and channel_axis < frame_axis:
+            channel_axis += 1
+        array = np.moveaxis(self.array, frame_axis, 0)
+        return Pixels(array, channel_axis, frame_axis=0, nodata=self.nodata)
+
     def rearranged(self, axes: list[int], channel_axis: int | None, channels: Any) -> Self:
         """Transpose to these axes, after which the channels lie on `channel_axis`.
 

@@ -109,7 +109,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
 
 
 def match_frames(
-    stack: Pixels, target: Target, estimator: Estimator, output: Output, progress: Progress
+    stack: Pixels, target: Target, estimator: Estimator, output: Output, progress: Progress | None
 ) -> Any:
     """Match each frame in one graph. `progress` is not called: dask has its own ways to show it."""
     kind = estimator.kind

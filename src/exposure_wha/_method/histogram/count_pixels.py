@@ -1,7 +1,8 @@
 """Counts pixels into a histogram for each channel.
 
 A narrow dtype, of 8 or 16 bits, is counted in a table of all its bit patterns, or codes. A wide one
-is hashed if it has few levels, radix partitioned if it is a float with many, and otherwise sorted.
+is hashed if it has few levels, radix partitioned if it is a large image of floats with many, and
+otherwise sorted.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +16,23 @@ from ..._pixels.dtypes import all_codes, is_narrow, native
 from ..._types import Array
 from .counts import ChannelHistogram
 
-# Samples of a wide dtype that are hashed or copied at a time. Smaller blocks cost more calls.
-# Larger ones need larger temporary copies, and more images skip hashing for being one block.
+# Samples of a wide dtype that are copied at a time. Smaller blocks cost more calls, and larger
+# ones need larger temporary copies.
 _WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
 
-# Counting one wide sample takes about as long as so many narrow ones. A higher figure starts
-# threads for smaller images.
-_WORK_PER_WIDE_SAMPLE = 8
+# Fewer samples are sorted in less time than a hash table takes to set up and put in order.
+_FEWEST_SAMPLES_FOR_HASHING = 1 << 14
+# With fewer samples for each level, sorting them is quicker than hashing.
+_FEWEST_SAMPLES_PER_HASHED_LEVEL = 8
+# That takes in all 16-bit data. A table for more would miss the cache too often.
+_MOST_HASHED_LEVELS = 1 << 16
+# Up to so many samples, numpy's sort on one thread is quicker than a radix partition on all.
+_MOST_SAMPLES_FOR_ONE_SORT = 1 << 20
+
+# Hashing or sorting one wide sample takes about as long as counting so many narrow ones. Higher
+# figures start threads for smaller images.
+_WORK_PER_HASHED_SAMPLE = 3
+_WORK_PER_WIDE_SAMPLE = 6
 
 #: Takes pixels, their mask or None, and the counts to which it adds them.
 _CountingKernel = Callable[[Array, Array | None, Array], object]
@@ -143,15 +154,15 @@ def _count_wide_channels(
 
 def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> ChannelHistogram:
     """Return the histogram of pixels of shape (..., 1), by the first method that suits them."""
-    if pixels.size <= _WIDE_BLOCK_SAMPLES:
+    if pixels.size >= _FEWEST_SAMPLES_FOR_HASHING:
+        histogram = _count_by_hashing(pixels, mask)
+        if histogram is not None:
+            return histogram
+
+    if pixels.size <= _MOST_SAMPLES_FOR_ONE_SORT:
         values = select(pixels, mask).flatten("K").astype(native(pixels.dtype), copy=False)
         values.sort()
         return _histogram_of_sorted(values, compact)
-
-    all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)
-    histogram = _count_by_hashing(pixels, mask, all_blocks)
-    if histogram is not None:
-        return histogram
 
     if COMPILED:
         plan = fused.RadixPlan.from_sample(pixels, mask)
@@ -160,40 +171,41 @@ def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> Cha
             levels, cumulative_counts = partition.count_levels(compact=compact)
             return ChannelHistogram(levels, cumulative_counts)
 
-    values = _copy_chosen_samples(pixels, mask, all_blocks)
+    values = _copy_chosen_samples(pixels, mask)
     _sort_in_threads(values)
     return _histogram_of_sorted(values, compact)
 
 
-def _count_by_hashing(
-    pixels: Array, mask: Array | None, all_blocks: Sequence[blocks.Block]
-) -> ChannelHistogram | None:
+def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | None:
     """Return one channel's histogram, or None if the kernel declines, as for many levels."""
-    dtype = native(pixels.dtype)
+    most_levels = min(pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL, _MOST_HASHED_LEVELS)
+    work = _WORK_PER_HASHED_SAMPLE * pixels.size
+    if pixels.dtype.isnative:
+        all_blocks = blocks.split_for_kernels(pixels, work)
+    else:
+        all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)  # Each is converted in turn.
+    found: list[tuple[Array, Array] | None] = []
 
-    def flat_samples(block: blocks.Block) -> Array:
-        return blocks.flatten(select(pixels[block], _index_mask(mask, block)), dtype)
+    def hash_block(block: blocks.Block) -> None:
+        if None not in found:
+            samples = pixels[block].astype(native(pixels.dtype), copy=False)
+            found.append(kernels.count_distinct(samples, _index_mask(mask, block), most_levels))
 
-    def hash_blocks(thread_blocks: Iterator[blocks.Block]) -> tuple[Array, Array] | None:
-        return kernels.count_distinct((flat_samples(block) for block in thread_blocks), dtype)
-
-    values_by_thread = []
-    counts_by_thread = []
-    for distinct in blocks.share_among_threads(hash_blocks, all_blocks, pixels.size):
+    blocks.for_each(hash_block, all_blocks, work)
+    all_values = []
+    all_counts = []
+    for distinct in found:
         if distinct is None:
             return None
         values, counts = distinct
-        values_by_thread.append(values)
-        counts_by_thread.append(counts)
-    return ChannelHistogram.from_counts(
-        np.concatenate(values_by_thread), np.concatenate(counts_by_thread)
-    )
+        all_values.append(values)
+        all_counts.append(counts)
+    return ChannelHistogram.from_counts(np.concatenate(all_values), np.concatenate(all_counts))
 
 
-def _copy_chosen_samples(
-    pixels: Array, mask: Array | None, all_blocks: Sequence[blocks.Block]
-) -> Array:
+def _copy_chosen_samples(pixels: Array, mask: Array | None) -> Array:
     """Return the samples where the mask is true, as a new flat array in native byte order."""
+    all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)
     if mask is None:
         sizes = [pixels[block].size for block in all_blocks]
     else:

@@ -40,8 +40,9 @@ class Trend(NamedTuple):
         self, estimator: Estimator, frame: int, reduced_frames: Mapping[int, ImageHistograms]
     ) -> Fit:
         """Return the fit that takes the trend at a frame's time to the trend at the start."""
-        # Events may exceed all that the reference holds, and its dtype too.
-        estimator = estimator._replace(reference_dtype=FLOAT64)
+        # Events may exceed all that the reference holds, and its dtype too. And the curves' levels
+        # are those of the bands, not of the frame.
+        estimator = estimator._replace(reference_dtype=FLOAT64, seen_only=False)
         trends_now = []
         trends_at_start = []
         curves = []

@@ -51,6 +51,16 @@ INLINE int is_array_of(const Py_buffer *view, Py_ssize_t itemsize, Py_ssize_t co
     return view->itemsize == itemsize && length(view) == count;
 }
 
+/* Returns an array of one dimension, or one without data for None. */
+INLINE Flat as_flat(const Py_buffer *view)
+{
+    const Flat none = {NULL, 0, 0};
+    if (!view->obj || !require(view->ndim == 1))
+        return none;
+    const Flat flat = {view->buf, view->strides[0], view->shape[0]};
+    return flat;
+}
+
 INLINE int is_wide(const Py_buffer *view) { return view->itemsize == 4 || view->itemsize == 8; }
 
 extern PyMethodDef narrow_methods[], wide_methods[], average_methods[], curve_methods[];

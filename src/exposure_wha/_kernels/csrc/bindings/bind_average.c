@@ -79,6 +79,32 @@ static PyObject *py_average_buckets(PyObject *module, PyObject *args)
     return finish_call(&arrays, status, 0);
 }
 
+static PyObject *py_average_in_order(PyObject *module, PyObject *args)
+{
+    Arrays arrays;
+    const Py_buffer *order = &arrays.views[0];
+    const Py_buffer *values = &arrays.views[1];
+    const Py_buffer *reference_levels = &arrays.views[2];
+    const Py_buffer *reference_cumulative = &arrays.views[3];
+    const Py_buffer *out = &arrays.views[4];
+    Histogram reference;
+    Kind kind;
+    Py_ssize_t n_counted, block_size;
+    int letter;
+    if (parse_arguments(args, &arrays, "rRrrW", "Cnn", &letter, &n_counted, &block_size) &&
+        describe_histogram(&reference, reference_levels, reference_cumulative, letter) &&
+        kind_of(values, 'f', &kind)) {
+        const Flat samples = as_flat(values), results = as_flat(out);
+        if (require(can_be_reference(&reference) && block_size > 0 &&
+                    is_array_of(order, 4, samples.size) &&
+                    is_array_of(out, values->itemsize, samples.size) && n_counted >= 0 &&
+                    n_counted <= samples.size))
+            WITHOUT_GIL(average_in_order(order->buf, n_counted, samples, results, kind, &reference,
+                                         block_size));
+    }
+    return finish_call(&arrays, 0, 0);
+}
+
 /* Gives each channel of a match its part of histograms that follow each other. `ends` has the index
  * at which each ends. Returns 0 on an error. */
 static int share_out(Match *match, Histogram all, const Py_buffer *ends, int channels)
@@ -214,6 +240,7 @@ static PyObject *py_add_staircases(PyObject *module, PyObject *args)
 PyMethodDef average_methods[] = {
     {"average_levels", py_average_levels, METH_VARARGS, NULL},
     {"average_buckets", py_average_buckets, METH_VARARGS, NULL},
+    {"average_in_order", py_average_in_order, METH_VARARGS, NULL},
     {"match_image", py_match_image, METH_VARARGS, NULL},
     {"match_frames", py_match_frames, METH_VARARGS, NULL},
     {"add_staircases", py_add_staircases, METH_VARARGS, NULL},

@@ -16,14 +16,52 @@ int describe_buckets(Buckets *buckets, const Py_buffer *slots, const Py_buffer *
 static PyObject *py_count_distinct(PyObject *module, PyObject *args)
 {
     Arrays arrays;
+    const Py_buffer *pixels = &arrays.views[0];
+    const Py_buffer *mask = &arrays.views[1];
+    const Py_buffer *values = &arrays.views[2];
+    const Py_buffer *counts = &arrays.views[3];
+    Walk walk;
+    Py_ssize_t n = 0;
+    if (parse_arguments(args, &arrays, "R?ww", "") && plan_walk_of_any_size(&walk, pixels, mask) &&
+        require(walk.channels == 1 && is_wide(pixels) && values->itemsize == pixels->itemsize &&
+                is_array_of(counts, 8, length(values)))) {
+        const Distinct found = {values->buf, counts->buf, length(values)};
+        WITHOUT_GIL(n = count_distinct(&walk, found));
+    }
+    return finish_call(&arrays, 0, n);
+}
+
+static PyObject *py_pack_keys(PyObject *module, PyObject *args)
+{
+    Arrays arrays;
     const Py_buffer *values = &arrays.views[0];
-    const Py_buffer *slots = &arrays.views[1];
-    Py_ssize_t used = 0;
-    if (parse_arguments(args, &arrays, "rw", "n", &used) &&
-        require(is_wide(values) && used >= 0 && slots->len == SLOTS * sizeof(Slot)))
-        WITHOUT_GIL(used = count_distinct(values->buf, length(values), (int)values->itemsize,
-                                          slots->buf, used));
-    return finish_call(&arrays, 0, used);
+    const Py_buffer *mask = &arrays.views[1];
+    const Py_buffer *keys = &arrays.views[2];
+    Py_ssize_t n_counted = 0;
+    if (parse_arguments(args, &arrays, "R?w", "")) {
+        const Flat samples = as_flat(values), chosen = as_flat(mask);
+        if (require(is_wide(values) && is_array_of(keys, 8, samples.size) &&
+                    samples.size <= 1 << POSITION_BITS &&
+                    (!chosen.data || chosen.size == samples.size)))
+            WITHOUT_GIL(n_counted = pack_keys(samples, (int)values->itemsize, chosen, keys->buf));
+    }
+    return finish_call(&arrays, 0, n_counted);
+}
+
+static PyObject *py_unpack_order(PyObject *module, PyObject *args)
+{
+    Arrays arrays;
+    const Py_buffer *values = &arrays.views[0];
+    const Py_buffer *keys = &arrays.views[1];
+    Py_ssize_t n_counted;
+    int is_done = 0;
+    if (parse_arguments(args, &arrays, "Rw", "n", &n_counted)) {
+        const Flat samples = as_flat(values);
+        if (require(is_wide(values) && is_array_of(keys, 8, samples.size) && n_counted >= 0 &&
+                    n_counted <= samples.size))
+            WITHOUT_GIL(is_done = unpack_order(samples, (int)values->itemsize, keys->buf, n_counted));
+    }
+    return finish_call(&arrays, 0, is_done);
 }
 
 static PyObject *py_collapse_runs(PyObject *module, PyObject *args)
@@ -41,7 +79,7 @@ static PyObject *py_collapse_runs(PyObject *module, PyObject *args)
     return finish_call(&arrays, 0, runs);
 }
 
-/* The zones must lead to bins, and the bins to counts, as _radix_plan.py plans them. */
+/* The zones must lead to bins, and the bins to counts, as radix_plan.py plans them. */
 static PyObject *py_label_floats(PyObject *module, PyObject *args)
 {
     Arrays arrays;
@@ -114,6 +152,8 @@ static PyObject *py_rank_buckets(PyObject *module, PyObject *args)
 
 PyMethodDef wide_methods[] = {
     {"count_distinct", py_count_distinct, METH_VARARGS, NULL},
+    {"pack_keys", py_pack_keys, METH_VARARGS, NULL},
+    {"unpack_order", py_unpack_order, METH_VARARGS, NULL},
     {"collapse_runs", py_collapse_runs, METH_VARARGS, NULL},
     {"label_floats", py_label_floats, METH_VARARGS, NULL},
     {"scatter_floats", py_scatter_floats, METH_VARARGS, NULL},

@@ -132,7 +132,7 @@ static int add_contents(PyObject *module)
     for (int i = 0; method_tables[i]; i++)
         if (PyModule_AddFunctions(module, method_tables[i]))
             return -1;
-    const int failed = PyModule_AddIntConstant(module, "SLOTS", SLOTS) ||
+    const int failed = PyModule_AddIntConstant(module, "POSITION_BITS", POSITION_BITS) ||
                        PyModule_AddIntConstant(module, "ZONE_BITS", ZONE_BITS);
     return failed ? -1 : 0;
 }

@@ -76,8 +76,15 @@ INLINE void average_sized(Histogram reference, Average job, Kind kind, int count
             last++;
         const double lowest = number_at(reference.levels, first, kind);
         const double highest = number_at(reference.levels, last, kind);
-        /* Sum the rises above `lowest`: first the last level's, then those between. */
         const int64_t beyond = rank.whole - (last ? count_at(&reference, last - 1) : 0);
+        if ((kind == F32 || kind == F64) && last == first + 1 && !(beyond | rank.part)) {
+            /* The ranks lie within one level, as is usual between distinct floats. */
+            job.out[z] = lowest + 0.0;
+            first = last;
+            edge_before = edge;
+            continue;
+        }
+        /* Sum the rises above `lowest`: first the last level's, then those between. */
         double weighted =
             ((double)beyond * (double)totals.source + (double)rank.part) * (highest - lowest);
         for (ptrdiff_t k = first + 1; k < last;) {

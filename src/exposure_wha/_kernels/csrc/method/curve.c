@@ -1,9 +1,6 @@
 /* Evaluates a curve: the arithmetic of _method/curves/evaluation.py, step for step. */
 #include "curve.h"
 
-/* The values of up to this many levels stay in cache, so that asking for them ahead only costs. */
-#define CACHED_LEVELS (1 << 16)
-
 /* Returns by how much an extension changes over a distance. */
 INLINE double change_over(Extension line, double length)
 {
@@ -112,6 +109,7 @@ INLINE void evaluate_kind(const Curve *curve, const Index *index, const Walk *wa
                           Kind result_kind, Kind kind)
 {
     const ptrdiff_t step = walk->pixels.strides[0], out_step = walk->other.strides[0];
+    const double *values = curve->values;
     Batch samples;
     uint32_t ranks[SEARCH_BATCH];
     double results[SEARCH_BATCH];
@@ -120,11 +118,12 @@ INLINE void evaluate_kind(const Curve *curve, const Index *index, const Walk *wa
         for (ptrdiff_t first = 0; first < walk->shape[0]; first += SEARCH_BATCH) {
             const int n = (int)smaller(walk->shape[0] - first, SEARCH_BATCH);
             load_batch(&samples, row.pixels + first * step, step, n, (size_t)size_of(kind));
-            find_ranks(index, curve->levels, &samples, n, ranks);
-            if (curve->size > CACHED_LEVELS)
+            const int are_levels = find_ranks(index, curve->levels, &samples, n, ranks);
+            if (are_levels && curve->strength == 1)
                 for (int i = 0; i < n; i++)
-                    PREFETCH_BY(curve->values, sizeof(double) * ((size_t)ranks[i] - 1));
-            evaluate_ranked(curve, &samples, ranks, n, results, kind);
+                    results[i] = values[ranks[i] - 1];
+            else
+                evaluate_ranked(curve, &samples, ranks, n, results, kind);
             store_numbers(results, n, row.other + first * out_step, out_step, result_kind);
         }
     } while (walk_next_row(walk, &row));

@@ -1,59 +1,149 @@
 /* Counts 32- and 64-bit values, which are too many for a direct table. */
+#include <stdlib.h>
+
 #include "wide.h"
 
-/* Counts one value in the hash table, by linear probing. */
-INLINE void count_value(uint64_t bits, Slot *slots, ptrdiff_t *used)
+/* The hash table starts with 2^this slots. More take longer to clear and to read out, and fewer
+ * must grow more often. */
+#define FIRST_SLOT_BITS 12
+/* A table that can stay in cache grows once one slot in so many is used. Fuller, more values
+ * collide. Beyond CACHED_SLOT_BITS it fills to a half, since a miss costs more than a collision. */
+#define SLOTS_PER_VALUE 8
+#define CACHED_SLOT_BITS 15
+/* Samples between two looks at how full the table is. It must have room for as many more. */
+#define SEGMENT 512
+/* If the first so many samples have fewer repeats than this, they come from far more levels than
+ * are worth hashing: 65,536 would give 32. A smaller sample could not tell. */
+#define FIRST_SAMPLES 2048
+#define FEWEST_REPEATS 4
+/* Sorted values that are passed over at once if they all continue a run. With more, fewer runs are
+ * long enough. With fewer, the test weighs more. */
+#define LONG_RUN 32
+
+/* One entry of the hash table. It is empty while its count is 0. */
+typedef struct {
+    uint64_t bits;
+    uint64_t count;
+} Slot;
+
+typedef struct {
+    Slot *slots;
+    int bits; /* It has 2^bits slots. */
+    ptrdiff_t used;
+} Table;
+
+/* Adds to a value's count, by linear probing. */
+INLINE void add_count(Table *table, uint64_t bits, uint64_t count, int itemsize)
 {
-    size_t at = hash(bits, SLOT_BITS);
+    Slot *slots = table->slots;
+    size_t at = hash(bits, itemsize, table->bits);
     while (slots[at].bits != bits || !slots[at].count) {
         if (!slots[at].count) {
             slots[at].bits = bits;
-            ++*used;
+            table->used++;
             break;
         }
-        at = (at + 1) % SLOTS;
+        at = (at + 1) & (((size_t)1 << table->bits) - 1);
     }
-    slots[at].count++;
+    slots[at].count += count;
 }
 
-/* Does count_distinct. It reads two distant places at once, so that a run of equal values does not
+/* Moves the counts to a table of twice the size if that is due. Returns 0 if memory runs out. */
+static int grow_if_crowded(Table *table, int itemsize)
+{
+    const ptrdiff_t size = (ptrdiff_t)1 << table->bits;
+    if (table->used <= size / (table->bits < CACHED_SLOT_BITS ? SLOTS_PER_VALUE : 2))
+        return 1;
+    Table larger = {calloc(2 * (size_t)size, sizeof(Slot)), table->bits + 1, 0};
+    for (ptrdiff_t at = 0; larger.slots && at < size; at++)
+        if (table->slots[at].count)
+            add_count(&larger, table->slots[at].bits, table->slots[at].count, itemsize);
+    free(table->slots);
+    *table = larger;
+    return larger.slots != NULL;
+}
+
+/* Counts `n` values that lie `step` bytes apart, where the mask is true or NULL, and returns how
+ * many that were. It reads two distant places at once, so that a run of equal values does not
  * stall. */
-INLINE ptrdiff_t count_sized(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
-                             ptrdiff_t used)
+INLINE ptrdiff_t count_segment(Table *table, const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
+                               ptrdiff_t mask_step, ptrdiff_t n, int itemsize)
 {
-    const ptrdiff_t half = n / 2;
-    for (ptrdiff_t i = 0; i < half && used <= SLOTS / 2; i++) {
-        count_value(bits_at(values, i, itemsize), slots, &used);
-        count_value(bits_at(values, half + i, itemsize), slots, &used);
+    Table local = *table; /* No write to a slot can change a copy. */
+    const ptrdiff_t half = mask ? 0 : n / 2;
+    ptrdiff_t n_counted = 2 * half;
+    for (ptrdiff_t i = 0; i < half; i++) {
+        add_count(&local, load_bits(in + i * step, itemsize), 1, itemsize);
+        add_count(&local, load_bits(in + (half + i) * step, itemsize), 1, itemsize);
     }
-    if (n % 2)
-        count_value(bits_at(values, n - 1, itemsize), slots, &used);
-    return used > SLOTS / 2 ? -1 : used;
+    for (ptrdiff_t i = 2 * half; i < n; i++)
+        if (!mask || mask[i * mask_step]) {
+            add_count(&local, load_bits(in + i * step, itemsize), 1, itemsize);
+            n_counted++;
+        }
+    table->used = local.used;
+    return n_counted;
 }
 
-/* Adds to a hash table and returns the slots in use, or -1 once it is over half full. */
-ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
-                         ptrdiff_t used)
+/* Counts one channel into the table. Returns 0 once it has or promises more than `most` values, or
+ * if memory runs out. */
+INLINE int fill_table(Table *table, const Walk *walk, ptrdiff_t most, int itemsize)
 {
-    return itemsize == 4 ? count_sized(values, n, 4, slots, used)
-                         : count_sized(values, n, 8, slots, used);
+    const ptrdiff_t step = walk->pixels.strides[0], mask_step = walk->other.strides[0];
+    ptrdiff_t n_counted = 0;
+    Row row = walk_first_row(walk);
+    do {
+        for (ptrdiff_t i = 0; i < walk->shape[0]; i += SEGMENT) {
+            const uint8_t *mask = row.other ? row.other + i * mask_step : NULL;
+            const ptrdiff_t n = smaller(walk->shape[0] - i, SEGMENT);
+            n_counted += count_segment(table, row.pixels + i * step, step, mask, mask_step, n, itemsize);
+            const int hardly_repeats =
+                n_counted >= FIRST_SAMPLES && n_counted - table->used < FEWEST_REPEATS;
+            if (table->used > most || hardly_repeats || !grow_if_crowded(table, itemsize))
+                return 0;
+        }
+    } while (walk_next_row(walk, &row));
+    return 1;
 }
 
-/* Does collapse_runs for the values from `start` to `stop`, without a branch: each value overwrites
- * its run's entry. A value with the bits `zero` counts as 0. */
+/* Lists the bit patterns of one channel that its mask chooses, and returns their number. Returns -1
+ * if there is no room for them, which leaves them to be sorted. */
+ptrdiff_t count_distinct(const Walk *walk, Distinct found)
+{
+    const int itemsize = walk->pixels.itemsize;
+    Table table = {calloc((size_t)1 << FIRST_SLOT_BITS, sizeof(Slot)), FIRST_SLOT_BITS, 0};
+    const int is_counted = table.slots && (itemsize == 4 ? fill_table(&table, walk, found.room, 4)
+                                                         : fill_table(&table, walk, found.room, 8));
+    ptrdiff_t n = 0;
+    /* What an empty slot writes, the next overwrites. */
+    for (const Slot *slot = table.slots; is_counted && n < table.used; slot++) {
+        set_bits(found.values, n, itemsize, slot->bits);
+        found.counts[n] = (int64_t)slot->count;
+        n += slot->count != 0;
+    }
+    free(table.slots);
+    return is_counted ? n : -1;
+}
+
+/* Does collapse_runs for the values from `start` to `stop`, with few branches: each value
+ * overwrites its run's entry. A value with the bits `zero` counts as 0. */
 INLINE ptrdiff_t collapse_sized(void *values, ptrdiff_t start, ptrdiff_t stop, int itemsize,
                                 uint64_t zero, void *cumulative, int count_size)
 {
     ptrdiff_t last = 0;
     uint64_t before = bits_at(values, start, itemsize);
     before = before == zero ? 0 : before;
-    for (ptrdiff_t i = start; i < stop; i++) {
-        uint64_t bits = bits_at(values, i, itemsize);
-        bits = bits == zero ? 0 : bits;
-        last += bits != before;
-        before = bits;
-        set_bits(values, last, itemsize, bits);
-        set_bits(cumulative, last, count_size, (uint64_t)(i + 1 - start));
+    for (ptrdiff_t first = start; first < stop; first += LONG_RUN) {
+        const ptrdiff_t end = smaller(first + LONG_RUN, stop);
+        const int is_one_run = bits_at(values, end - 1, itemsize) == before;
+        for (ptrdiff_t i = is_one_run ? end - 1 : first; i < end; i++) {
+            uint64_t bits = bits_at(values, i, itemsize);
+            bits = bits == zero ? 0 : bits;
+            last += bits != before;
+            before = bits;
+            set_bits(values, last, itemsize, bits);
+            set_bits(cumulative, last, count_size, (uint64_t)(i + 1 - start));
+        }
     }
     return last + 1;
 }

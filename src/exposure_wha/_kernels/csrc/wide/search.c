@@ -13,7 +13,9 @@
 /* The values for each level from which a hash table repays building it. */
 #define QUERIES_PER_HASHED_LEVEL 8
 /* The hash table is at least this sparse. With fewer, more levels collide and must be searched. */
-#define ENTRIES_PER_LEVEL 16
+#define ENTRIES_PER_LEVEL 8
+/* So many more fit the nearest cache, and make collisions rare among few levels. */
+#define SPARE_ENTRIES 8192
 /* With more levels for each value, bisection is quicker than building the bins. */
 #define MOST_LEVELS_PER_QUERY 64
 /* More zones follow uneven levels more closely, and take longer to set up. */
@@ -171,11 +173,12 @@ INLINE int build_bins(Index *index, const void *levels, Kind kind)
 static int build_hash_table(Index *index, const void *levels)
 {
     const int bits = index->entry_bits =
-        shift_to_fit(ENTRIES_PER_LEVEL * (uint64_t)index->n - 1, 1);
+        shift_to_fit(ENTRIES_PER_LEVEL * (uint64_t)index->n + SPARE_ENTRIES, 1);
+    const int size = size_of(index->kind);
     index->entries = calloc((size_t)1 << bits, sizeof(uint16_t));
     /* Of two levels that collide, the bins find the first. */
     for (uint32_t i = 0; index->entries && i < index->n; i++)
-        index->entries[hash(bits_at(levels, i, size_of(index->kind)), bits)] = (uint16_t)i;
+        index->entries[hash(bits_at(levels, i, size), size, bits)] = (uint16_t)i;
     return index->entries != NULL;
 }
 
@@ -218,7 +221,7 @@ void index_free(Index *index)
 
 /* Finds each value by interpolation search. It works in stages, so that many cache misses are under
  * way at once. */
-INLINE void find_by_prediction(Index index, const char *levels, const void *values, int n,
+INLINE int find_by_prediction(Index index, const char *levels, const void *values, int n,
                                uint32_t *ranks, Kind kind)
 {
     const int size = size_of(kind);
@@ -227,7 +230,7 @@ INLINE void find_by_prediction(Index index, const char *levels, const void *valu
     if (!index.starts) {
         for (int i = 0; i < n; i++)
             ranks[i] = bisect(levels, 0, index.n, key_at(values, i, kind), kind);
-        return;
+        return 0;
     }
     for (int i = 0; i < n; i++)
         bins[i] = index.starts + bin_of(&index, key_at(values, i, kind), within + i);
@@ -241,16 +244,23 @@ INLINE void find_by_prediction(Index index, const char *levels, const void *valu
         PREFETCH(levels + (size_t)(start + WINDOW - 1) * size);
         ranks[i] = start;
     }
+    uint64_t differences = 0;
     for (int i = 0; i < n; i++) {
-        const uint32_t count = count_in_window(levels, ranks[i], bits_at(values, i, size), kind);
-        ranks[i] += count;
-        if (count == 0 || count == WINDOW)
-            ranks[i] = bisect(levels, bins[i][0], bins[i][1], key_at(values, i, kind), kind);
+        const uint64_t bits = bits_at(values, i, size);
+        const uint32_t count = count_in_window(levels, ranks[i], bits, kind);
+        uint32_t rank = ranks[i] + count;
+        if (count == 0 || count == WINDOW) {
+            rank = bisect(levels, bins[i][0], bins[i][1], key_of(bits, kind), kind);
+            differences |= rank == 0;
+        }
+        differences |= bits ^ bits_at(levels, rank - (rank > 0), size);
+        ranks[i] = rank;
     }
+    return !differences;
 }
 
 /* Finds the values that the hash table has, and the others by prediction. */
-INLINE void find_by_hash(Index index, const void *levels, const void *values, int n,
+INLINE int find_by_hash(Index index, const void *levels, const void *values, int n,
                          uint32_t *ranks, Kind kind)
 {
     const int size = size_of(kind);
@@ -259,57 +269,57 @@ INLINE void find_by_hash(Index index, const void *levels, const void *values, in
     int n_missed = 0;
     for (int i = 0; i < n; i++) {
         const uint64_t bits = bits_at(values, i, size);
-        const uint32_t level = index.entries[hash(bits, index.entry_bits)];
+        const uint32_t level = index.entries[hash(bits, size, index.entry_bits)];
         ranks[i] = level + 1;
         if (bits_at(levels, level, size) != bits) {
             set_bits(&missed, n_missed, size, bits);
             places[n_missed++] = (uint32_t)i;
         }
     }
-    find_by_prediction(index, levels, &missed, n_missed, missed_ranks, kind);
+    if (!n_missed)
+        return 1;
+    const int are_levels = find_by_prediction(index, levels, &missed, n_missed, missed_ranks, kind);
     for (int i = 0; i < n_missed; i++)
         ranks[places[i]] = missed_ranks[i];
+    return are_levels;
 }
 
-INLINE void find_kind(const Index *index, const void *levels, const void *values, int n,
-                      uint32_t *ranks, Kind kind)
+INLINE int find_kind(const Index *index, const void *levels, const void *values, int n,
+                     uint32_t *ranks, Kind kind)
 {
     if (index->entries)
-        find_by_hash(*index, levels, values, n, ranks, kind);
-    else
-        find_by_prediction(*index, levels, values, n, ranks, kind);
+        return find_by_hash(*index, levels, values, n, ranks, kind);
+    return find_by_prediction(*index, levels, values, n, ranks, kind);
 }
 
-INLINE void find_any_kind(const Index *index, const void *levels, const void *values, int n,
-                          uint32_t *ranks)
+INLINE int find_any_kind(const Index *index, const void *levels, const void *values, int n,
+                         uint32_t *ranks)
 {
     switch (index->kind) {
-    case U32: find_kind(index, levels, values, n, ranks, U32); break;
-    case I32: find_kind(index, levels, values, n, ranks, I32); break;
-    case F32: find_kind(index, levels, values, n, ranks, F32); break;
-    case U64: find_kind(index, levels, values, n, ranks, U64); break;
-    case I64: find_kind(index, levels, values, n, ranks, I64); break;
-    default: find_kind(index, levels, values, n, ranks, F64);
+    case U32: return find_kind(index, levels, values, n, ranks, U32);
+    case I32: return find_kind(index, levels, values, n, ranks, I32);
+    case F32: return find_kind(index, levels, values, n, ranks, F32);
+    case U64: return find_kind(index, levels, values, n, ranks, U64);
+    case I64: return find_kind(index, levels, values, n, ranks, I64);
+    default: return find_kind(index, levels, values, n, ranks, F64);
     }
 }
 
 #if HAS_X86_VECTORS
-TARGET_AVX2 static void find_avx2(const Index *index, const void *levels, const void *values, int n,
-                                  uint32_t *ranks)
+TARGET_AVX2 static int find_avx2(const Index *index, const void *levels, const void *values, int n,
+                                 uint32_t *ranks)
 {
-    find_any_kind(index, levels, values, n, ranks);
+    return find_any_kind(index, levels, values, n, ranks);
 }
 #endif
 
-/* Writes for each of up to SEARCH_BATCH values how many levels are not above it. The values are our
- * own copy, which no other thread changes. */
-void find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks)
+/* Writes for each of up to SEARCH_BATCH values how many levels are not above it. Returns 1 only if
+ * all of them are levels. The values are our own copy, which no other thread changes. */
+int find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks)
 {
 #if HAS_X86_VECTORS
-    if (instruction_set >= AVX2) {
-        find_avx2(index, levels, values, n, ranks);
-        return;
-    }
+    if (instruction_set >= AVX2)
+        return find_avx2(index, levels, values, n, ranks);
 #endif
-    find_any_kind(index, levels, values, n, ranks);
+    return find_any_kind(index, levels, values, n, ranks);
 }

@@ -1,8 +1,22 @@
-/* The kernels for 32- and 64-bit data, which is aligned, contiguous and in native byte order. */
+/* The kernels for 32- and 64-bit data, in native byte order. Unless it comes as a Walk or a
+ * Flat, it is aligned and contiguous. */
 #ifndef EXPOSURE_WHA_WIDE_H
 #define EXPOSURE_WHA_WIDE_H
 
 #include "../numbers.h"
+
+/* Returns the pattern of 4 or 8 bytes at an address that need not be aligned. */
+INLINE uint64_t load_bits(const uint8_t *address, int itemsize)
+{
+    uint32_t half;
+    uint64_t whole;
+    if (itemsize == 4) {
+        memcpy(&half, address, 4);
+        return half;
+    }
+    memcpy(&whole, address, 8);
+    return whole;
+}
 
 /* As bits_at, for the caller's pixels, which another thread may change. Without `volatile` a
  * compiler may load a value again where it is used, after the first load passed a bounds check. */
@@ -35,29 +49,25 @@ INLINE int shift_to_fit(uint64_t span, uint64_t parts)
 /* 2^64 over the golden ratio, the multiplier of Fibonacci hashing. */
 #define FIBONACCI_MULTIPLIER 0x9E3779B97F4A7C15u
 
-/* Returns a hash of `length` bits. The high bits are folded down first, as those of a float are
+/* Returns a hash of `length` bits. The high bits of a double are folded down first, as they are
  * often the only ones that differ. */
-INLINE size_t hash(uint64_t bits, int length)
+INLINE size_t hash(uint64_t bits, int itemsize, int length)
 {
-    return (size_t)(((bits ^ (bits >> 29)) * FIBONACCI_MULTIPLIER) >> (64 - length));
+    const uint64_t folded = itemsize == 4 ? bits : bits ^ (bits >> 29);
+    return (size_t)(folded * FIBONACCI_MULTIPLIER >> (64 - length));
 }
 
 /* distinct.c */
 
-/* One entry of the hash table that counts values. It is empty while its count is 0. */
+/* Distinct values in no order, and how often each occurs. */
 typedef struct {
-    uint64_t bits;
-    int64_t count;
-} Slot;
+    void *values;
+    int64_t *counts;
+    ptrdiff_t room;
+} Distinct;
 
-/* Filled to a half, the table holds all the levels of 16-bit data. A larger one would take more
- * levels, and miss the cache more often. */
-#define SLOT_BITS 17
-#define SLOTS (1 << SLOT_BITS)
-
+ptrdiff_t count_distinct(const Walk *walk, Distinct found);
 ptrdiff_t collapse_runs(void *values, ptrdiff_t n, Kind kind, void *cumulative, int count_size);
-ptrdiff_t count_distinct(const void *values, ptrdiff_t n, int itemsize, Slot *slots,
-                         ptrdiff_t used);
 
 /* search.c */
 
@@ -77,9 +87,31 @@ typedef union {
 
 Index *index_new(const void *levels, uint32_t n, Kind kind, ptrdiff_t queries);
 void index_free(Index *index);
-void find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks);
+int find_ranks(const Index *index, const void *levels, const void *values, int n, uint32_t *ranks);
 
-/* radix_partition.c and rank.c, for floats with many levels. _radix_plan.py explains the zones,
+/* order.c, for floats of a channel that stays in cache. Their "order" is a list of their positions
+ * from dark to bright, and then those of the samples that are not counted. */
+
+/* More bits allow more pixels, and leave fewer bits to tell doubles apart. */
+#define POSITION_BITS 20
+/* Marks the last position of each level in an order. */
+#define ENDS_LEVEL 0x80000000u
+
+/* An array of one dimension, whose items lie `step` bytes apart and need not be aligned. */
+typedef struct {
+    uint8_t *data;
+    ptrdiff_t step, size;
+} Flat;
+
+INLINE uint64_t flat_bits(Flat values, ptrdiff_t i, int itemsize)
+{
+    return load_bits(values.data + i * values.step, itemsize);
+}
+
+ptrdiff_t pack_keys(Flat values, int itemsize, Flat mask, uint64_t *keys);
+int unpack_order(Flat values, int itemsize, uint64_t *keys, ptrdiff_t n_counted);
+
+/* radix_partition.c and rank.c, for floats with many levels. radix_plan.py explains the zones,
  * bins and buckets. */
 
 /* The leading bits that name a float's zone. They hold the sign and the whole exponent, even of a

@@ -13,15 +13,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._types import Array
-from . import _c
+from ..._types import Array
+from .. import _c
+from .sampling import draw_sample
 
 # Below this many pixels, planning the buckets costs more than it saves.
 _MIN_PIXELS = 1 << 16
 # With more, a bucket is no longer ranked in cache. With fewer, the pixels are scattered to more
 # places at once.
 _PIXELS_PER_BUCKET = 1 << 13
-# The sample's size follows the buckets. With fewer, it would be too small to estimate levels from.
+# The sample's size follows the buckets. With fewer, it would be too small to cut the zones by.
 _MIN_BUCKETS = 1 << 7
 # Each bucket keeps a cache line busy while the pixels are scattered.
 _MAX_BUCKETS = 1 << 12
@@ -30,8 +31,6 @@ _SAMPLES_PER_BUCKET = 8
 # A plan fails if one bucket gets more than one in so many of the sample's levels. Tight clusters
 # far apart do that, and are better sorted.
 _FULLEST_BUCKET_ONE_IN = 8
-# 2**32 over the golden ratio. Its multiples spread evenly, and follow no row or column.
-_GOLDEN_STEP = 0x9E3779B9
 
 
 class RadixPlan(NamedTuple):
@@ -50,18 +49,17 @@ class RadixPlan(NamedTuple):
         return is_single_or_double and _MIN_PIXELS <= pixels.size < 2**32
 
     @classmethod
-    def from_sample(cls, pixels: Array, mask: Array | None, fewest_levels: int = 0) -> Self | None:
+    def from_sample(cls, pixels: Array, mask: Array | None) -> Self | None:
         """Plan even buckets from a sample of one channel's pixels.
 
-        Returns None unless these are floats that seem to have `fewest_levels` levels or more, and
-        that buckets can part.
+        Returns None unless these are floats that buckets can part.
         """
         if not cls.may_suit(pixels):
             return None
         n_buckets = min(max(pixels.size // _PIXELS_PER_BUCKET, _MIN_BUCKETS), _MAX_BUCKETS)
-        sample = _draw_sample(pixels, mask, _SAMPLES_PER_BUCKET * n_buckets)
-        levels, repeats = np.unique(sample, return_counts=True)
-        if levels.size < n_buckets or _estimate_unseen_levels(repeats) < fewest_levels:
+        sample = draw_sample(pixels, mask, _SAMPLES_PER_BUCKET * n_buckets)
+        levels = np.unique(sample)
+        if levels.size < n_buckets:
             return None
 
         bins = _cut_zones_into_bins(levels)
@@ -111,27 +109,6 @@ class _ZoneBins(NamedTuple):
         # then start at equal values, and so share a bucket.
         patterns[self.first_bins] = self.zone_starts
         return patterns
-
-
-def _draw_sample(pixels: Array, mask: Array | None, size: int) -> Array:
-    """Return up to `size` finite values from all over the image, in native byte order."""
-    # Fractions of the way through the image, with 32 bits after the point.
-    fractions = np.arange(size, dtype=np.uint64) * np.uint64(_GOLDEN_STEP)
-    fractions &= np.uint64(2**32 - 1)
-    flat_positions = (fractions * np.uint64(pixels.size)) >> np.uint64(32)
-    positions = np.unravel_index(flat_positions.astype(np.intp), pixels.shape)
-    values = pixels[positions]
-    if mask is not None:
-        values = values[mask[positions]]
-    finite = values[np.isfinite(values)]
-    return finite.astype(f"f{pixels.itemsize}", copy=False)
-
-
-def _estimate_unseen_levels(repeats: Array) -> float:
-    """Return Chao's estimate of the levels that a sample missed, given how often it saw each."""
-    seen_once = int(np.count_nonzero(repeats == 1))
-    seen_twice = int(np.count_nonzero(repeats == 2))
-    return seen_once**2 / (2 * seen_twice + 2)
 
 
 def _cut_zones_into_bins(levels: Array) -> _ZoneBins:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from . import _c
-from ._radix_plan import RadixPlan
-from .blocks import flatten, for_each, split, threads_for
-from .changing import place, require_unchanged, select
+from ..._types import Array
+from .. import _c
+from ..blocks import flatten, for_each, split, threads_for
+from ..changing import place, require_unchanged, select
+from .radix_plan import RadixPlan
 
 # Pixels that a thread takes at a time. With more, threads share the work less evenly. With fewer,
 # the counts and cursors that each block has for every bucket take more memory.

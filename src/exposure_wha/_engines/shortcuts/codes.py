@@ -1,0 +1,66 @@
+"""Matches a small image of 8- or 16-bit integers in one call of a kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels import blocks, fused
+from ..._method.counted_image import Side
+from ..._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
+from ..._method.histogram.image import ImageHistograms
+from ..._method.transform import Transform
+from ..._pixels.image import Pixels
+from ..._pixels.output import Output
+from ..._types import Array, Range
+from ..mapping import Writer
+
+
+class _CodeShortcut(NamedTuple):
+    """Counts, matches and looks up 8- or 16-bit integers in one call of a kernel."""
+
+    reference_dtype: np.dtype
+    reference_range: Range
+    # The name is quoted, as `fused` exists only when compiled.
+    reference: "fused.codes.PackedHistograms"
+    mask: Array | None
+
+    def write(self, pixels: Array, strength: float, out: Array) -> None:
+        fused.codes.match_image(pixels, self.mask, self.reference, strength, LEVELS_PER_BLOCK, out)
+
+
+def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | None:
+    """Return the shortcut, unless threads would pay or the kernel cannot take the dtypes."""
+    if source.array.size >= blocks.ONE_BLOCK or not fused.codes.takes(source.values()):
+        return None
+    may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
+    if may_blend_two_scales or not (output.dtype is None or output.dtype in fused.RESULT_DTYPES):
+        return None
+    packed = _packed_reference(reference)
+    reference_range = packed.value_range() if packed else None
+    if packed is None or reference_range is None:
+        return None
+    return _CodeShortcut(reference.dtype, reference_range, packed, source.estimate_mask())
+
+
+def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
+    """Return the histograms of a reference of 8- or 16-bit integers, or None for any other."""
+    if not isinstance(reference, Pixels):
+        is_of_codes = reference.channels[0].levels.dtype == reference.dtype in fused.codes.DTYPES
+        return pack(reference.histograms_for(Transform)) if is_of_codes else None
+    pixels = reference.values()
+    if pixels.size >= blocks.ONE_BLOCK or not fused.codes.takes(pixels):
+        return None
+    return fused.codes.count_levels(pixels, reference.estimate_mask())
+
+
+def pack(histograms: ImageHistograms) -> "fused.codes.PackedHistograms | None":
+    """Return a reference as the kernels for codes take it, or None if they cannot."""
+    all_levels = []
+    all_counts = []
+    for channel in histograms.for_curves:
+        levels = levels_for_kernels(channel)
+        if levels is None:
+            return None
+        all_levels.append(levels)
+        all_counts.append(channel.cumulative_counts)
+    return fused.codes.PackedHistograms.of(all_levels, all_counts)

@@ -1,0 +1,106 @@
+"""Matches many frames of 8- or 16-bit integers in each call of a kernel."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels import blocks, fused
+from ..._method.curves.wha import LEVELS_PER_BLOCK
+from ..._method.diagnostics import SPREAD_FRACTIONS, FitSummary, Scale, gains_of_frames
+from ..._method.estimate import Estimator
+from ..._method.histogram.image import ImageHistograms
+from ..._pixels.image import Pixels
+from ..._pixels.output import Output
+from ..._types import Array, Range
+from ..mapping import map_image
+from .choice import is_plain
+from .codes import pack
+
+# Samples for one call of the kernel, or else one frame. With more, threads share the work less
+# evenly, and marks for nodata take more memory. With fewer, Python weighs more.
+_BATCH_SAMPLES = 1 << 19
+# Batches that a thread takes between two reports of progress. With more, those come later. With
+# fewer, threads are started more often.
+_BATCHES_PER_ROUND = 16
+# However small the frames, a batch has no more, since each has its quantiles measured.
+_MOST_FRAMES_PER_BATCH = 256
+
+
+class _Batch(NamedTuple):
+    """Writes consecutive frames, which lie on the first axis, and measures their quantiles."""
+
+    reference_dtype: np.dtype
+    reference_range: Range
+    # The name is quoted, as `fused` exists only when compiled.
+    reference: "fused.codes.PackedHistograms"
+    mask: Array | None
+    # Of shape (frames, channels, fractions).
+    quantiles: Array
+
+    def write(self, pixels: Array, strength: float, out: Array) -> None:
+        fused.codes.match_frames(
+            pixels,
+            self.mask,
+            self.reference,
+            strength,
+            LEVELS_PER_BLOCK,
+            SPREAD_FRACTIONS,
+            self.quantiles,
+            out,
+        )
+
+
+def frame_shortcut(
+    stack: Pixels, reference: ImageHistograms, estimator: Estimator, output: Output
+) -> Iterator[FitSummary] | None:
+    """Return an iterator that writes the frames to `output.out`, and yields their summaries.
+
+    Returns None to go the general way. The stack and `out` are in memory.
+    """
+    if not (is_plain(estimator, output) and output.dtype in fused.RESULT_DTYPES):
+        return None
+    may_blend_two_scales = output.strength != 1 and stack.dtype != estimator.reference_dtype
+    if may_blend_two_scales or estimator.reference_dtype not in fused.codes.DTYPES:
+        return None
+    frames = stack.frames_first()
+    samples = frames.values()
+    has_rows = samples.ndim > 2
+    if not (has_rows and fused.codes.takes(samples[0])):
+        return None
+    packed = pack(reference)
+    if packed is None:
+        return None
+
+    out = np.moveaxis(output.out, stack.frame_axis or 0, 0)
+    reference_range = estimator.reference_range(reference)
+
+    def match_batch(span: slice) -> list[list[float]]:
+        batch = frames._replace(array=frames.array[span])
+        quantiles = np.empty((batch.n_frames, batch.n_channels, SPREAD_FRACTIONS.size))
+        mask = batch.estimate_mask()
+        writer = _Batch(estimator.reference_dtype, reference_range, packed, mask, quantiles)
+        map_image(writer, batch, output._replace(out=out[span]))
+        return gains_of_frames(quantiles, reference)
+
+    def summaries() -> Iterator[FitSummary]:
+        # No warning about scales can be due, so nothing more need be known of them.
+        scale = Scale(stack.dtype, greatest=None)
+        for frame, gains in enumerate(_in_batches(match_batch, samples)):
+            yield FitSummary(frame, is_blank=False, image=scale, reference=scale, gains=gains)
+
+    return summaries()
+
+
+def _in_batches(
+    match_batch: Callable[[slice], list[list[float]]], samples: Array
+) -> Iterator[list[float]]:
+    """Match all frames along the first axis, on all cores, and yield the gains of each in order."""
+    frame_size = samples[0].size
+    batch_size = min(max(_BATCH_SAMPLES // frame_size, 1), _MOST_FRAMES_PER_BATCH)
+    batches = [slice(start, start + batch_size) for start in range(0, len(samples), batch_size)]
+    round_size = _BATCHES_PER_ROUND * blocks.threads_for(samples.size)
+    for start in range(0, len(batches), round_size):
+        in_round = batches[start : start + round_size]
+        for gains_by_frame in blocks.map_each(match_batch, in_round, samples.size):
+            yield from gains_by_frame

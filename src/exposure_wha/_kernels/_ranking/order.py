@@ -1,0 +1,60 @@
+"""Ranks floats by sorting keys that carry their positions, which is far quicker than argsort."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._types import Array
+from .. import _c
+
+
+class Order(NamedTuple):
+    """One channel's pixels from dark to bright, as csrc/wide/wide.h describes."""
+
+    positions: Array
+    # The finite pixels within the mask. They come first.
+    n_counted: int
+
+    @classmethod
+    def of(cls, pixels: Array, mask: Array | None) -> Self | None:
+        """Return the order of up to `MAX_ORDERED` floats, or None if too many nearly tie."""
+        values = pixels.reshape(-1)
+        keys = np.empty(values.size, np.uint64)
+        n_counted = _c.pack_keys(values, None if mask is None else mask.reshape(-1), keys)
+        keys.sort()
+        if not _c.unpack_order(values, keys, n_counted):
+            return None
+        # Shrinking in place gives the other half of the memory back without a copy.
+        keys.resize((values.size + 1) // 2, refcheck=False)
+        return cls(keys.view(np.uint32)[: values.size], n_counted)
+
+    def write_match(
+        self,
+        pixels: Array,
+        reference_levels: Array,
+        reference_cumulative: Array,
+        block_size: int,
+        out: Array,
+    ) -> None:
+        """Write each counted pixel's mean of the reference to `out`, and copy the other pixels.
+
+        `out` has their shape and dtype. `block_size` is as in `_fused`.
+        """
+        flat_out = out.reshape(-1)
+        _c.average_in_order(
+            self.positions,
+            pixels.reshape(-1),
+            reference_levels,
+            reference_cumulative,
+            flat_out,
+            reference_levels.dtype.kind,
+            self.n_counted,
+            block_size,
+        )
+        is_a_copy = not np.may_share_memory(flat_out, out)
+        if is_a_copy:
+            out[...] = flat_out.reshape(out.shape)
+
+
+#: The most pixels that an order can hold.
+MAX_ORDERED = 1 << _c.POSITION_BITS

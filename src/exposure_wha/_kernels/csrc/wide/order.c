@@ -1,0 +1,97 @@
+/* Puts the positions of floats in the order of their values, around a sort that numpy does. */
+#include "wide.h"
+
+#define POSITION_MASK (((uint64_t)1 << POSITION_BITS) - 1)
+/* The most doubles that are put in order by insertion, where their keys are equal. Its time grows
+ * with their square. With fewer, a chance cluster would more often make us give up. */
+#define MOST_TIES 32
+
+INLINE ptrdiff_t pack_sized(Flat values, Flat mask, uint64_t *keys, int itemsize)
+{
+    const uint64_t sign = (uint64_t)1 << (8 * itemsize - 1);
+    const uint64_t infinity = itemsize == 4 ? 0x7F800000u : 0x7FF0000000000000u;
+    ptrdiff_t n_counted = 0;
+    for (ptrdiff_t i = 0; i < values.size; i++) {
+        const uint64_t bits = flat_bits(values, i, itemsize);
+        const int is_counted = ((bits & (sign - 1)) < infinity) & (!mask.data || mask.data[i * mask.step]);
+        const uint64_t key = key_of_float(bits, itemsize) << (64 - 8 * itemsize);
+        keys[i] = ((is_counted ? key : UINT64_MAX) & ~POSITION_MASK) | (uint64_t)i;
+        n_counted += is_counted;
+    }
+    return n_counted;
+}
+
+/* Writes for each float a key that sorts as it does, with its position in the last bits. Those that
+ * are not finite, or not in the mask, sort last. Returns the number of the others. */
+ptrdiff_t pack_keys(Flat values, int itemsize, Flat mask, uint64_t *keys)
+{
+    const Flat no_mask = {NULL, 0, 0};
+    if (mask.data)
+        return pack_sized(values, mask, keys, itemsize == 4 ? 4 : 8);
+    return itemsize == 4 ? pack_sized(values, no_mask, keys, 4) : pack_sized(values, no_mask, keys, 8);
+}
+
+/* Returns the whole key of the double at a packed key's position. */
+INLINE uint64_t whole_key(Flat values, uint64_t packed)
+{
+    const ptrdiff_t position = smaller((ptrdiff_t)(packed & POSITION_MASK), values.size - 1);
+    return key_of_float(flat_bits(values, position, 8), 8);
+}
+
+/* Tells apart `n` doubles whose keys are equal, as the positions took their last bits. It sorts
+ * them, and leaves those last bits in place of the leading ones. Returns 0 if they are too many. */
+static int break_ties(Flat values, uint64_t *keys, ptrdiff_t n)
+{
+    uint64_t differences = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        keys[i] = whole_key(values, keys[i]) << POSITION_BITS | (keys[i] & POSITION_MASK);
+        differences |= (keys[i] ^ keys[0]) >> POSITION_BITS;
+    }
+    if (!differences)
+        return 1;
+    if (n > MOST_TIES)
+        return 0;
+    for (ptrdiff_t i = 1; i < n; i++) {
+        const uint64_t key = keys[i];
+        ptrdiff_t j = i;
+        for (; j > 0 && keys[j - 1] > key; j--)
+            keys[j] = keys[j - 1];
+        keys[j] = key;
+    }
+    return 1;
+}
+
+INLINE int differ(uint64_t key, uint64_t other) { return (key ^ other) > POSITION_MASK; }
+
+/* Replaces the keys from `start` to `stop` by their positions, and marks the last of each run of
+ * equal ones. The positions fill the first half of the keys' memory. */
+INLINE void unpack_runs(uint64_t *keys, ptrdiff_t start, ptrdiff_t stop)
+{
+    for (ptrdiff_t i = start; i < stop; i++) {
+        const int is_last = i + 1 == stop || differ(keys[i], keys[i + 1]);
+        ((uint32_t *)keys)[i] = (uint32_t)(keys[i] & POSITION_MASK) | (is_last ? ENDS_LEVEL : 0);
+    }
+}
+
+/* Turns sorted keys into an order, in place. Returns 0 if too many doubles lie too close
+ * together. */
+int unpack_order(Flat values, int itemsize, uint64_t *keys, ptrdiff_t n_counted)
+{
+    ptrdiff_t done = 0;
+    for (ptrdiff_t start = 0; itemsize == 8 && start + 1 < n_counted; start++) {
+        if (differ(keys[start], keys[start + 1]))
+            continue;
+        ptrdiff_t stop = start + 2;
+        while (stop < n_counted && !differ(keys[start], keys[stop]))
+            stop++;
+        unpack_runs(keys, done, start);
+        if (!break_ties(values, keys + start, stop - start))
+            return 0;
+        unpack_runs(keys, start, stop);
+        done = stop;
+        start = stop - 1;
+    }
+    unpack_runs(keys, done, n_counted);
+    unpack_runs(keys, n_counted, values.size);
+    return 1;
+}
