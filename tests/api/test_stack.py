@@ -10,7 +10,7 @@ from PIL import Image
 from skimage.exposure import match_histograms
 
 from exposure_wha import Histogram, match_exposure_wha, match_stack
-from exposure_wha._engines import frames
+from exposure_wha._engines import frames as engine
 
 REFERENCES = [0, -2, "mean", "rolling"]
 
@@ -100,8 +100,8 @@ def test_an_unused_channel_is_no_obstacle(fading):
 @pytest.mark.parametrize("reference", REFERENCES)
 def test_in_place_with_progress_and_one_count_a_step(fading, reference, monkeypatch):
     expected = match_stack(fading, reference)
-    counted, steps, count = [], [], frames.count
-    monkeypatch.setattr(frames, "count", lambda *args: counted.append(1) or count(*args))
+    counted, steps, count = [], [], engine.count
+    monkeypatch.setattr(engine, "count", lambda *args: counted.append(1) or count(*args))
     result = match_stack(fading, reference, out=fading, progress=lambda *step: steps.append(step))
     assert result is fading
     assert_array_equal(fading, expected)

@@ -1,19 +1,22 @@
 """Judges from a few pixels how many levels a channel of floats has."""
 
+from math import isqrt
+
 import numpy as np
 
 from ..._types import Array
 
 # 2**32 over the golden ratio. Its multiples spread evenly, and follow no row or column.
 _GOLDEN_STEP = 0x9E3779B9
-# The sample for `seems_to_have_levels`. A larger one takes longer to draw and sort, and a smaller
-# one cannot tell tens of thousands of levels from millions.
-_SAMPLE_SIZE = 1024
+# Repeats begin to show in a sample as large as the square root of the levels. This one is so many
+# times that. A larger one takes longer to draw and sort, and a smaller one is misled by chance.
+_SAMPLES_PER_ROOT = 5
 
 
 def seems_to_have_levels(pixels: Array, mask: Array | None, fewest: int) -> bool:
     """Tell whether the finite samples in the mask seem to have so many levels or more."""
-    _, repeats = np.unique(draw_sample(pixels, mask, _SAMPLE_SIZE), return_counts=True)
+    size = _SAMPLES_PER_ROOT * isqrt(fewest)
+    _, repeats = np.unique(draw_sample(pixels, mask, size), return_counts=True)
     return _estimate_unseen_levels(repeats) >= fewest
 
 

@@ -55,51 +55,86 @@ ptrdiff_t level_at_rank(const Histogram *histogram, int64_t rank)
     return low;
 }
 
-/* Does average_levels for one kind of level and one size of count. Source level z shares its ranks
- * with the reference's levels from `first` to `last`. */
-INLINE void average_sized(Histogram reference, Average job, Kind kind, int count_size)
+/* The way up through a reference's levels. They are summed in the same blocks as in the method. */
+typedef struct {
+    Histogram reference;
+    Totals totals;
+    ptrdiff_t level; /* the one in which the last edge fell */
+    ptrdiff_t block_end, block_size;
+} Climb;
+
+/* Climbs over the levels that end at or below a rank, but not beyond the block or to the last
+ * level. Returns the sum of their pixels' rises above `lowest`. */
+INLINE double sum_rises(Climb *climb, int64_t rank, double lowest, Kind kind)
 {
-    Totals totals = {job.source_total, count_at(&reference, reference.size - 1), 0};
+    const Histogram *reference = &climb->reference;
+    ptrdiff_t k = climb->level;
+    while (climb->block_end <= k)
+        climb->block_end += climb->block_size;
+    const ptrdiff_t stop = smaller(reference->size - 1, climb->block_end);
+    int64_t before = count_at(reference, k - 1);
+    double sum = 0;
+    for (; k < stop && count_at(reference, k) <= rank; k++) {
+        const int64_t pixels = count_at(reference, k) - before;
+        sum += (double)pixels * (number_at(reference->levels, k, kind) - lowest);
+        before += pixels;
+    }
+    climb->level = k;
+    return sum;
+}
+
+INLINE int ends_at_or_below(const Histogram *reference, ptrdiff_t level, int64_t rank)
+{
+    return level < reference->size - 1 && count_at(reference, level) <= rank;
+}
+
+/* Climbs to the edge of a source level that has so many pixels, and returns its mean. */
+INLINE double mean_up_to(Climb *climb, Rank edge, int64_t pixels, Kind kind)
+{
+    const Histogram *reference = &climb->reference;
+    const double source_total = (double)climb->totals.source;
+    /* Adding 0 turns -0.0 into 0.0, as adding a rise of 0 would. */
+    const double lowest = number_at(reference->levels, climb->level, kind) + 0.0;
+    if (!ends_at_or_below(reference, climb->level, edge.whole))
+        return lowest;
+    /* Between distinct floats, the edge is mostly that of the next level too. */
+    const int ends_together = count_at(reference, climb->level++) == edge.whole && !edge.part;
+    if ((kind == F32 || kind == F64) && ends_together &&
+        !ends_at_or_below(reference, climb->level, edge.whole))
+        return lowest;
+
+    const double first_sum = sum_rises(climb, edge.whole, lowest, kind);
+    ptrdiff_t last = climb->level;
+    while (ends_at_or_below(reference, last, edge.whole))
+        last++;
+    const double highest = number_at(reference->levels, last, kind);
+    /* The last level's rise comes first, and then those between, block by block. */
+    const int64_t beyond = edge.whole - count_at(reference, last - 1);
+    double weighted = ((double)beyond * source_total + (double)edge.part) * (highest - lowest);
+    weighted += first_sum * source_total;
+    while (ends_at_or_below(reference, climb->level, edge.whole))
+        weighted += sum_rises(climb, edge.whole, lowest, kind) * source_total;
+    const double mean = lowest + weighted / ((double)pixels * (double)climb->totals.reference);
+    return mean < highest ? mean : highest;
+}
+
+/* Does average_levels for one kind of level and one size of count. */
+INLINE void average_sized(const Histogram *reference, Average job, Kind kind, int count_size)
+{
+    Totals totals = {job.source_total, count_at(reference, reference->size - 1), 0};
     totals.ratio = (double)totals.reference / (double)totals.source;
-    const Histogram searched = reference;
-    ptrdiff_t first = level_at_rank(&searched, rescale(job.first_edge, totals).whole);
-    /* The reference's levels are summed in the same blocks as in the method. */
-    ptrdiff_t block_end =
-        level_at_rank(&searched, rescale(job.block_edge, totals).whole) + 1 + job.block_size;
-    reference.count_size = count_size;
+    const ptrdiff_t block_start = level_at_rank(reference, rescale(job.block_edge, totals).whole);
+    Climb climb = {
+        .reference = {reference->levels, reference->cumulative, reference->size, kind, count_size},
+        .totals = totals,
+        .level = level_at_rank(reference, rescale(job.first_edge, totals).whole),
+        .block_end = block_start + 1 + job.block_size,
+        .block_size = job.block_size,
+    };
     int64_t edge_before = job.first_edge;
     for (ptrdiff_t z = 0; z < job.n; z++) {
         const int64_t edge = source_edge(&job, z);
-        const Rank rank = rescale(edge, totals);
-        ptrdiff_t last = first;
-        while (last < reference.size - 1 && count_at(&reference, last) <= rank.whole)
-            last++;
-        const double lowest = number_at(reference.levels, first, kind);
-        const double highest = number_at(reference.levels, last, kind);
-        const int64_t beyond = rank.whole - (last ? count_at(&reference, last - 1) : 0);
-        if ((kind == F32 || kind == F64) && last == first + 1 && !(beyond | rank.part)) {
-            /* The ranks lie within one level, as is usual between distinct floats. */
-            job.out[z] = lowest + 0.0;
-            first = last;
-            edge_before = edge;
-            continue;
-        }
-        /* Sum the rises above `lowest`: first the last level's, then those between. */
-        double weighted =
-            ((double)beyond * (double)totals.source + (double)rank.part) * (highest - lowest);
-        for (ptrdiff_t k = first + 1; k < last;) {
-            double sum = 0;
-            while (block_end <= k)
-                block_end += job.block_size;
-            for (const ptrdiff_t stop = smaller(last, block_end); k < stop; k++)
-                sum += (double)(count_at(&reference, k) - count_at(&reference, k - 1)) *
-                       (number_at(reference.levels, k, kind) - lowest);
-            weighted += sum * (double)totals.source;
-        }
-        const double mean =
-            lowest + weighted / ((double)(edge - edge_before) * (double)totals.reference);
-        job.out[z] = mean < highest ? mean : highest;
-        first = last;
+        job.out[z] = mean_up_to(&climb, rescale(edge, totals), edge - edge_before, kind);
         edge_before = edge;
     }
 }
@@ -107,9 +142,9 @@ INLINE void average_sized(Histogram reference, Average job, Kind kind, int count
 INLINE void average_kind(const Histogram *reference, Average job, Kind kind)
 {
     if (reference->count_size == 4)
-        average_sized(*reference, job, kind, 4);
+        average_sized(reference, job, kind, 4);
     else
-        average_sized(*reference, job, kind, 8);
+        average_sized(reference, job, kind, 8);
 }
 
 /* Writes the mean of the reference over the ranks of each of the source's levels. */

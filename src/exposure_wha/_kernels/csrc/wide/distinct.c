@@ -12,10 +12,12 @@
 #define CACHED_SLOT_BITS 15
 /* Samples between two looks at how full the table is. It must have room for as many more. */
 #define SEGMENT 512
-/* If the first so many samples have fewer repeats than this, they come from far more levels than
- * are worth hashing: 65,536 would give 32. A smaller sample could not tell. */
-#define FIRST_SAMPLES 2048
-#define FEWEST_REPEATS 4
+/* While fewer than one sample in so many is a repeat, the repeats tell the number of levels, as in
+ * the birthday problem. With more, the formula no longer holds. */
+#define SAMPLES_PER_REPEAT 16
+/* Hashing ends when that number is so many times what there is room for. With less, chance would
+ * end it too often. With more, it would go on in vain for longer. */
+#define HOPELESS 4
 /* Sorted values that are passed over at once if they all continue a run. With more, fewer runs are
  * long enough. With fewer, the test weighs more. */
 #define LONG_RUN 32
@@ -85,6 +87,14 @@ INLINE ptrdiff_t count_segment(Table *table, const uint8_t *in, ptrdiff_t step, 
     return n_counted;
 }
 
+/* Tells whether the samples so far promise far more than `most` levels. */
+static int is_hopeless(ptrdiff_t n_counted, ptrdiff_t n_distinct, ptrdiff_t most)
+{
+    const ptrdiff_t repeats = n_counted - n_distinct;
+    const double levels = (double)n_counted * (double)n_counted / (2.0 * (double)(repeats + 1));
+    return repeats < n_counted / SAMPLES_PER_REPEAT && levels > HOPELESS * (double)most;
+}
+
 /* Counts one channel into the table. Returns 0 once it has or promises more than `most` values, or
  * if memory runs out. */
 INLINE int fill_table(Table *table, const Walk *walk, ptrdiff_t most, int itemsize)
@@ -96,10 +106,10 @@ INLINE int fill_table(Table *table, const Walk *walk, ptrdiff_t most, int itemsi
         for (ptrdiff_t i = 0; i < walk->shape[0]; i += SEGMENT) {
             const uint8_t *mask = row.other ? row.other + i * mask_step : NULL;
             const ptrdiff_t n = smaller(walk->shape[0] - i, SEGMENT);
-            n_counted += count_segment(table, row.pixels + i * step, step, mask, mask_step, n, itemsize);
-            const int hardly_repeats =
-                n_counted >= FIRST_SAMPLES && n_counted - table->used < FEWEST_REPEATS;
-            if (table->used > most || hardly_repeats || !grow_if_crowded(table, itemsize))
+            const uint8_t *pixels = row.pixels + i * step;
+            n_counted += count_segment(table, pixels, step, mask, mask_step, n, itemsize);
+            if (table->used > most || is_hopeless(n_counted, table->used, most) ||
+                !grow_if_crowded(table, itemsize))
                 return 0;
         }
     } while (walk_next_row(walk, &row));
