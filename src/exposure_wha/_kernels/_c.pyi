@@ -54,6 +54,8 @@ def average_in_order(
     out: Array,
     reference_kind: str,
     n_counted: int,
+    start: int,
+    stop: int,
     block_size: int,
     /,
 ) -> int: ...

@@ -6,6 +6,14 @@ import numpy as np
 
 from ..._types import Array
 from .. import _c
+from ..blocks import map_each, threads_for
+
+#: The most pixels that an order can hold.
+MAX_ORDERED = 1 << _c.POSITION_BITS
+
+# Averaging and writing one pixel takes about as long as so many look-ups. A higher figure starts
+# threads for smaller images.
+_WORK_PER_PIXEL = 8
 
 
 class Order(NamedTuple):
@@ -40,21 +48,26 @@ class Order(NamedTuple):
 
         `out` has their shape and dtype. `block_size` is as in `_fused`.
         """
+        values = pixels.reshape(-1)
         flat_out = out.reshape(-1)
-        _c.average_in_order(
-            self.positions,
-            pixels.reshape(-1),
-            reference_levels,
-            reference_cumulative,
-            flat_out,
-            reference_levels.dtype.kind,
-            self.n_counted,
-            block_size,
-        )
+        work = _WORK_PER_PIXEL * values.size
+        n_shares = threads_for(work)
+
+        def write_share(share: int) -> None:
+            _c.average_in_order(
+                self.positions,
+                values,
+                reference_levels,
+                reference_cumulative,
+                flat_out,
+                reference_levels.dtype.kind,
+                self.n_counted,
+                values.size * share // n_shares,
+                values.size * (share + 1) // n_shares,
+                block_size,
+            )
+
+        map_each(write_share, range(n_shares), work)
         is_a_copy = not np.may_share_memory(flat_out, out)
         if is_a_copy:
             out[...] = flat_out.reshape(out.shape)
-
-
-#: The most pixels that an order can hold.
-MAX_ORDERED = 1 << _c.POSITION_BITS

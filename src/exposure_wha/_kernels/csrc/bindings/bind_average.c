@@ -89,18 +89,19 @@ static PyObject *py_average_in_order(PyObject *module, PyObject *args)
     const Py_buffer *out = &arrays.views[4];
     Histogram reference;
     Kind kind;
-    Py_ssize_t n_counted, block_size;
+    Py_ssize_t n_counted, start, stop, block_size;
     int letter;
-    if (parse_arguments(args, &arrays, "rRrrW", "Cnn", &letter, &n_counted, &block_size) &&
+    if (parse_arguments(args, &arrays, "rRrrW", "Cnnnn", &letter, &n_counted, &start, &stop,
+                        &block_size) &&
         describe_histogram(&reference, reference_levels, reference_cumulative, letter) &&
         kind_of(values, 'f', &kind)) {
         const Flat samples = as_flat(values), results = as_flat(out);
+        const OrderShare share = {order->buf, n_counted, start, stop};
         if (require(can_be_reference(&reference) && block_size > 0 &&
                     is_array_of(order, 4, samples.size) &&
                     is_array_of(out, values->itemsize, samples.size) && n_counted >= 0 &&
-                    n_counted <= samples.size))
-            WITHOUT_GIL(average_in_order(order->buf, n_counted, samples, results, kind, &reference,
-                                         block_size));
+                    n_counted <= samples.size && start >= 0 && stop <= samples.size))
+            WITHOUT_GIL(average_in_order(share, samples, results, kind, &reference, block_size));
     }
     return finish_call(&arrays, 0, 0);
 }

@@ -44,7 +44,15 @@ ptrdiff_t level_at_rank(const Histogram *histogram, int64_t rank);
 void average_levels(const Histogram *reference, Average job);
 int average_buckets(Buckets buckets, const uint32_t *first_levels, const uint32_t *cumulative,
                     int64_t total, const Histogram *reference, ptrdiff_t block_size);
-void average_in_order(const uint32_t *order, ptrdiff_t n_counted, Flat values, Flat out, Kind kind,
+
+/* The entries of an order from about `start` to `stop`, for one thread. */
+typedef struct {
+    const uint32_t *order;
+    ptrdiff_t n_counted;
+    ptrdiff_t start, stop;
+} OrderShare;
+
+void average_in_order(OrderShare share, Flat values, Flat out, Kind kind,
                       const Histogram *reference, ptrdiff_t block_size);
 
 #endif

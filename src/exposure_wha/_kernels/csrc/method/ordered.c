@@ -23,18 +23,20 @@ INLINE void scatter_sized(const uint32_t *order, ptrdiff_t n, const void *result
     }
 }
 
-/* Writes each counted sample's mean to `out`, and copies the others. Both arrays hold floats of
- * `kind`, and may be the same. */
-void average_in_order(const uint32_t *order, ptrdiff_t n_counted, Flat values, Flat out, Kind kind,
+/* Writes the mean of each counted sample in a share of the order to `out`, and copies the others.
+ * Both arrays hold floats of `kind`, and may be the same. */
+void average_in_order(OrderShare share, Flat values, Flat out, Kind kind,
                       const Histogram *reference, ptrdiff_t block_size)
 {
+    const uint32_t *order = share.order;
+    const ptrdiff_t n_counted = share.n_counted, end = smaller(share.stop, n_counted);
     uint32_t edges[LEVELS_AT_ONCE];
     double means[LEVELS_AT_ONCE];
     float singles[LEVELS_AT_ONCE];
     Average job = {edges, 4, means, 0, block_size, n_counted, 0, 0};
-    for (ptrdiff_t start = 0, levels_done = 0; start < n_counted; levels_done += job.n) {
+    for (ptrdiff_t start = 0, stop = 0, levels_done = 0; start < end; start = stop) {
         const ptrdiff_t most = smaller(block_size - levels_done % block_size, LEVELS_AT_ONCE);
-        ptrdiff_t stop = start, n = 0;
+        ptrdiff_t n = 0;
         for (; stop < n_counted && n < most; stop++) {
             edges[n] = (uint32_t)stop + 1;
             n += (order[stop] & ENDS_LEVEL) != 0;
@@ -42,6 +44,10 @@ void average_in_order(const uint32_t *order, ptrdiff_t n_counted, Flat values, F
         job.n = n;
         job.first_edge = start;
         job.block_edge = levels_done % block_size ? job.block_edge : start;
+        levels_done += n;
+        /* Every share counts the levels from the first, so all cut them at the same places. */
+        if (start < share.start)
+            continue;
         average_levels(reference, job);
         if (kind == F32) {
             store_numbers(means, n, (uint8_t *)singles, 4, F32);
@@ -49,9 +55,8 @@ void average_in_order(const uint32_t *order, ptrdiff_t n_counted, Flat values, F
         } else {
             scatter_sized(order + start, stop - start, means, out, 8);
         }
-        start = stop;
     }
-    for (ptrdiff_t i = n_counted; i < out.size; i++) {
+    for (ptrdiff_t i = n_counted > share.start ? n_counted : share.start; i < share.stop; i++) {
         const ptrdiff_t position = position_of(order[i], out);
         memmove(out.data + position * out.step, values.data + position * values.step,
                 (size_t)size_of(kind));
