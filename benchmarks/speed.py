@@ -1,4 +1,4 @@
-"""Time and peak memory of whole calls, beside scikit-image and OpenCV in one run."""
+"""Time and peak memory of calls on large images, beside scikit-image and OpenCV in one run."""
 
 import argparse
 import compileall
@@ -6,7 +6,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,14 @@ from skimage.exposure import match_histograms
 
 import exposure_wha
 from benchmarks.pairs import find_pairs, read_rgb
-from benchmarks.tables import header, in_new_process, milliseconds, peak_megabytes, row
+from benchmarks.tables import (
+    header,
+    in_new_process,
+    milliseconds,
+    peak_megabytes,
+    row,
+    side_by_side,
+)
 from exposure_wha import Histogram, match_exposure_wha
 from exposure_wha._kernels import INSTRUCTION_SET
 from exposure_wha.scene import match_exposure_aligned
@@ -66,6 +72,9 @@ def through_histogram(image: np.ndarray, reference: np.ndarray, channel_axis: in
     return match_exposure_wha(image, counted, channel_axis=channel_axis)
 
 
+by_luminance = partial(match_exposure_wha, luminance_only=True)
+
+
 class Case(NamedTuple):
     make: Maker = rgb8
     size: tuple[int, int] = (6000, 4000)
@@ -76,16 +85,15 @@ class Case(NamedTuple):
 SQUARE = (4096, 4096)
 CASES = {
     "uint8 RGB, 24 MP": Case(),
-    "the same, held to AVX2": Case(kernels="avx2"),
-    "the same, portable C": Case(kernels="portable"),
-    "the same, no compiled kernels": Case(kernels="numpy"),
     "the same, making a Histogram": Case(match=through_histogram),
-    "the same, luminance_only": Case(match=partial(match_exposure_wha, luminance_only=True)),
+    "the same, luminance_only": Case(match=by_luminance),
     "the same, cross_channel": Case(match=partial(match_exposure_wha, cross_channel=True)),
     "the same, match_exposure_aligned": Case(match=match_exposure_aligned),
-    "uint8 RGB, 1.6 MP": Case(size=(1600, 1000)),
-    "uint8 RGB, 256 x 256": Case(size=(256, 256)),
-    "uint8 RGB, 64 x 64": Case(size=(64, 64)),
+    "the same, held to AVX2": Case(kernels="avx2"),
+    "the same, AVX2, making a Histogram": Case(match=through_histogram, kernels="avx2"),
+    "the same, AVX2, luminance_only": Case(match=by_luminance, kernels="avx2"),
+    "the same, portable C": Case(kernels="portable"),
+    "the same, no compiled kernels": Case(kernels="numpy"),
     "uint16, 16 MP": Case(grey16, SQUARE),
     "int16, 16 MP, signed": Case(signed16, SQUARE),
     "float32, 16 MP, 4096 levels": Case(few_floats, SQUARE),
@@ -107,14 +115,6 @@ def opencv(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 def bound(function: Callable, images: list[np.ndarray], **options: object) -> Callable:
     return partial(function, *images, channel_axis=-1 if images[0].ndim == 3 else None, **options)
-
-
-def side_by_side(calls: list[Callable]) -> list[float]:
-    """Return each call's median milliseconds. They take turns, so that they share the noise."""
-    rounds, start = [], time.perf_counter()
-    while len(rounds) < 5 and time.perf_counter() - start < 8:
-        rounds.append([milliseconds(call, seconds=0.25, fewest=1) for call in calls])
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def measure(name: str, photos: list[np.ndarray]) -> None:

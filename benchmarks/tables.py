@@ -32,6 +32,14 @@ def milliseconds(call: Callable[[], object], seconds: float = 1, fewest: int = 3
     return 1000 * statistics.median(times)
 
 
+def side_by_side(calls: list[Callable], seconds: float = 0.25) -> list[float]:
+    """Return each call's median milliseconds. They take turns, so that they share the noise."""
+    rounds, start = [], time.perf_counter()
+    while len(rounds) < 5 and time.perf_counter() - start < 8:
+        rounds.append([milliseconds(call, seconds, fewest=1) for call in calls])
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_megabytes(call: Callable[[], np.ndarray]) -> tuple[float, float]:
     """Return the peak of traced allocations, and the size of the result."""
     tracemalloc.start()

@@ -6,8 +6,9 @@ from scipy.stats import truncnorm
 from skimage import data
 from skimage.exposure import match_histograms
 
-from benchmarks import accuracy, harm, measures, readings, rules, steps
+from benchmarks import accuracy, grid, grid_figures, harm, measures, readings, rules, steps
 from benchmarks.pairs import cut, find_pairs, find_series, pairs_in
+from benchmarks.speed_data import KINDS, pair_of
 from exposure_wha.simulate import exposure_pair, photograph
 
 
@@ -122,3 +123,18 @@ def test_the_real_pairs_score_as_documented(shared_data):
     )
     assert scores["WHA"]["PSNR"].mean() == pytest.approx(24.04, abs=0.02)
     assert scores["match_histograms"]["PSNR"].mean() == pytest.approx(19.78, abs=0.02)
+
+
+def test_the_speed_grid_times_the_kinds_that_it_names(monkeypatch):
+    photos = list(exposure_pair())
+    for kind in KINDS:
+        image, _ = pair_of(photos, kind, 64, grey=True)
+        assert image.dtype == kind.split(",")[0]
+        is_all_distinct = np.unique(image).size > 0.99 * image.size
+        assert is_all_distinct == (kind in ("float32", "float64"))
+
+    monkeypatch.setattr(grid, "side_by_side", lambda calls, _: [1, calls[1]().size])
+    ratios = grid.measure_grid(photos, sides=[8, 16])
+    assert_array_equal(ratios[:, 0], [[64, 192], [256, 768]])
+    figure = grid_figures.plot_grid(ratios, [8, 16], list(KINDS))
+    assert figure.axes[1].texts[0].get_text() == "192"

@@ -147,7 +147,8 @@ def test_only_one_frame_from_disk_stays_in_memory(fading, reference):
         n_alive.append(sum(frame() is not None for frame in frames_read))
 
     match_stack(Watched(fading), reference, progress=count_alive)
-    assert max(n_alive) == 1
+    assert len(frames_read) >= len(fading)
+    assert max(n_alive) <= 1
 
 
 def test_masked_stack_and_luminance(rng):

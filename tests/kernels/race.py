@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from exposure_wha import estimate_mapping, match_exposure_wha
+from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
 
 
 @contextmanager
@@ -51,6 +51,7 @@ def calls_on(image, mask, reference):
     yield lambda: match(image, reference, mask=mask)
     yield lambda: match(reference, image, reference_mask=mask)
     yield lambda: match(np.ma.MaskedArray(image, mask), reference)
+    yield lambda: match_stack(image.reshape(4, -1, *image.shape[1:]), "mean", channel_axis=-1)
     if image.shape[-1] == 3:
         yield lambda: match(image, image, reference_mask=mask, luminance_only=True)
 
@@ -77,7 +78,8 @@ def main(rounds):
     warnings.simplefilter("ignore")  # Random bits include signalling NaNs.
     rng = np.random.default_rng(0)
     grey = [(dtype, (400, 400, 1)) for dtype in ("f4", "f8", "i8")]
-    colour = [(dtype, (200, 200, 3)) for dtype in ("u1", "u2")]
+    grey.append(("f4", (1040, 1040, 1)))  # Large enough for a radix partition.
+    colour = [(dtype, (200, 200, 3)) for dtype in ("u1", "u2", "i2")]
     print(sum(race(rng, dtype, shape, rounds) for dtype, shape in grey + colour))
 
 

@@ -14,7 +14,7 @@ from unittest import mock
 
 import numpy as np
 
-from exposure_wha import Histogram, load_mapping, match_exposure_wha
+from exposure_wha import Histogram, load_mapping, match_exposure_wha, match_stack
 from exposure_wha._kernels import INSTRUCTION_SET, fused
 
 ROOT = Path(__file__).parents[2]
@@ -55,6 +55,13 @@ def results():
         yield f"{dtype} many levels", match(image, reference)
         yield f"{dtype} many levels, blended", match(image, reference, strength=0.5)
         yield f"{dtype} few levels", match(np.tile(image, (2, 1, 1)).round(2), reference[-9:])
+
+    stack = photograph(rng, (6, 40, 50, 3), "u2") // np.uint16([1, 2, 3, 4, 5, 6]).reshape(
+        -1, 1, 1, 1
+    )
+    stack[3] = 5
+    yield "stack", match_stack(stack, channel_axis=-1, strength=0.7)
+    yield "stack, mean", match_stack(stack.view("i2")[..., 0], "mean", dtype="f4")
 
     lut3d = load_mapping(ROOT / "tests/released/saved/aligned.json")
     image = photograph(rng, (150, 301, 3), "u1")

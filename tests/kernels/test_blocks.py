@@ -41,10 +41,9 @@ def test_the_setting_caps_the_threads(rng, monkeypatch, limit):
     expected = match_exposure_wha(image, image[:999])
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(16), raising=False)
     monkeypatch.setenv("EXPOSURE_WHA_THREADS", str(limit))
-    assert (
-        len(set(blocks.share_among_threads(lambda _: threading.current_thread(), range(99), 10**9)))
-        == limit
-    )
+    all_at_once = threading.Barrier(limit, timeout=60)
+    places = blocks.share_among_threads(lambda _: all_at_once.wait(), range(99), 10**9)
+    assert sorted(places) == list(range(limit))
     assert_array_equal(match_exposure_wha(image, image[:999]), expected)
 
 

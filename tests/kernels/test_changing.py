@@ -21,6 +21,8 @@ from tests.kernels.scenarios import (
 
 CHANGED = "changed during the call; pass a copy"
 SHAPE = 300, 300, 1
+# Only an image of so many floats is partitioned.
+LARGE = 1040, 1040, 1
 REFERENCE = np.float32([10, 20]), np.uint32([5, 9])
 
 
@@ -65,7 +67,7 @@ def test_pixels_in_the_wrong_buckets_all_get_a_match(instruction_set, rng, dtype
 
 
 def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rng):
-    image = rng.random((600, 600), "f4")
+    image = rng.random(LARGE, "f4")
     label = fused.RadixPlan.label
 
     def label_and_expose_again(*arguments):
@@ -77,8 +79,20 @@ def test_an_estimate_from_a_refilled_buffer_is_refused(compiled, monkeypatch, rn
         estimate_mapping(image, image[:2].copy())
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("refill", REFILLS)
+def test_pixels_that_change_while_they_are_ordered_all_get_a_match(
+    compiled, monkeypatch, rng, dtype, refill
+):
+    pixels = rng.choice(rng.random(30_000, dtype), SHAPE)
+    refill_after(monkeypatch, fused._c, "pack_keys", pixels, REFILLS[refill](rng, pixels))
+    out = np.zeros(SHAPE, dtype)
+    fused.Order.of(pixels, None).write_match(pixels, *REFERENCE, 1000, out)
+    assert (out.min(), out.max()) == (10, 20)
+
+
 def test_a_match_of_pixels_that_all_went_missing_is_refused(compiled, monkeypatch, rng):
-    image = rng.random(SHAPE)
+    image = rng.random(LARGE)
     refill_after(monkeypatch, fused.RadixPlan, "from_sample", image, np.nan)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(image, image[:2].copy())
@@ -97,7 +111,7 @@ def test_a_partition_notices_a_mask_that_changes(compiled, rng, filling):
 
 @pytest.mark.parametrize("filling", [False, True])
 def test_a_sort_notices_a_mask_that_changes(monkeypatch, rng, filling):
-    image, mask = rng.integers(0, 2**40, 300_000), rng.random(300_000) < 0.5
+    image, mask = rng.integers(0, 2**40, LARGE), rng.random(LARGE) < 0.5
     refill_after(monkeypatch, np, "count_nonzero", mask, filling)
     with pytest.raises(ValueError, match=CHANGED):
         Histogram.from_image(image, mask=mask)
@@ -155,9 +169,8 @@ def count_with_the_fallback(pixels, mask):
     ("count", "dtype", "shape"),
     [
         pytest.param(count_with_the_fallback, "u2", SHAPE, id="table"),
-        pytest.param(count_pixels.count_channels, "i4", (600, 600, 1), id="hash"),
-        pytest.param(count_pixels.count_channels, "f8", (600, 600, 1), id="partition"),
-        pytest.param(count_pixels.count_channels, "i8", SHAPE, id="sort"),
+        pytest.param(count_pixels.count_channels, "f8", LARGE, id="partition"),
+        pytest.param(count_pixels.count_channels, "f8", SHAPE, id="sort"),
     ],
 )
 def test_the_callers_mask_is_never_an_index(rng, count, dtype, shape):

@@ -124,3 +124,40 @@ def test_a_lone_chosen_pixel_is_counted_wherever_it_lies(kernels):
     for mask in np.eye(900, dtype=bool):
         kernels.count_codes(pixels, mask.reshape(pixels.shape), counts)
     assert counts[0, 0] == 900
+
+
+@given(st.sampled_from(["u2", "i2"]), st.sampled_from([256, 1024, 65536]), layouts, st.data())
+def test_a_short_table_serves_any_span_that_fits(kernels, dtype, size, layout, data):
+    low = data.draw(st.integers(np.iinfo(dtype).min, np.iinfo(dtype).max - size + 1))
+    rng = np.random.default_rng(size)
+    pixels = layout(rng.integers(low, low + size, (9, 70, 3)).astype(dtype))
+    assert kernels.find_span(pixels) == (pixels.min(), pixels.max())
+    values = np.arange(low, low + size)
+    tables = np.empty((3, size))
+    tables[:, values % size] = values
+    out = np.empty(pixels.shape)
+    kernels.look_up_codes(pixels, tables, out)
+    assert_array_equal(out, pixels)
+
+
+@given(st.sampled_from([1, 3]), st.integers(0, 255), st.integers(0, 255))
+def test_bytes_that_span_only_part_of_their_table(kernels, channels, one_end, other_end):
+    rng = np.random.default_rng(0)
+    low, high = sorted([one_end, other_end])
+    pixels = rng.integers(low, high, (999, channels), "u1", endpoint=True)
+    tables = rng.integers(0, 256, (channels, 256), "u1")
+    out = np.empty_like(pixels)
+    kernels.look_up_codes(pixels, tables, out)
+    assert_array_equal(out, tables[np.arange(channels), pixels])
+
+
+@given(st.sampled_from(["u1", "i1", "u2", "i2"]), st.sampled_from([1, 500, 70_000]), st.data())
+def test_levels_are_counted_in_any_part_of_a_range(dtype, size, data):
+    values = st.integers(np.iinfo(dtype).min, np.iinfo(dtype).max)
+    low, high = sorted([data.draw(values), data.draw(values)])
+    image = np.random.default_rng(0).integers(low, high, (size, 2), dtype, endpoint=True)
+    histogram = Histogram.from_image(image, channel_axis=1)
+    for channel in range(2):
+        levels, counts = np.unique(image[:, channel], return_counts=True)
+        assert_array_equal(histogram.levels[channel], levels, strict=True)
+        assert_array_equal(histogram.counts[channel], counts)

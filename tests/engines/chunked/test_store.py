@@ -1,10 +1,10 @@
 """Lazy results that go into `out`, and how often their source is read."""
 
 import os
-import threading
 import tracemalloc
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -158,12 +158,10 @@ def test_thread_limits_of_others_are_kept(monkeypatch):
     with Client(processes=False, n_workers=1, dashboard_address=None) as client:
         assert client.submit(blocks.thread_limit).result() == 1
 
-    started, start = [], threading.Thread.start
-    monkeypatch.setattr(
-        threading.Thread, "start", lambda self: started.append(self.name) or start(self)
-    )
+    start = mock.Mock(wraps=blocks._start_threads)
+    monkeypatch.setattr(blocks, "_start_threads", start)
     image = np.zeros((2000, 2000), "u1")
     match_exposure_wha(da.from_array(image, -1), image[:9]).compute(scheduler="sync")
-    assert "exposure-wha" not in started
+    start.assert_not_called()
     match_exposure_wha(image, image[:9])
-    assert "exposure-wha" in started
+    start.assert_called()

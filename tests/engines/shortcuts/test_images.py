@@ -32,7 +32,7 @@ def assert_takes_a_shortcut(image, reference, nodata=None, reference_mask=None, 
     st.sampled_from([1, 3, 256]),
     layouts,
     st.sampled_from([1, 1, 0.5, 0.3]),
-    st.sampled_from([None, "u1", "i2", "u8", "f2", "f4", ">f8"]),
+    st.sampled_from([None, "u1", "i2", "u4", "f4", "f8"]),
     st.sampled_from(["array", "masked", "counted"]),
     st.sampled_from([None, 7]),
 )
@@ -46,11 +46,23 @@ def test_bytes(channels, width, levels, layout, strength, dtype, form, nodata):
     assert_takes_a_shortcut(image, reference, nodata, mask, strength=strength, dtype=dtype)
 
 
-@pytest.mark.parametrize(("source", "target"), [("u1", "u2"), ("u2", "u1"), ("u2", "u2")])
-@pytest.mark.parametrize("top", [200, 65535])
-def test_16_bits(rng, source, target, top):
-    image = rng.integers(0, np.iinfo(source).max, (300, 220, 2), source, endpoint=True)
-    assert_takes_a_shortcut(image, rng.integers(0, top, (250, 400, 2)).astype(target))
+@settings(max_examples=150)
+@given(
+    st.sampled_from(["u1", "i1", "u2", "i2"]),
+    st.sampled_from(["u1", "i1", "u2", "i2"]),
+    st.sampled_from([(1, 1), (40, 33), (300, 220)]),
+    layouts,
+    st.data(),
+)
+def test_any_part_of_a_range(source, target, shape, layout, data):
+    rng = np.random.default_rng(0)
+
+    def draw_image(dtype, shape):
+        values = st.integers(np.iinfo(dtype).min, np.iinfo(dtype).max)
+        low, high = sorted([data.draw(values), data.draw(values)])
+        return rng.integers(low, high, (*shape, 2), dtype, endpoint=True)
+
+    assert_takes_a_shortcut(layout(draw_image(source, shape)), draw_image(target, (25, 40)))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
