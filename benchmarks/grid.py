@@ -127,9 +127,7 @@ def main() -> None:
     arguments = parser.parse_args()
     pair = find_pairs(arguments.pairs)[0]
     photos = [read_rgb(pair.dark), read_rgb(pair.bright)]
-    print(
-        f"Scene {pair.name}, {INSTRUCTION_SET} kernels. Ratios are scikit-image's time over ours."
-    )
+    print(f"Scene {pair.name}, {INSTRUCTION_SET} kernels. Ratios are their time over ours.")
     tables = {
         "grid": partial(grid, photos, arguments.figures),
         "sizes": partial(sizes, photos, arguments.figures),

@@ -31,9 +31,9 @@ Result = TypeVar("Result")
 _LEAST_WORK_FOR_A_THREAD = 1 << 17
 # A frame with more is shared among the threads itself, so that only one takes memory at a time.
 _MOST_WORK_FOR_A_THREAD = 1 << 21
-# Frames that a thread takes between two reports of progress. With more, more of their histograms
-# wait in memory. With fewer, threads are started more often.
-_FRAMES_PER_ROUND = 8
+# The work that a thread takes between two reports of progress. With more, the histograms of more
+# frames wait in memory. With less, threads are started more often.
+_WORK_PER_ROUND = _MOST_WORK_FOR_A_THREAD
 
 
 def average(stack: Pixels, kind: Kind) -> ImageHistograms:
@@ -207,7 +207,8 @@ def _map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result
     if not _LEAST_WORK_FOR_A_THREAD <= frame_work <= _MOST_WORK_FOR_A_THREAD:
         yield from map(work, frames)
         return
-    round_size = _FRAMES_PER_ROUND * blocks.threads_for(frame_work * stack.n_frames)
+    n_threads = blocks.threads_for(frame_work * stack.n_frames)
+    round_size = n_threads * (_WORK_PER_ROUND // frame_work)
     for start in frames[::round_size]:
         in_round = frames[start : start + round_size]
         yield from blocks.map_each(work, in_round, frame_work * len(in_round))

@@ -17,6 +17,8 @@ from .blocks import MAX_KERNEL_BLOCK, MAX_KERNEL_CHANNELS
 #: The dtypes of the pixels that they take.
 DTYPES = frozenset(np.dtype(code) for code in ("u1", "i1", "u2", "i2"))
 _INT64 = np.dtype(np.int64)
+# Room for up to so many levels is too little memory to be worth the time of giving it back.
+_MOST_SPARE_ROOM = 1 << 14
 
 
 class PackedHistograms(NamedTuple):
@@ -66,6 +68,10 @@ def count_levels(pixels: Array, mask: Array | None) -> PackedHistograms:
     cumulative_counts = np.empty(room, _INT64)
     ends = np.empty(n_channels, _INT64)
     _c.count_levels(pixels, mask, levels, cumulative_counts, ends, dtype.kind)
+    if room > _MOST_SPARE_ROOM:
+        # Shrinking in place gives the rest of the memory back without a copy.
+        levels.resize(ends.item(-1), refcheck=False)
+        cumulative_counts.resize(ends.item(-1), refcheck=False)
     return PackedHistograms(levels, cumulative_counts, ends)
 
 

@@ -25,9 +25,9 @@ def memory_of(argument):
     return ctypes.string_at(start, stop - start if argument.size else 0)
 
 
-def encode(argument, before):
+def encode(argument, before, after):
     if before is not None:
-        after, offset = memory_of(argument), argument.ctypes.data - byte_bounds(argument)[0]
+        offset = argument.ctypes.data - byte_bounds(argument)[0]
         layout = argument.nbytes, argument.itemsize, argument.ndim, *argument.shape
         head = integers(ord("a"), *layout, *argument.strides, offset, after != before, len(before))
         return head + before + (after if after != before else b"")
@@ -39,6 +39,11 @@ def encode(argument, before):
     return struct.pack("<qqd", ord("N" if argument is None else "x"), 0, 0)
 
 
+def is_overwritten_by(later_arguments, argument):
+    arrays = [x for x in later_arguments if isinstance(x, np.ndarray)]
+    return isinstance(argument, np.ndarray) and any(np.shares_memory(argument, x) for x in arrays)
+
+
 def recorded(name, kernel, file, seen):
     def call(*arguments):
         flat = [x for item in arguments for x in (item if isinstance(item, tuple) else [item])]
@@ -46,7 +51,12 @@ def recorded(name, kernel, file, seen):
         result = kernel(*arguments)
         file.write(name.encode().ljust(32, b"\0"))
         file.write(integers(result if isinstance(result, int) else 0, len(flat)))
-        file.writelines(map(encode, flat, before))
+        # The replay gives each array its own memory, so an input that holds the output stays.
+        after = [
+            before[i] if is_overwritten_by(flat[i + 1 :], x) else memory_of(x)
+            for i, x in enumerate(flat)
+        ]
+        file.writelines(map(encode, flat, before, after))
         seen.add(name)
         return result
 

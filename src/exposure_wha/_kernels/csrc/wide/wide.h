@@ -92,8 +92,9 @@ int find_ranks(const Index *index, const void *levels, const void *values, int n
 /* order.c, for floats of a channel that stays in cache. Their "order" is a list of their positions
  * from dark to bright, and then those of the samples that are not counted. */
 
-/* More bits allow more pixels, and leave fewer bits to tell doubles apart. */
-#define POSITION_BITS 20
+/* Beyond 2^this pixels, a radix partition is as quick and takes less memory. With fewer, planning
+ * it would weigh more. */
+#define POSITION_BITS 19
 /* Marks the last position of each level in an order. */
 #define ENDS_LEVEL 0x80000000u
 
