@@ -1,6 +1,7 @@
 """Judges from a few pixels how many levels a channel of floats has."""
 
-from math import isqrt
+from functools import lru_cache
+from math import isqrt, prod
 
 import numpy as np
 
@@ -16,17 +17,14 @@ _SAMPLES_PER_ROOT = 5
 def seems_to_have_levels(pixels: Array, mask: Array | None, fewest: int) -> bool:
     """Tell whether the finite samples in the mask seem to have so many levels or more."""
     size = _SAMPLES_PER_ROOT * isqrt(fewest)
-    _, repeats = np.unique(draw_sample(pixels, mask, size), return_counts=True)
-    return _estimate_unseen_levels(repeats) >= fewest
+    sample = draw_sample(pixels, mask, size)
+    sample.sort()
+    return _estimate_unseen_levels(sample) >= fewest
 
 
 def draw_sample(pixels: Array, mask: Array | None, size: int) -> Array:
     """Return up to `size` finite values from all over the image, in native byte order."""
-    # Fractions of the way through the image, with 32 bits after the point.
-    fractions = np.arange(size, dtype=np.uint64) * np.uint64(_GOLDEN_STEP)
-    fractions &= np.uint64(2**32 - 1)
-    flat_positions = (fractions * np.uint64(pixels.size)) >> np.uint64(32)
-    positions = np.unravel_index(flat_positions.astype(np.intp), pixels.shape)
+    positions = _spread_positions(pixels.shape, size)
     values = pixels[positions]
     if mask is not None:
         values = values[mask[positions]]
@@ -34,8 +32,24 @@ def draw_sample(pixels: Array, mask: Array | None, size: int) -> Array:
     return finite.astype(f"f{pixels.itemsize}", copy=False)
 
 
-def _estimate_unseen_levels(repeats: Array) -> float:
-    """Return Chao's estimate of the levels that a sample missed, given how often it saw each."""
-    seen_once = int(np.count_nonzero(repeats == 1))
-    seen_twice = int(np.count_nonzero(repeats == 2))
+@lru_cache(maxsize=4)  # Calls in a loop have the same few shapes.
+def _spread_positions(shape: tuple[int, ...], size: int) -> tuple[Array, ...]:
+    # Fractions of the way through the image, with 32 bits after the point.
+    fractions = np.arange(size, dtype=np.uint64) * np.uint64(_GOLDEN_STEP)
+    fractions &= np.uint64(2**32 - 1)
+    flat_positions = (fractions * np.uint64(prod(shape))) >> np.uint64(32)
+    return np.unravel_index(flat_positions.astype(np.intp), shape)
+
+
+def _estimate_unseen_levels(ascending: Array) -> float:
+    """Return Chao's estimate of the levels that a sorted sample missed."""
+    # A level that is seen n times has n - 1 values that equal their next, and so on.
+    repeats, triples, quadruples = (
+        int(np.count_nonzero(ascending[gap:] == ascending[:-gap])) for gap in (1, 2, 3)
+    )
+    n_levels = ascending.size - repeats
+    seen_at_least_twice = repeats - triples
+    seen_at_least_thrice = triples - quadruples
+    seen_once = n_levels - seen_at_least_twice
+    seen_twice = seen_at_least_twice - seen_at_least_thrice
     return seen_once**2 / (2 * seen_twice + 2)

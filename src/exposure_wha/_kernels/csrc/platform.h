@@ -27,6 +27,12 @@
 #define PREFETCH(address) ((void)(address))
 #endif
 
+#if defined(__GNUC__)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#else
+#define UNLIKELY(condition) (condition)
+#endif
+
 /* The address may lie beyond the array, where C allows no pointer arithmetic. */
 #define PREFETCH_BY(address, bytes) PREFETCH((const void *)((uintptr_t)(address) + (bytes)))
 /* Processors stop their own prefetching at the end of each page, so the loops ask for memory this

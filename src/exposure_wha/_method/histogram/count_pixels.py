@@ -180,6 +180,10 @@ def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | N
     """Return one channel's histogram, or None if the kernel declines, as for many levels."""
     most_levels = min(pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL, _MOST_HASHED_LEVELS)
     work = _WORK_PER_HASHED_SAMPLE * pixels.size
+    if pixels.dtype.isnative and work < blocks.ONE_BLOCK:
+        distinct = kernels.count_distinct(pixels, mask, most_levels)
+        return None if distinct is None else ChannelHistogram.from_counts(*distinct)
+
     if pixels.dtype.isnative:
         all_blocks = blocks.split_for_kernels(pixels, work)
     else:
@@ -194,10 +198,10 @@ def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | N
     blocks.for_each(hash_block, all_blocks, work)
     all_values = []
     all_counts = []
-    for distinct in found:
-        if distinct is None:
+    for in_block in found:
+        if in_block is None:
             return None
-        values, counts = distinct
+        values, counts = in_block
         all_values.append(values)
         all_counts.append(counts)
     return ChannelHistogram.from_counts(np.concatenate(all_values), np.concatenate(all_counts))

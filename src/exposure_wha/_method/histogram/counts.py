@@ -31,14 +31,14 @@ class ChannelHistogram(NamedTuple):
             values = values[is_finite]
             counts = counts[is_finite]
 
-        order = np.argsort(values, kind="stable")
+        order = values.argsort(kind="stable")
         values = values[order]
         if is_float:
             clear_sign_of_zeros(values)
 
         is_last_of_level = np.ones(values.size, bool)
         is_last_of_level[:-1] = values[:-1] != values[1:]
-        return cls(values[is_last_of_level], np.cumsum(counts[order])[is_last_of_level])
+        return cls(values[is_last_of_level], counts[order].cumsum()[is_last_of_level])
 
     @property
     def total(self) -> int:

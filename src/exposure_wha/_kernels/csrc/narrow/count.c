@@ -34,19 +34,21 @@ INLINE void count_bytes(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
         tables[0][in[i * step]] += !mask || mask[i * mask_step];
 }
 
-/* Counts `n` 16-bit codes that lie `step` bytes apart, where the mask is true or NULL. It reads two
+/* Counts `n` 16-bit codes that lie `step` bytes apart, where the mask is true or NULL. It reads four
  * distant places at once, so that a run of equal codes does not stall. */
 INLINE void count_words(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
                         ptrdiff_t mask_step, ptrdiff_t n, uint32_t *counts, unsigned low_bits)
 {
-    const ptrdiff_t half = n / 2;
-    for (ptrdiff_t i = 0; i < half; i++) {
-        counts[load_code(in + i * step, 2) & low_bits] += !mask || mask[i * mask_step];
-        counts[load_code(in + (half + i) * step, 2) & low_bits] +=
-            !mask || mask[(half + i) * mask_step];
+    const ptrdiff_t quarter = n / 4;
+    for (ptrdiff_t i = 0; i < quarter; i++) {
+        UNROLLED
+        for (int j = 0; j < 4; j++) {
+            const ptrdiff_t at = j * quarter + i;
+            counts[load_code(in + at * step, 2) & low_bits] += !mask || mask[at * mask_step];
+        }
     }
-    if (n % 2)
-        counts[load_code(in + (n - 1) * step, 2) & low_bits] += !mask || mask[(n - 1) * mask_step];
+    for (ptrdiff_t i = 4 * quarter; i < n; i++)
+        counts[load_code(in + i * step, 2) & low_bits] += !mask || mask[i * mask_step];
 }
 
 /* Counts two bytes per increment, from two distant places at once, and returns the bytes done.

@@ -22,7 +22,8 @@
  * long enough. With fewer, the test weighs more. */
 #define LONG_RUN 32
 
-/* One entry of the hash table. It is empty while its count is 0. */
+/* One entry of the hash table. It is empty while its bits are 0. The first is kept for the value
+ * with those bits, which hashes to it. */
 typedef struct {
     uint64_t bits;
     uint64_t count;
@@ -31,7 +32,7 @@ typedef struct {
 typedef struct {
     Slot *slots;
     int bits; /* It has 2^bits slots. */
-    ptrdiff_t used;
+    ptrdiff_t used; /* without the first */
 } Table;
 
 /* Adds to a value's count, by linear probing. */
@@ -39,8 +40,8 @@ INLINE void add_count(Table *table, uint64_t bits, uint64_t count, int itemsize)
 {
     Slot *slots = table->slots;
     size_t at = hash(bits, itemsize, table->bits);
-    while (slots[at].bits != bits || !slots[at].count) {
-        if (!slots[at].count) {
+    while (UNLIKELY(slots[at].bits != bits)) {
+        if (at && !slots[at].bits) {
             slots[at].bits = bits;
             table->used++;
             break;
@@ -66,19 +67,20 @@ static int grow_if_crowded(Table *table, int itemsize)
 }
 
 /* Counts `n` values that lie `step` bytes apart, where the mask is true or NULL, and returns how
- * many that were. It reads two distant places at once, so that a run of equal values does not
+ * many that were. It reads four distant places at once, so that a run of equal values does not
  * stall. */
 INLINE ptrdiff_t count_segment(Table *table, const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
                                ptrdiff_t mask_step, ptrdiff_t n, int itemsize)
 {
     Table local = *table; /* No write to a slot can change a copy. */
-    const ptrdiff_t half = mask ? 0 : n / 2;
-    ptrdiff_t n_counted = 2 * half;
-    for (ptrdiff_t i = 0; i < half; i++) {
-        add_count(&local, load_bits(in + i * step, itemsize), 1, itemsize);
-        add_count(&local, load_bits(in + (half + i) * step, itemsize), 1, itemsize);
+    const ptrdiff_t quarter = mask ? 0 : n / 4;
+    ptrdiff_t n_counted = 4 * quarter;
+    for (ptrdiff_t i = 0; i < quarter; i++) {
+        UNROLLED
+        for (int j = 0; j < 4; j++)
+            add_count(&local, load_bits(in + (j * quarter + i) * step, itemsize), 1, itemsize);
     }
-    for (ptrdiff_t i = 2 * half; i < n; i++)
+    for (ptrdiff_t i = 4 * quarter; i < n; i++)
         if (!mask || mask[i * mask_step]) {
             add_count(&local, load_bits(in + i * step, itemsize), 1, itemsize);
             n_counted++;
@@ -107,8 +109,9 @@ INLINE int fill_table(Table *table, const Walk *walk, ptrdiff_t most, int itemsi
             const uint8_t *mask = row.other ? row.other + i * mask_step : NULL;
             const ptrdiff_t n = smaller(walk->shape[0] - i, SEGMENT);
             const uint8_t *pixels = row.pixels + i * step;
-            n_counted += count_segment(table, pixels, step, mask, mask_step, n, itemsize);
-            if (table->used > most || is_hopeless(n_counted, table->used, most) ||
+            n_counted += mask ? count_segment(table, pixels, step, mask, mask_step, n, itemsize)
+                              : count_segment(table, pixels, step, NULL, 0, n, itemsize);
+            if (table->used >= most || is_hopeless(n_counted, table->used, most) ||
                 !grow_if_crowded(table, itemsize))
                 return 0;
         }
@@ -124,15 +127,16 @@ ptrdiff_t count_distinct(const Walk *walk, Distinct found)
     Table table = {calloc((size_t)1 << FIRST_SLOT_BITS, sizeof(Slot)), FIRST_SLOT_BITS, 0};
     const int is_counted = table.slots && (itemsize == 4 ? fill_table(&table, walk, found.room, 4)
                                                          : fill_table(&table, walk, found.room, 8));
+    const ptrdiff_t n_distinct = is_counted ? table.used + (table.slots[0].count != 0) : -1;
     ptrdiff_t n = 0;
     /* What an empty slot writes, the next overwrites. */
-    for (const Slot *slot = table.slots; is_counted && n < table.used; slot++) {
+    for (const Slot *slot = table.slots; n < n_distinct; slot++) {
         set_bits(found.values, n, itemsize, slot->bits);
         found.counts[n] = (int64_t)slot->count;
         n += slot->count != 0;
     }
     free(table.slots);
-    return is_counted ? n : -1;
+    return n_distinct;
 }
 
 /* Does collapse_runs for the values from `start` to `stop`, with few branches: each value

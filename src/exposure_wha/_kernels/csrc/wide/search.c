@@ -271,7 +271,7 @@ INLINE int find_by_hash(Index index, const void *levels, const void *values, int
         const uint64_t bits = bits_at(values, i, size);
         const uint32_t level = index.entries[hash(bits, size, index.entry_bits)];
         ranks[i] = level + 1;
-        if (bits_at(levels, level, size) != bits) {
+        if (UNLIKELY(bits_at(levels, level, size) != bits)) {
             set_bits(&missed, n_missed, size, bits);
             places[n_missed++] = (uint32_t)i;
         }
