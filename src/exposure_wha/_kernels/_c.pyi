@@ -126,11 +126,46 @@ def evaluate_curve(
 ) -> int: ...
 
 # csrc/bindings/bind_luminance.c
+def find_extremes(rgb: Array, mask: Array | None, extremes: Array, kind: str, /) -> int: ...
+def measure_luminance(rgb: Array, mask: Array | None, out: Array, kind: str, /) -> int:
+    """Return how many pixels the mask chose."""
+
 def count_luminance(
-    rgb: Array, mask: Array | None, counts: Array, weights: Sequence[int], /
+    rgb: Array, mask: Array | None, counters: Array, carries: Array, kind: str, first_code: int, /
+) -> int:
+    """Return how many entries of `carries` were written."""
+
+def size_up_counters(tables: Array, total: Array, start: int, stop: int, /) -> int:
+    """Return how many of the codes from `start` to `stop` have pixels."""
+
+def list_luminance_levels(
+    tables: Array,
+    carries: Array,
+    levels: Array,
+    cumulative_counts: Array,
+    start: int,
+    stop: int,
+    first_code: int,
+    pixels_before: int,
+    /,
 ) -> int: ...
-def recolour_bytes(
-    rgb: Array, table: Array, out: Array, weights: Sequence[int], gamut: Range, strength: float, /
+def index_luminance_codes(levels: Array, groups: Array, first_code: int, /) -> int:
+    """Return whether each level is one of the groups' codes."""
+
+def search_luminance_codes(
+    groups: Array, values: Array, luminance: Array, out: Array, missed: Array, first_code: int, /
+) -> int:
+    """Return how many entries of `missed` were written."""
+
+def recolour(
+    rgb: Array,
+    new_luminance: Array,
+    rule: Array,
+    out: Array,
+    kind: str,
+    result_kind: str,
+    by_code: bool,
+    /,
 ) -> int: ...
 
 # csrc/bindings/bind_lut3d.c

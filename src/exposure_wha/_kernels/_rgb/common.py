@@ -21,3 +21,7 @@ def takes_rgb(rgb: Array, out: Array) -> bool:
 def for_each_rgb_block(work: Callable[[Block], None], rgb: Array) -> None:
     cost = _COST_PER_RGB_SAMPLE * rgb.size
     for_each(work, split_for_kernels(rgb, cost), cost)
+
+
+def mask_of(block: Block, mask: Array | None) -> Array | None:
+    return None if mask is None else mask[block]

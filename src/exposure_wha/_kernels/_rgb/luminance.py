@@ -1,31 +1,105 @@
-"""The kernels of `luminance_only`."""
+"""The kernels of `luminance_only`. A mask has the pixels' shape, and its first channel is read.
 
-from collections.abc import Sequence
+The luminance of 8- or 16-bit RGB is a whole number of 256ths of a level. That is its "code".
+In a flat array, the pixels of a block are in the order in which they lie in memory.
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
-from ..._types import Array, Range
-from .. import _c
-from ..blocks import Block
-from .common import for_each_rgb_block
+from ..._types import Array
+from .. import _c, blocks
+from ..changing import require_unchanged
+from .common import for_each_rgb_block, mask_of
+from .luminance_index import CodeIndex
+from .luminance_table import count_in_tables, is_worth_a_table
+
+# Callers reach these through this module too.
+__all__ = ["CodeIndex", "count_in_tables", "is_worth_a_table"]
+
+#: The kernels read and write samples of these types. Others are converted, block by block.
+DTYPES = frozenset(np.dtype(name) for name in ("u1", "u2", "i2", "f4", "f8"))
+
+# The samples that are converted at a time. Fewer cost more calls, and more leave the cache.
+_CONVERTED_SAMPLES = 3 << 15
 
 
-def recolour_bytes(
-    rgb: Array,
-    weights: Sequence[int],
-    tables: Sequence[Array],
-    gamut: Range,
-    strength: float,
-    out: Array,
-) -> None:
-    """Match the luminance of 8-bit RGB.
+def readable(rgb: Array, luminance_dtype: np.dtype) -> Array:
+    """Return the pixels as they are if the kernels can read them, or else as these floats."""
+    if rgb.dtype in DTYPES:
+        return rgb
+    with np.errstate(all="ignore"):
+        return rgb.astype(luminance_dtype)
 
-    The two `tables` have an entry for each of the 65,536 weighted sums: the luminance that it
-    becomes, and the gain of the pixel's distance from grey.
+
+def find_extremes(
+    rgb: Array, mask: Array | None, luminance_dtype: np.dtype, n_extremes: int
+) -> tuple[Array, Array]:
+    """Return the least of the pixels' least channels, and the greatest of their greatest.
+
+    Each thread gives `n_extremes` of both, among the chosen pixels whose channels are all finite.
+    Where those are too few, the rest are infinite.
     """
-    table = np.stack(tables, axis=1)
 
-    def recolour_block(block: Block) -> None:
-        _c.recolour_bytes(rgb[block], table, out[block], weights, gamut, strength)
+    def search_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
+        extremes = np.empty((2, n_extremes))
+        extremes[0] = np.inf
+        extremes[1] = -np.inf
+        for block in thread_blocks:
+            pixels = readable(rgb[block], luminance_dtype)
+            _c.find_extremes(pixels, mask_of(block, mask), extremes, pixels.dtype.kind)
+        return extremes
+
+    by_thread = blocks.share_among_threads(search_blocks, _split(rgb), rgb.size)
+    lowest, highest = np.concatenate(by_thread, axis=1)
+    return lowest, highest
+
+
+def measure_image(rgb: Array, mask: Array | None, luminance_dtype: np.dtype) -> Array:
+    """Return the luminance of the chosen pixels, flat."""
+    all_blocks = _split(rgb)
+    if mask is None:
+        sizes = [rgb[block].size // 3 for block in all_blocks]
+    else:
+        sizes = [int(np.count_nonzero(mask[block][..., 0])) for block in all_blocks]
+    starts = [0, *accumulate(sizes)]
+    luminance = np.empty(starts[-1], luminance_dtype)
+
+    def measure_block(i: int) -> None:
+        block = all_blocks[i]
+        pixels = readable(rgb[block], luminance_dtype)
+        measure(pixels, mask_of(block, mask), luminance[starts[i] : starts[i + 1]])
+
+    blocks.for_each(measure_block, range(len(all_blocks)), rgb.size)
+    return luminance
+
+
+def measure(rgb: Array, mask: Array | None, out: Array) -> None:
+    """Fill a flat array with the luminance of the chosen pixels of a readable block."""
+    n_chosen = _c.measure_luminance(rgb, mask, out, rgb.dtype.kind)
+    require_unchanged(n_chosen == out.size)
+
+
+def recolour(rgb: Array, new_luminance: Array, rule: Array, out: Array) -> None:
+    """Write the pixels of a readable block with their new luminance, which is flat.
+
+    `rule` has the numbers of a `Recolouring` of csrc/rgb/luminance.h.
+    """
+    _c.recolour(rgb, new_luminance, rule, out, rgb.dtype.kind, out.dtype.kind, False)
+
+
+def recolour_by_code(rgb: Array, table: Array, rule: Array, out: Array) -> None:
+    """Recolour a whole 8-bit image, given the new luminance for each of the 65,536 codes."""
+
+    def recolour_block(block: blocks.Block) -> None:
+        _c.recolour(rgb[block], table, rule, out[block], rgb.dtype.kind, out.dtype.kind, True)
 
     for_each_rgb_block(recolour_block, rgb)
+
+
+def _split(rgb: Array) -> list[blocks.Block]:
+    if rgb.dtype in DTYPES:
+        return blocks.split_for_kernels(rgb, rgb.size)
+    return blocks.split(rgb, _CONVERTED_SAMPLES)

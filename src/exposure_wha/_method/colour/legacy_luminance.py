@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._pixels.dtypes import FLOAT64, clip_range, gamut_of
+from ..._pixels.dtypes import clip_range, gamut_of
 from ..._types import Array, Range
 from ..curves.curve import Curve
 from ..transform import Transform
 from .luminance import Luminance
+from .recolouring import Damping
 
 # Pixels darker than the brightest level divided by this share one gain, as their colour is noise.
 _TOE_DIVISOR = 32
+
+# No luminance lies above this black, so each is raised to the floor.
+_ALWAYS_ONE = Damping(black=np.inf, floor=1, pad=0)
 
 
 class LegacyLuminance(Luminance):
@@ -34,23 +38,17 @@ class LegacyLuminance(Luminance):
     def luminance_limits(self) -> Range:
         return clip_range(self.reference_dtype)
 
-    def chroma_gain(self, old_luminance: Array, new_luminance: Array) -> Array:
-        """Return the plain ratio of the luminances. The darkest pixels take that of the toe."""
+    def dampings(self) -> tuple[Damping, Damping]:
+        """Give the plain ratio of the luminances. The darkest pixels take that of the toe."""
         (curve,) = self.curves
         levels = curve.levels
         toe = int(levels.searchsorted(levels[-1] / _TOE_DIVISOR))
         toe = min(toe, levels.size - 1)
         if levels[toe] <= 0:
-            return np.ones_like(new_luminance)
-        after = np.maximum(new_luminance, curve.values[toe])
-        before = np.maximum(old_luminance, float(levels[toe]), dtype=FLOAT64)
-        return np.asarray(after / before)
+            return _ALWAYS_ONE, _ALWAYS_ONE
+        before = Damping(black=0, floor=float(levels[toe]), pad=0)
+        after = Damping(black=0, floor=float(curve.values[toe]), pad=0)
+        return before, after
 
-    def channel_limits(
-        self, gamut: Range, dtype: np.dtype, least: Array, most: Array
-    ) -> tuple[Array | float, Array | float]:
-        """Return the gamut. Between floats, a pixel that lies beyond it may stay there."""
-        if dtype.kind == "f" and self.reference_dtype.kind == "f":
-            low, high = gamut
-            return np.minimum(least, low), np.maximum(most, high)
-        return gamut
+    def widens_gamut(self, dtype: np.dtype) -> bool:
+        return dtype.kind == "f" and self.reference_dtype.kind == "f"

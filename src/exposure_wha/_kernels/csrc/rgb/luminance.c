@@ -1,109 +1,147 @@
-/* Counts and matches the luminance of 8-bit RGB, as _method/colour/luminance.py does. */
-#include "luminance.h"
+/* Gives RGB pixels their new luminance. The steps are those of _method/colour/recolouring.py, in
+ * the same order, each as a loop that vectorises well. */
+#include <math.h>
 
-/* Writes the luminance of `n` pixels, in 256ths of a level. */
-INLINE void weigh(const uint8_t *rgb, ptrdiff_t n, const uint16_t *weights, uint16_t *codes)
-{
-    const uint16_t red = weights[0], green = weights[1], blue = weights[2];
-    for (ptrdiff_t i = 0; i < n; i++)
-        codes[i] = (uint16_t)(rgb[3 * i] * red + rgb[3 * i + 1] * green + rgb[3 * i + 2] * blue);
-}
+#include "luminance_planes.h"
 
+/* 1.5 * 2^52. A sum with it has no fraction, and its last bits are the rounded number, even if
+ * that is negative. */
+#define SIGNED_ROUNDER 6755399441055744.0
+
+/* Each channel of a pixel becomes gain * channel + offset. */
 typedef struct {
-    const uint16_t *weights;
-    int64_t *counts;
-} Counter;
-
-/* Counts the luminances of a segment. It reads four distant places at once, as an increment must
- * wait for the last at the same address. */
-INLINE void count_segment(const Counter *counter, const uint8_t *rgb, const uint8_t *mask,
-                          ptrdiff_t n)
-{
-    const ptrdiff_t quarter = mask ? 0 : n / 4;
-    int64_t *counts = counter->counts;
-    uint16_t codes[RGB_SEGMENT], changes = 0;
-    weigh(rgb, n, counter->weights, codes);
-    for (ptrdiff_t i = 0; i < n; i++)
-        changes |= codes[i] ^ codes[0];
-    if (!changes && !mask) { /* A clipped sky, say. */
-        counts[codes[0]] += n;
-        return;
-    }
-    for (ptrdiff_t i = 0; i < quarter; i++)
-        for (int j = 0; j < 4; j++)
-            counts[codes[i + j * quarter]]++;
-    for (ptrdiff_t i = 4 * quarter; i < n; i++)
-        counts[codes[i]] += !mask || mask[i];
-}
-
-COMPILE_FOR_EACH_INSTRUCTION_SET(count_segment)
-
-/* Adds the luminances of the pixels that the mask chooses to 65,536 `counts`. */
-void count_luminance(const Walk *walk, const uint16_t *weights, int64_t *counts)
-{
-    const Counter counter = {weights, counts};
-    read_segments(walk, COPY_IN_USE(count_segment), &counter);
-}
-
-/* Returns the lesser of the two. As in numpy's fmin, a limit that is NaN is none. */
-INLINE double limited(double gain, double limit) { return limit < gain ? limit : gain; }
-
-/* Gives each pixel its new luminance, and scales its distance from grey as far as the gamut allows.
- * The method's steps come in the same order, each as a loop that vectorises well. */
-INLINE void recolour_sized(const Recolouring *job, const uint8_t *rgb, uint8_t *out, ptrdiff_t n,
-                           int result_size, int blended)
-{
-    const Recolouring local = *job; /* No write to `out` can change a copy. */
-    /* In 256ths: the luminance, and how far the greatest and least channels lie from it. */
-    uint16_t codes[RGB_SEGMENT], above[RGB_SEGMENT], below[RGB_SEGMENT];
-    int32_t planes[3][RGB_SEGMENT];
     double gains[RGB_SEGMENT], offsets[RGB_SEGMENT];
-    Brightness found[RGB_SEGMENT];
-    weigh(rgb, n, local.weights, codes);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const uint8_t red = rgb[3 * i], green = rgb[3 * i + 1], blue = rgb[3 * i + 2];
-        const uint8_t lesser = red < green ? red : green, greater = red > green ? red : green;
-        above[i] = (uint16_t)(256 * (greater > blue ? greater : blue) - codes[i]);
-        below[i] = (uint16_t)(codes[i] - 256 * (lesser < blue ? lesser : blue));
-        planes[0][i] = red;
-        planes[1][i] = green;
-        planes[2][i] = blue;
-    }
+} Lines;
+
+/* A job, and how far it has got. */
+typedef struct {
+    const RecolourJob *job;
+    ptrdiff_t *pixels_done;
+} Progress;
+
+INLINE double damped(double luminance, Damping damping)
+{
+    return greatest_of(luminance - damping.black, damping.floor) + damping.pad;
+}
+
+/* Writes the entry of each 8-bit pixel's code. */
+INLINE void look_up_by_code(const double *table, const uint8_t *rgb, ptrdiff_t n, double *entries)
+{
+    uint16_t codes[RGB_SEGMENT];
     for (ptrdiff_t i = 0; i < n; i++)
-        memcpy(found + i, local.table + codes[i], sizeof(Brightness));
+        codes[i] = (uint16_t)code_at(SAMPLE_U8, rgb, i);
+    for (ptrdiff_t i = 0; i < n; i++)
+        entries[i] = table[codes[i]];
+}
+
+/* Finds each pixel's chroma gain, lowered until none of its channels leaves the gamut, and the
+ * offset that then gives it its new luminance. */
+INLINE void find_lines(Recolouring rule, const Planes *planes, const double *new_luminance,
+                       ptrdiff_t n, Lines *lines)
+{
     for (ptrdiff_t i = 0; i < n; i++) {
-        const double mapped = found[i].mapped;
-        double gain = limited(found[i].gain, (local.high - mapped) / (above[i] / 256.0));
-        gain = limited(gain, (mapped - local.low) / (below[i] / 256.0));
-        gain = gain > 0 ? gain : 0;
-        const double offset = mapped - gain * (codes[i] / 256.0);
-        gains[i] = blended ? 1 + local.strength * (gain - 1) : gain;
-        offsets[i] = blended ? local.strength * offset : offset;
+        const double red = planes->channels[0][i];
+        const double green = planes->channels[1][i];
+        const double blue = planes->channels[2][i];
+        const double old = planes->luminance[i], new = new_luminance[i];
+        const double above = fabs(greatest_of(greatest_of(red, green), blue) - old);
+        const double below = fabs(old - least_of(least_of(red, green), blue));
+        const double before = damped(old, rule.before);
+        const double ratio = damped(new, rule.after) / before;
+
+        /* As numpy's fmin does, least_of passes over a NaN, if that is its first argument. */
+        double gain = least_of(before > 0 ? ratio : 1, INFINITY);
+        gain = least_of((rule.gamut_high - new) / above, gain);
+        gain = least_of((new - rule.gamut_low) / below, gain);
+        gain = greatest_of(gain, 0);
+        lines->gains[i] = gain;
+        lines->offsets[i] = new - gain * old;
     }
+    for (ptrdiff_t i = 0; i < n && rule.strength != 1; i++) {
+        lines->gains[i] = 1 + rule.strength * (lines->gains[i] - 1);
+        lines->offsets[i] = rule.strength * lines->offsets[i];
+    }
+}
+
+/* Returns a channel's result, within the rule's limits. A NaN stays. */
+INLINE double result_at(Recolouring rule, const Planes *planes, const Lines *lines, int c,
+                        ptrdiff_t i)
+{
+    const double result = planes->channels[c][i] * lines->gains[i] + lines->offsets[i];
+    return least_of(rule.result_high, greatest_of(rule.result_low, result));
+}
+
+/* Writes the results as integers of one or two bytes, rounded with ties to even. */
+INLINE void write_integers(int itemsize, Recolouring rule, const Planes *planes,
+                           const Lines *lines, ptrdiff_t n, uint8_t *out)
+{
+    int32_t rounded[3][RGB_SEGMENT];
     for (ptrdiff_t i = 0; i < n; i++) {
         UNROLLED
-        for (int c = 0; c < 3; c++)
-            planes[c][i] = rounded_code(planes[c][i] * gains[i] + offsets[i], result_size);
+        for (int c = 0; c < 3; c++) {
+            const double shifted = result_at(rule, planes, lines, c, i) + SIGNED_ROUNDER;
+            uint64_t bits;
+            memcpy(&bits, &shifted, 8);
+            rounded[c][i] = (int32_t)(uint32_t)bits;
+        }
     }
     for (ptrdiff_t i = 0; i < n; i++)
         for (int c = 0; c < 3; c++)
-            store_code(out, 3 * i + c, result_size, planes[c][i]);
+            store_code(out, 3 * i + c, itemsize, rounded[c][i]);
 }
 
-INLINE void recolour_segment(const Recolouring *job, const uint8_t *rgb, uint8_t *out, ptrdiff_t n)
+/* Writes the results as floats. A pixel with a NaN or an infinity in any channel stays as it is. */
+INLINE void write_floats(int itemsize, Recolouring rule, const Planes *planes, const Lines *lines,
+                         ptrdiff_t n, uint8_t *out)
 {
-    if (job->result_size == 2)
-        recolour_sized(job, rgb, out, n, 2, job->strength != 1);
-    else if (job->strength != 1)
-        recolour_sized(job, rgb, out, n, 1, 1);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const int is_missing = !is_finite(planes->luminance[i]);
+        UNROLLED
+        for (int c = 0; c < 3; c++) {
+            /* The method's offset of 0 turns -0.0 into 0.0. */
+            const double kept = planes->channels[c][i] + 0.0;
+            const double result = result_at(rule, planes, lines, c, i);
+            const double wide = is_missing ? kept : result;
+            const float narrow = (float)wide;
+            if (itemsize == 4)
+                memcpy(out + 4 * (3 * i + c), &narrow, 4);
+            else
+                memcpy(out + 8 * (3 * i + c), &wide, 8);
+        }
+    }
+}
+
+INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8_t *out,
+                             ptrdiff_t n)
+{
+    const RecolourJob job = *progress->job; /* No write to `out` can change a copy. */
+    Planes planes;
+    Lines lines;
+    double looked_up[RGB_SEGMENT];
+    const double *new_luminance = looked_up;
+    if (job.by_code)
+        look_up_by_code(job.new_luminance, rgb, n, looked_up);
     else
-        recolour_sized(job, rgb, out, n, 1, 0);
+        new_luminance = job.new_luminance + *progress->pixels_done;
+    *progress->pixels_done += n;
+
+    WITH_CONSTANT_TYPE(read_planes, job.type, rgb, n, &planes)
+    find_lines(job.rule, &planes, new_luminance, n, &lines);
+    switch (job.result_type) {
+    case SAMPLE_U8: write_integers(1, job.rule, &planes, &lines, n, out); break;
+    case SAMPLE_U16:
+    case SAMPLE_I16: write_integers(2, job.rule, &planes, &lines, n, out); break;
+    case SAMPLE_F32: write_floats(4, job.rule, &planes, &lines, n, out); break;
+    case SAMPLE_F64: write_floats(8, job.rule, &planes, &lines, n, out); break;
+    }
 }
 
 COMPILE_FOR_EACH_INSTRUCTION_SET(recolour_segment)
 
-/* Writes the pixels, with their luminance matched, to the walk's other array. */
-void recolour_bytes(const Walk *walk, const Recolouring *job)
+/* Writes the pixels, with their new luminance, to the walk's other array. */
+void recolour(const Walk *walk, const RecolourJob *job)
 {
-    map_segments(walk, COPY_IN_USE(recolour_segment), job);
+    ptrdiff_t pixels_done = 0;
+    const Progress progress = {job, &pixels_done};
+    map_segments(walk, COPY_IN_USE(recolour_segment), &progress);
 }

@@ -1,26 +1,123 @@
-/* Counts and matches the luminance of RGB. */
+/* Counts and matches the luminance of RGB.
+ *
+ *   luminance_planes.h  reads a segment's channels and their luminance, in each sample type
+ *   luminance_count.c   counts, as _method/colour/luminance_counts.py does
+ *   luminance_index.c   finds the luminance of 16-bit pixels among a curve's levels
+ *   luminance.c         recolours, as _method/colour/recolouring.py does
+ *
+ * The luminance of 8- or 16-bit RGB is a whole number of 256ths of a level. That is its "code". */
 #ifndef EXPOSURE_WHA_LUMINANCE_H
 #define EXPOSURE_WHA_LUMINANCE_H
 
 #include "rgb.h"
 
-/* The weights of the channels sum to 256, so the luminance of bytes has 16 bits. */
-void count_luminance(const Walk *walk, const uint16_t *weights, int64_t *counts);
+#define CODES_PER_LEVEL 256
 
-/* What one luminance becomes, and the gain of its distance from grey if the gamut has room. */
-typedef struct {
-    double mapped, gain;
-} Brightness;
+typedef enum { SAMPLE_U8, SAMPLE_U16, SAMPLE_I16, SAMPLE_F32, SAMPLE_F64 } SampleType;
 
-/* The arguments of recolour_bytes. Sizes are in bytes. */
+INLINE int is_float(SampleType type) { return type >= SAMPLE_F32; }
+
+/* luminance_count.c. Each Walk's other array is a mask, if it has one. */
+
+/* As N_EXTREMES in luminance_counts.py. */
+#define N_EXTREMES 8
+
+/* The least of the pixels' least channels, and the greatest of their greatest, outermost first.
+ * Places that are still free hold infinity, with the sign that any sample beats. */
 typedef struct {
-    const Brightness *table; /* for each luminance, in 256ths of a level */
-    uint16_t weights[3];
-    double low, high; /* the gamut */
+    double lowest[N_EXTREMES], highest[N_EXTREMES];
+} Extremes;
+
+/* A counter of one byte that would overflow starts again at 1, and so "carries" this many. */
+#define CARRY 255
+
+/* A counter for each code from `first_code` on. For 8-bit pixels they have 32 bits. For 16-bit
+ * pixels, whose codes are 256 times as many, they have 8, and each carry is listed. */
+typedef struct {
+    void *counters;
+    uint32_t n_counters;
+    int32_t first_code;
+    uint32_t *carries; /* the indices of the counters that carried */
+    ptrdiff_t n_carries, max_carries;
+} CodeTable;
+
+/* The same run of counters in the tables of several threads. */
+typedef struct {
+    const uint8_t *counters;
+    int counter_size;
+    ptrdiff_t n_tables, table_stride; /* in bytes */
+    ptrdiff_t start, stop;
+} CounterRun;
+
+/* Where list_luminance_levels writes, and what it needs besides the counters. */
+typedef struct {
+    float *levels;
+    uint32_t *cumulative;
+    ptrdiff_t max_levels;
+    int32_t first_code;
+    const uint32_t *carries; /* those of the run, ascending */
+    ptrdiff_t n_carries;
+    uint32_t pixels_before;
+} Listing;
+
+void find_extremes(const Walk *walk, SampleType type, Extremes *extremes);
+ptrdiff_t measure_luminance(const Walk *walk, SampleType type, void *luminance, ptrdiff_t room);
+void count_luminance(const Walk *walk, SampleType type, CodeTable *table);
+ptrdiff_t size_up_counters(const CounterRun *run, uint32_t *sum);
+void list_luminance_levels(const CounterRun *run, const Listing *listing);
+
+/* luminance_index.c */
+
+#define CODES_PER_GROUP 32
+
+/* Consecutive codes: a bit for each that is a level, and the number of levels below them all. */
+typedef struct {
+    uint32_t is_level, levels_below;
+} CodeGroup;
+
+/* Which codes are a curve's levels. The last group has none, and stands for all codes outside. */
+typedef struct {
+    CodeGroup *groups;
+    uint32_t n_groups;
+    int32_t first_code;
+} CodeIndex;
+
+/* A search for `n` luminances among a curve's levels. */
+typedef struct {
+    const float *luminance;
+    ptrdiff_t n;
+    const double *values; /* one for each level */
+    uint32_t n_levels;
+    double *out;      /* for each luminance that is a level, its value */
+    uint32_t *missed; /* the positions of the others */
+} CodeSearch;
+
+int index_luminance_codes(const float *levels, ptrdiff_t n_levels, const CodeIndex *index);
+ptrdiff_t search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
+
+/* luminance.c */
+
+/* As the classes of these names in recolouring.py. */
+typedef struct {
+    double black, floor, pad;
+} Damping;
+
+typedef struct {
+    Damping before, after;
+    double gamut_low, gamut_high;
+    double result_low, result_high;
     double strength;
-    int result_size;
 } Recolouring;
 
-void recolour_bytes(const Walk *walk, const Recolouring *job);
+/* The arguments of recolour. */
+typedef struct {
+    Recolouring rule;
+    SampleType type, result_type;
+    /* For each pixel in the Walk's order, or `by_code` for each of the codes of 8-bit RGB. */
+    const double *new_luminance;
+    int by_code;
+} RecolourJob;
+
+void recolour(const Walk *walk, const RecolourJob *job);
 
 #endif

@@ -1,0 +1,128 @@
+"""Counts the luminance of 8- or 16-bit RGB in tables that have a counter for each code.
+
+Each thread has a table. 16-bit pixels have up to 2**24 codes, so their counters have one byte. One
+that would overflow starts again at 1, and its index is added to a list of "carries".
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from .. import _c, blocks
+from .common import mask_of
+
+# The pixels that a carry stands for, as CARRY in csrc/rgb/luminance.h.
+_PIXELS_PER_CARRY = 255
+
+# With more codes than this for each pixel, sorting the pixels is quicker than going through a
+# table, and takes less memory.
+_MAX_CODES_PER_PIXEL = 8
+# Threads share the counting only while their tables together take no more than a float32 for each
+# pixel, as a sort would. That is in bytes.
+_MAX_TABLE_BYTES_PER_PIXEL = 4
+# Tables may always take so many bytes together, which is about what a block of numpy arithmetic
+# does. Small images would otherwise have too few threads.
+_FREE_TABLE_BYTES = 1 << 21
+# The counters that a thread lists at a time. With more, threads share the levels less evenly, and
+# fewer cost more calls.
+_CODES_PER_RUN = 1 << 18
+
+
+class _Run(NamedTuple):
+    """Consecutive counters, whose levels one thread lists."""
+
+    start: int
+    stop: int
+    carries: Array
+    n_levels: int
+    n_pixels: int
+
+
+def is_worth_a_table(codes: range, n_pixels: int) -> bool:
+    """Tell whether a table of these codes is the quick way to count so many pixels."""
+    return len(codes) <= _MAX_CODES_PER_PIXEL * n_pixels
+
+
+def count_in_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, Array]:
+    """Return the float32 levels of the luminance, and their uint32 cumulative counts.
+
+    There are under 2**32 pixels. `codes` holds those of all chosen ones, and for 8 bits all 65,536.
+    """
+    tables, carries = _fill_tables(rgb, mask, codes)
+    runs = _cut_into_runs(tables, carries)
+    first_levels = [0, *accumulate(run.n_levels for run in runs)]
+    pixels_before = [0, *accumulate(run.n_pixels for run in runs)]
+    levels = np.empty(first_levels[-1], np.float32)
+    cumulative_counts = np.empty(levels.size, np.uint32)
+
+    def list_levels(i: int) -> None:
+        run = runs[i]
+        own = slice(first_levels[i], first_levels[i + 1])
+        _c.list_luminance_levels(
+            tables,
+            run.carries,
+            levels[own],
+            cumulative_counts[own],
+            run.start,
+            run.stop,
+            codes.start,
+            pixels_before[i],
+        )
+
+    blocks.for_each(list_levels, range(len(runs)), tables.size)
+    return levels, cumulative_counts
+
+
+def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, Array]:
+    """Return the counters, of shape (threads, codes), and all their carries in ascending order."""
+    n_pixels = rgb.size // 3
+    if rgb.itemsize == 1:
+        counter_dtype = np.dtype(np.uint32)
+        max_carries = 0
+    else:
+        counter_dtype = np.dtype(np.uint8)
+        max_carries = n_pixels // _PIXELS_PER_CARRY
+
+    allowed_bytes = max(_MAX_TABLE_BYTES_PER_PIXEL * n_pixels, _FREE_TABLE_BYTES)
+    max_tables = allowed_bytes // (len(codes) * counter_dtype.itemsize)
+    # `ONE_BLOCK` is the work for two threads.
+    work = min(rgb.size, max_tables * blocks.ONE_BLOCK // 2)
+    tables = np.zeros((blocks.threads_for(work), len(codes)), counter_dtype)
+    free_tables = list(tables)
+
+    def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
+        counters = free_tables.pop()
+        carries = np.empty(max_carries, np.uint32)
+        n_carries = 0
+        for block in thread_blocks:
+            room = carries[n_carries:]
+            n_carries += _c.count_luminance(
+                rgb[block], mask_of(block, mask), counters, room, rgb.dtype.kind, codes.start
+            )
+        return carries[:n_carries]
+
+    all_blocks = blocks.split_for_kernels(rgb, work)
+    carries = np.concatenate(blocks.share_among_threads(count_blocks, all_blocks, work))
+    carries.sort()
+    return tables, carries
+
+
+def _cut_into_runs(tables: Array, carries: Array) -> list[_Run]:
+    """Return the runs of counters in ascending order, with what each holds."""
+    n_codes = tables.shape[1]
+    runs = []
+
+    def size_up(start: int) -> None:
+        stop = min(start + _CODES_PER_RUN, n_codes)
+        total = np.empty(1, np.uint32)
+        n_levels = _c.size_up_counters(tables, total, start, stop)
+        first_carry, end_carry = carries.searchsorted(np.array([start, stop], np.uint32))
+        own_carries = carries[first_carry:end_carry]
+        n_pixels = total.item() + _PIXELS_PER_CARRY * own_carries.size
+        runs.append(_Run(start, stop, own_carries, n_levels, n_pixels))
+
+    blocks.for_each(size_up, range(0, n_codes, _CODES_PER_RUN), tables.size)
+    return sorted(runs, key=lambda run: run.start)

@@ -1,0 +1,98 @@
+/* Reads a segment of packed RGB, which need not be aligned. Each loop vectorises well. */
+#ifndef EXPOSURE_WHA_LUMINANCE_PLANES_H
+#define EXPOSURE_WHA_LUMINANCE_PLANES_H
+
+#include "luminance.h"
+
+/* As REC_709_IN_256THS in _pixels/luma.py. */
+#define RED_WEIGHT 54
+#define GREEN_WEIGHT 183
+#define BLUE_WEIGHT 19
+
+/* Calls an INLINE function with the type as a constant first argument. */
+#define WITH_CONSTANT_TYPE(function, type, ...)                                            \
+    switch (type) {                                                                        \
+    case SAMPLE_U8: function(SAMPLE_U8, __VA_ARGS__); break;                               \
+    case SAMPLE_U16: function(SAMPLE_U16, __VA_ARGS__); break;                             \
+    case SAMPLE_I16: function(SAMPLE_I16, __VA_ARGS__); break;                             \
+    case SAMPLE_F32: function(SAMPLE_F32, __VA_ARGS__); break;                             \
+    case SAMPLE_F64: function(SAMPLE_F64, __VA_ARGS__); break;                             \
+    }
+
+/* The channels of a segment, and its luminance. */
+typedef struct {
+    double channels[3][RGB_SEGMENT];
+    double luminance[RGB_SEGMENT];
+} Planes;
+
+INLINE int32_t integer_at(SampleType type, const uint8_t *samples, ptrdiff_t i)
+{
+    int16_t signed_word;
+    if (type == SAMPLE_U8)
+        return samples[i];
+    if (type == SAMPLE_U16)
+        return (int32_t)load_code(samples + 2 * i, 2);
+    memcpy(&signed_word, samples + 2 * i, 2);
+    return signed_word;
+}
+
+INLINE double float_at(SampleType type, const uint8_t *samples, ptrdiff_t i)
+{
+    float narrow;
+    double wide;
+    if (type == SAMPLE_F32) {
+        memcpy(&narrow, samples + 4 * i, 4);
+        return narrow;
+    }
+    memcpy(&wide, samples + 8 * i, 8);
+    return wide;
+}
+
+/* Returns the code of pixel `i`, which is of an integer type. */
+INLINE int32_t code_at(SampleType type, const uint8_t *rgb, ptrdiff_t i)
+{
+    return RED_WEIGHT * integer_at(type, rgb, 3 * i) +
+           GREEN_WEIGHT * integer_at(type, rgb, 3 * i + 1) +
+           BLUE_WEIGHT * integer_at(type, rgb, 3 * i + 2);
+}
+
+INLINE double weigh(double red, double green, double blue)
+{
+    return red * (RED_WEIGHT / 256.0) + green * (GREEN_WEIGHT / 256.0) +
+           blue * (BLUE_WEIGHT / 256.0);
+}
+
+/* Returns the luminance of pixel `i`, which is of a float type. */
+INLINE double luminance_at(SampleType type, const uint8_t *rgb, ptrdiff_t i)
+{
+    return weigh(float_at(type, rgb, 3 * i), float_at(type, rgb, 3 * i + 1),
+                 float_at(type, rgb, 3 * i + 2));
+}
+
+INLINE int is_finite(double value) { return value - value == 0; }
+
+INLINE double least_of(double a, double b) { return a < b ? a : b; }
+INLINE double greatest_of(double a, double b) { return a > b ? a : b; }
+
+/* Fills the planes from `n` pixels. The luminance of float32 is rounded to float32. */
+INLINE void read_planes(SampleType type, const uint8_t *rgb, ptrdiff_t n, Planes *planes)
+{
+    int32_t integers[3][RGB_SEGMENT];
+    for (ptrdiff_t i = 0; i < n && !is_float(type); i++) {
+        UNROLLED
+        for (int c = 0; c < 3; c++)
+            integers[c][i] = integer_at(type, rgb, 3 * i + c);
+    }
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double pixel[3];
+        UNROLLED
+        for (int c = 0; c < 3; c++) {
+            pixel[c] = is_float(type) ? float_at(type, rgb, 3 * i + c) : integers[c][i];
+            planes->channels[c][i] = pixel[c];
+        }
+        const double luminance = weigh(pixel[0], pixel[1], pixel[2]);
+        planes->luminance[i] = type == SAMPLE_F32 ? (float)luminance : luminance;
+    }
+}
+
+#endif
