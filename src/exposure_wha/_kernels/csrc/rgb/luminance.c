@@ -27,11 +27,12 @@ INLINE double damped(double luminance, Damping damping)
 /* Writes the entry of each 8-bit pixel's code. */
 INLINE void look_up_by_code(const double *table, const uint8_t *rgb, ptrdiff_t n, double *entries)
 {
-    uint16_t codes[RGB_SEGMENT];
+    int32_t codes[RGB_SEGMENT];
+    /* Otherwise compilers load the codes as vectors, and take longer to pull them out again. */
+    const volatile int32_t *one_by_one = codes;
+    find_codes(SAMPLE_U8, rgb, n, codes);
     for (ptrdiff_t i = 0; i < n; i++)
-        codes[i] = (uint16_t)code_at(SAMPLE_U8, rgb, i);
-    for (ptrdiff_t i = 0; i < n; i++)
-        entries[i] = table[codes[i]];
+        entries[i] = table[one_by_one[i]];
 }
 
 /* Finds each pixel's chroma gain, lowered until none of its channels leaves the gamut, and the
@@ -125,6 +126,15 @@ INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8
         new_luminance = job.new_luminance + *progress->pixels_done;
     *progress->pixels_done += n;
 
+#if HAS_X86_VECTORS
+    if (instruction_set >= AVX2 && !is_float(job.type) && !is_float(job.result_type)) {
+        const ptrdiff_t done = recolour_avx2(&job, rgb, new_luminance, n, out);
+        rgb += done * pixel_size(job.type);
+        out += done * pixel_size(job.result_type);
+        new_luminance += done;
+        n -= done;
+    }
+#endif
     WITH_CONSTANT_TYPE(read_planes, job.type, rgb, n, &planes)
     find_lines(job.rule, &planes, new_luminance, n, &lines);
     switch (job.result_type) {

@@ -125,13 +125,16 @@ INLINE void measure_typed(SampleType type, const MeasureJob *job, const uint8_t 
 {
     float narrow[RGB_SEGMENT];
     double wide[RGB_SEGMENT];
+    int32_t codes[RGB_SEGMENT];
+    if (!is_float(type))
+        find_codes(type, rgb, n, codes);
     for (ptrdiff_t i = 0; i < n; i++)
         if (type == SAMPLE_F64)
             wide[i] = luminance_at(type, rgb, i);
         else if (type == SAMPLE_F32)
             narrow[i] = (float)luminance_at(type, rgb, i);
         else
-            narrow[i] = (float)code_at(type, rgb, i) / CODES_PER_LEVEL;
+            narrow[i] = (float)codes[i] / CODES_PER_LEVEL;
     if (type == SAMPLE_F64)
         append_chosen(job, wide, sizeof(double), mask, n);
     else
@@ -167,9 +170,8 @@ typedef struct {
 INLINE void count_narrow_codes(uint32_t *counters, const uint8_t *rgb, const uint8_t *mask,
                                ptrdiff_t n)
 {
-    uint16_t codes[RGB_SEGMENT], changes = 0;
-    for (ptrdiff_t i = 0; i < n; i++)
-        codes[i] = (uint16_t)code_at(SAMPLE_U8, rgb, i);
+    int32_t codes[RGB_SEGMENT], changes = 0;
+    find_codes(SAMPLE_U8, rgb, n, codes);
     n = keep_chosen(codes, sizeof *codes, mask, n);
     for (ptrdiff_t i = 0; i < n; i++)
         changes |= codes[i] ^ codes[0];
@@ -201,13 +203,17 @@ INLINE void count_wide_codes(SampleType type, CodeTable *table, const uint8_t *r
 {
     const uint32_t first_code = (uint32_t)table->first_code, last = table->n_counters - 1;
     uint8_t *counters = table->counters;
+    int32_t codes[RGB_SEGMENT];
     uint32_t indices[RGB_SEGMENT];
-    for (ptrdiff_t i = 0; i < n; i++)
-        indices[i] = (uint32_t)code_at(type, rgb, i) - first_code;
-    n = keep_chosen(indices, sizeof *indices, mask, n);
+    find_codes(type, rgb, n, codes);
+    n = keep_chosen(codes, sizeof *codes, mask, n);
     /* This reads our own copy, which no other thread changes. */
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const uint32_t index = (uint32_t)codes[i] - first_code;
+        indices[i] = index < last ? index : last;
+    }
     for (ptrdiff_t i = 0; i < n; i++)
-        indices[i] = indices[i] < last ? indices[i] : last;
+        PREFETCH(counters + indices[i]);
     const ptrdiff_t distance = n / PLACES;
     for (ptrdiff_t i = 0; i < distance; i++)
         for (int place = 0; place < PLACES; place++)

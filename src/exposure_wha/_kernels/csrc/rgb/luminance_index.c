@@ -67,21 +67,31 @@ INLINE ptrdiff_t search_with(const CodeIndex *index, const CodeSearch *search,
     const CodeSearch job = *search;
     const CodeGroup *groups = index->groups;
     const uint32_t last_level = job.n_levels - 1;
-    uint32_t offsets[RGB_SEGMENT], ranks[RGB_SEGMENT];
+    uint32_t offsets[RGB_SEGMENT], ranks[RGB_SEGMENT], own_bits[RGB_SEGMENT];
     ptrdiff_t n_missed = 0;
     for (ptrdiff_t start = 0; start < job.n; start += RGB_SEGMENT) {
         const ptrdiff_t n = smaller(job.n - start, RGB_SEGMENT);
+        uint32_t are_all_levels = 1;
         find_offsets(job.luminance + start, n, index->first_code, outside(index), offsets);
+        /* Each slow read has a loop of its own, so that many are under way at once. */
+        for (ptrdiff_t i = 0; i < n; i++)
+            PREFETCH(groups + offsets[i] / CODES_PER_GROUP);
         for (ptrdiff_t i = 0; i < n; i++) {
             const CodeGroup group = groups[offsets[i] / CODES_PER_GROUP];
-            const uint32_t bit = 1u << offsets[i] % CODES_PER_GROUP;
-            ranks[i] = group.levels_below + count_bits(group.is_level & (bit - 1), available);
-            job.missed[n_missed] = (uint32_t)(start + i);
-            n_missed += !(group.is_level & bit);
+            const uint32_t place = offsets[i] % CODES_PER_GROUP;
+            const uint32_t lower_bits = group.is_level & ((1u << place) - 1);
+            const uint32_t rank = group.levels_below + count_bits(lower_bits, available);
+            ranks[i] = rank < last_level ? rank : last_level;
+            own_bits[i] = group.is_level >> place & 1;
+            are_all_levels &= own_bits[i];
+            PREFETCH(job.values + ranks[i]);
         }
-        /* In a loop of its own, many of these slow reads are under way at once. */
         for (ptrdiff_t i = 0; i < n; i++)
-            job.out[start + i] = job.values[ranks[i] < last_level ? ranks[i] : last_level];
+            job.out[start + i] = job.values[ranks[i]];
+        for (ptrdiff_t i = 0; i < n && !are_all_levels; i++) {
+            job.missed[n_missed] = (uint32_t)(start + i);
+            n_missed += !own_bits[i];
+        }
     }
     return n_missed;
 }

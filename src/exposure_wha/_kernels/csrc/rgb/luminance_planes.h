@@ -19,11 +19,31 @@
     case SAMPLE_F64: function(SAMPLE_F64, __VA_ARGS__); break;                             \
     }
 
+/* The same for a type that is not a float. */
+#define WITH_CONSTANT_INTEGER_TYPE(function, type, ...)                                    \
+    switch (type) {                                                                        \
+    case SAMPLE_U8: function(SAMPLE_U8, __VA_ARGS__); break;                               \
+    case SAMPLE_U16: function(SAMPLE_U16, __VA_ARGS__); break;                             \
+    default: function(SAMPLE_I16, __VA_ARGS__); break;                                     \
+    }
+
 /* The channels of a segment, and its luminance. */
 typedef struct {
     double channels[3][RGB_SEGMENT];
     double luminance[RGB_SEGMENT];
 } Planes;
+
+/* simd/luminance_avx2.c. Each takes up to RGB_SEGMENT pixels of an integer type, does as many as
+ * fill whole vectors, and returns how many that was. The results too have an integer type. */
+ptrdiff_t find_codes_avx2(SampleType type, const uint8_t *rgb, ptrdiff_t n, int32_t *codes);
+ptrdiff_t recolour_avx2(const RecolourJob *job, const uint8_t *rgb, const double *new_luminance,
+                        ptrdiff_t n, uint8_t *out);
+
+/* Returns the bytes of a packed pixel. */
+INLINE ptrdiff_t pixel_size(SampleType type)
+{
+    return 3 * (type == SAMPLE_U8 ? 1 : type == SAMPLE_F32 ? 4 : type == SAMPLE_F64 ? 8 : 2);
+}
 
 INLINE int32_t integer_at(SampleType type, const uint8_t *samples, ptrdiff_t i)
 {
@@ -48,12 +68,18 @@ INLINE double float_at(SampleType type, const uint8_t *samples, ptrdiff_t i)
     return wide;
 }
 
-/* Returns the code of pixel `i`, which is of an integer type. */
-INLINE int32_t code_at(SampleType type, const uint8_t *rgb, ptrdiff_t i)
+/* Writes the codes of `n` pixels of an integer type. */
+INLINE void find_codes(SampleType type, const uint8_t *rgb, ptrdiff_t n, int32_t *codes)
 {
-    return RED_WEIGHT * integer_at(type, rgb, 3 * i) +
-           GREEN_WEIGHT * integer_at(type, rgb, 3 * i + 1) +
-           BLUE_WEIGHT * integer_at(type, rgb, 3 * i + 2);
+    ptrdiff_t i = 0;
+#if HAS_X86_VECTORS
+    if (instruction_set >= AVX2)
+        i = find_codes_avx2(type, rgb, n, codes);
+#endif
+    for (; i < n; i++)
+        codes[i] = RED_WEIGHT * integer_at(type, rgb, 3 * i) +
+                   GREEN_WEIGHT * integer_at(type, rgb, 3 * i + 1) +
+                   BLUE_WEIGHT * integer_at(type, rgb, 3 * i + 2);
 }
 
 INLINE double weigh(double red, double green, double blue)
