@@ -13,10 +13,9 @@ typedef struct {
     double gains[RGB_SEGMENT], offsets[RGB_SEGMENT];
 } Lines;
 
-/* A job, and how far it has got. */
+/* A job whose new luminance starts at the next segment's, unless it is by code. */
 typedef struct {
-    const RecolourJob *job;
-    ptrdiff_t *pixels_done;
+    RecolourJob *rest;
 } Progress;
 
 INLINE double damped(double luminance, Damping damping)
@@ -112,29 +111,22 @@ INLINE void write_floats(int itemsize, Recolouring rule, const Planes *planes, c
     }
 }
 
-INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8_t *out,
-                             ptrdiff_t n)
+/* Moves a job on by `n` pixels. */
+INLINE void advance(RecolourJob *job, ptrdiff_t n)
 {
-    const RecolourJob job = *progress->job; /* No write to `out` can change a copy. */
+    if (!job->by_code)
+        job->new_luminance += n;
+}
+
+/* The job is a copy, which no write to `out` can change. */
+INLINE void recolour_pixels(RecolourJob job, const uint8_t *rgb, uint8_t *out, ptrdiff_t n)
+{
     Planes planes;
     Lines lines;
     double looked_up[RGB_SEGMENT];
-    const double *new_luminance = looked_up;
+    const double *new_luminance = job.by_code ? looked_up : job.new_luminance;
     if (job.by_code)
         look_up_by_code(job.new_luminance, rgb, n, looked_up);
-    else
-        new_luminance = job.new_luminance + *progress->pixels_done;
-    *progress->pixels_done += n;
-
-#if HAS_X86_VECTORS
-    if (instruction_set >= AVX2 && !is_float(job.type) && !is_float(job.result_type)) {
-        const ptrdiff_t done = recolour_avx2(&job, rgb, new_luminance, n, out);
-        rgb += done * pixel_size(job.type);
-        out += done * pixel_size(job.result_type);
-        new_luminance += done;
-        n -= done;
-    }
-#endif
     WITH_CONSTANT_TYPE(read_planes, job.type, rgb, n, &planes)
     find_lines(job.rule, &planes, new_luminance, n, &lines);
     switch (job.result_type) {
@@ -146,12 +138,29 @@ INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8
     }
 }
 
+INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8_t *out,
+                             ptrdiff_t n)
+{
+    RecolourJob *job = progress->rest;
+#if HAS_X86_VECTORS
+    if (instruction_set >= AVX2 && !is_float(job->type) && !is_float(job->result_type)) {
+        const ptrdiff_t done = recolour_avx2(*job, rgb, n, out);
+        advance(job, done);
+        rgb += done * pixel_size(job->type);
+        out += done * pixel_size(job->result_type);
+        n -= done;
+    }
+#endif
+    recolour_pixels(*job, rgb, out, n);
+    advance(job, n);
+}
+
 COMPILE_FOR_EACH_INSTRUCTION_SET(recolour_segment)
 
 /* Writes the pixels, with their new luminance, to the walk's other array. */
 void recolour(const Walk *walk, const RecolourJob *job)
 {
-    ptrdiff_t pixels_done = 0;
-    const Progress progress = {job, &pixels_done};
+    RecolourJob rest = *job;
+    const Progress progress = {&rest};
     map_segments(walk, COPY_IN_USE(recolour_segment), &progress);
 }

@@ -36,8 +36,7 @@ typedef struct {
 /* simd/luminance_avx2.c. Each takes up to RGB_SEGMENT pixels of an integer type, does as many as
  * fill whole vectors, and returns how many that was. The results too have an integer type. */
 ptrdiff_t find_codes_avx2(SampleType type, const uint8_t *rgb, ptrdiff_t n, int32_t *codes);
-ptrdiff_t recolour_avx2(const RecolourJob *job, const uint8_t *rgb, const double *new_luminance,
-                        ptrdiff_t n, uint8_t *out);
+ptrdiff_t recolour_avx2(RecolourJob job, const uint8_t *rgb, ptrdiff_t n, uint8_t *out);
 
 /* Returns the bytes of a packed pixel. */
 INLINE ptrdiff_t pixel_size(SampleType type)

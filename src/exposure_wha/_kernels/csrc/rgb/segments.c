@@ -43,11 +43,14 @@ static const uint8_t *pack(const Operand *operand, const uint8_t *pixels, ptrdif
 static void unpack(const Operand *operand, uint8_t *pixels, ptrdiff_t n, const uint8_t *buffer)
 {
     const int size = operand->itemsize;
-    if (is_packed(operand, 3))
+    if (is_packed(operand, 3)) {
+        for (ptrdiff_t i = 0; i < n * operand->strides[0]; i += CACHE_LINE)
+            PREFETCH_AHEAD(pixels + i);
         memcpy(pixels, buffer, (size_t)(n * operand->strides[0]));
-    else
-        copy_pixels(pixels, operand->strides[0], operand->channel_stride, buffer, 3 * size, size, n,
-                    size);
+        return;
+    }
+    copy_pixels(pixels, operand->strides[0], operand->channel_stride, buffer, 3 * size, size, n,
+                size);
 }
 
 /* Calls `map` on every segment, and writes its results to the walk's other array. They pass

@@ -9,13 +9,19 @@
 /* A shuffle gives 0 for this index. */
 #define NONE (-128)
 
-/* A segment as floats, which hold all of these exactly. */
+/* A segment. Floats hold all of these exactly. */
 typedef struct {
     float channels[3][RGB_SEGMENT];
     float luminance[RGB_SEGMENT];
     /* How far the greatest channel lies above the luminance, and the least below. */
     float above[RGB_SEGMENT], below[RGB_SEGMENT];
+    int32_t codes[RGB_SEGMENT];
 } Pixels;
+
+/* What becomes of a segment's pixels, as in recolouring.py. */
+typedef struct {
+    double new_luminance[RGB_SEGMENT], chroma_gain[RGB_SEGMENT];
+} Response;
 
 /* Returns a vector of 16 bytes from each of two addresses. */
 TARGET_AVX2 INLINE __m256i load_halves(const uint8_t *low, const uint8_t *high)
@@ -96,10 +102,11 @@ TARGET_AVX2 ptrdiff_t find_codes_avx2(SampleType type, const uint8_t *rgb, ptrdi
 
 TARGET_AVX2 INLINE void read_pixels(SampleType type, const uint8_t *rgb, ptrdiff_t n, Pixels *pixels)
 {
+    const __m256 level_per_code = _mm256_set1_ps(1.0f / CODES_PER_LEVEL);
     for (ptrdiff_t i = 0; i < n; i += 8) {
         const uint8_t *eight = rgb + i * pixel_size(type);
-        const __m256 codes = _mm256_cvtepi32_ps(load_codes(type, eight));
-        const __m256 luminance = _mm256_mul_ps(codes, _mm256_set1_ps(1.0f / CODES_PER_LEVEL));
+        const __m256i codes = load_codes(type, eight);
+        const __m256 luminance = _mm256_mul_ps(_mm256_cvtepi32_ps(codes), level_per_code);
         __m256 channels[3];
         UNROLLED
         for (int c = 0; c < 3; c++) {
@@ -108,6 +115,7 @@ TARGET_AVX2 INLINE void read_pixels(SampleType type, const uint8_t *rgb, ptrdiff
         }
         const __m256 greatest = _mm256_max_ps(_mm256_max_ps(channels[0], channels[1]), channels[2]);
         const __m256 least = _mm256_min_ps(_mm256_min_ps(channels[0], channels[1]), channels[2]);
+        _mm256_storeu_si256((__m256i *)(pixels->codes + i), codes);
         _mm256_storeu_ps(pixels->luminance + i, luminance);
         _mm256_storeu_ps(pixels->above + i, _mm256_sub_ps(greatest, luminance));
         _mm256_storeu_ps(pixels->below + i, _mm256_sub_ps(luminance, least));
@@ -127,17 +135,26 @@ TARGET_AVX2 INLINE __m256d damped(__m256d luminance, Damping damping)
     return _mm256_add_pd(floored, _mm256_set1_pd(damping.pad));
 }
 
-/* Writes each pixel's chroma gain, as it is where the gamut has room. */
-TARGET_AVX2 INLINE void find_chroma_gains(Recolouring rule, const Pixels *pixels,
-                                          const double *new_luminance, ptrdiff_t n, double *gains)
+/* Returns the table's entries for four codes. That is quicker than the instruction for it. */
+TARGET_AVX2 INLINE __m256d gather(const double *table, const int32_t *codes)
+{
+    return _mm256_setr_pd(table[codes[0]], table[codes[1]], table[codes[2]], table[codes[3]]);
+}
+
+/* Finds the response. Waiting for the table and dividing go on at the same time. */
+TARGET_AVX2 INLINE void respond(const RecolourJob *job, const Pixels *pixels, ptrdiff_t n,
+                                Response *response)
 {
     for (ptrdiff_t i = 0; i < n; i += 4) {
-        const __m256d before = damped(widen(pixels->luminance + i), rule.before);
-        const __m256d after = damped(_mm256_loadu_pd(new_luminance + i), rule.after);
+        const __m256d new = job->by_code ? gather(job->new_luminance, pixels->codes + i)
+                                         : _mm256_loadu_pd(job->new_luminance + i);
+        const __m256d before = damped(widen(pixels->luminance + i), job->rule.before);
+        const __m256d after = damped(new, job->rule.after);
         const __m256d is_positive = _mm256_cmp_pd(before, _mm256_setzero_pd(), _CMP_GT_OQ);
         const __m256d ratio = _mm256_div_pd(after, before);
         const __m256d gain = _mm256_blendv_pd(_mm256_set1_pd(1), ratio, is_positive);
-        _mm256_storeu_pd(gains + i, _mm256_min_pd(gain, _mm256_set1_pd(INFINITY)));
+        _mm256_storeu_pd(response->new_luminance + i, new);
+        _mm256_storeu_pd(response->chroma_gain + i, _mm256_min_pd(gain, _mm256_set1_pd(INFINITY)));
     }
 }
 
@@ -162,7 +179,9 @@ TARGET_AVX2 INLINE void store_pixels(SampleType type, const __m128i *channels, u
     if (type == SAMPLE_U8) {
         const __m128i places = _mm_setr_epi8(0, 4, 8, 1, 5, 9, 2, 6, 10, 3, 7, 11, 0, 0, 0, 0);
         const __m128i bytes = _mm_shuffle_epi8(_mm_packus_epi16(red_green, blue), places);
-        memcpy(out, &bytes, 12);
+        const int32_t last_four = _mm_extract_epi32(bytes, 2);
+        _mm_storel_epi64((__m128i *)out, bytes);
+        memcpy(out + 8, &last_four, 4);
         return;
     }
     /* The first eight samples, and then the last four. */
@@ -180,15 +199,14 @@ TARGET_AVX2 INLINE void store_pixels(SampleType type, const __m128i *channels, u
 }
 
 TARGET_AVX2 INLINE void write_pixels(SampleType type, Recolouring rule, const Pixels *pixels,
-                                     const double *new_luminance, const double *gains, ptrdiff_t n,
-                                     uint8_t *out)
+                                     const Response *response, ptrdiff_t n, uint8_t *out)
 {
     const __m256d one = _mm256_set1_pd(1), strength = _mm256_set1_pd(rule.strength);
     for (ptrdiff_t i = 0; i < n; i += 4) {
-        const __m256d new = _mm256_loadu_pd(new_luminance + i);
+        const __m256d new = _mm256_loadu_pd(response->new_luminance + i);
         const __m256d room_above = _mm256_sub_pd(_mm256_set1_pd(rule.gamut_high), new);
         const __m256d room_below = _mm256_sub_pd(new, _mm256_set1_pd(rule.gamut_low));
-        __m256d gain = _mm256_loadu_pd(gains + i);
+        __m256d gain = _mm256_loadu_pd(response->chroma_gain + i);
         gain = limited(gain, room_above, widen(pixels->above + i));
         gain = limited(gain, room_below, widen(pixels->below + i));
         gain = _mm256_max_pd(gain, _mm256_setzero_pd());
@@ -210,17 +228,15 @@ TARGET_AVX2 INLINE void write_pixels(SampleType type, Recolouring rule, const Pi
     }
 }
 
-TARGET_AVX2 ptrdiff_t recolour_avx2(const RecolourJob *job, const uint8_t *rgb,
-                                    const double *new_luminance, ptrdiff_t n, uint8_t *out)
+TARGET_AVX2 ptrdiff_t recolour_avx2(RecolourJob job, const uint8_t *rgb, ptrdiff_t n, uint8_t *out)
 {
     const ptrdiff_t whole = n / 8 * 8;
-    const Recolouring rule = job->rule;
     Pixels pixels;
-    double gains[RGB_SEGMENT];
-    WITH_CONSTANT_INTEGER_TYPE(read_pixels, job->type, rgb, whole, &pixels)
-    find_chroma_gains(rule, &pixels, new_luminance, whole, gains);
-    WITH_CONSTANT_INTEGER_TYPE(write_pixels, job->result_type, rule, &pixels, new_luminance, gains,
-                               whole, out)
+    Response response;
+    WITH_CONSTANT_INTEGER_TYPE(read_pixels, job.type, rgb, whole, &pixels)
+    respond(&job, &pixels, whole, &response);
+    WITH_CONSTANT_INTEGER_TYPE(write_pixels, job.result_type, job.rule, &pixels, &response, whole,
+                               out)
     return whole;
 }
 #endif
