@@ -135,9 +135,7 @@ def count_luminance(
 ) -> int:
     """Return how many entries of `carries` were written."""
 
-def size_up_counters(tables: Array, total: Array, start: int, stop: int, /) -> int:
-    """Return how many of the codes from `start` to `stop` have pixels."""
-
+def size_up_counters(tables: Array, size: Array, start: int, stop: int, /) -> int: ...
 def list_luminance_levels(
     tables: Array,
     carries: Array,
@@ -149,7 +147,9 @@ def list_luminance_levels(
     pixels_before: int,
     /,
 ) -> int: ...
-def index_luminance_codes(levels: Array, groups: Array, first_code: int, /) -> int:
+def index_luminance_codes(
+    levels: Array, groups: Array, first_code: int, levels_before: int, /
+) -> int:
     """Return whether each level is one of the groups' codes."""
 
 def search_luminance_codes(

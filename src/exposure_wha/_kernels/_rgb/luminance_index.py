@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._types import Array
-from .. import _c
+from .. import _c, blocks
 
 # As in csrc/rgb/luminance.h.
 _CODES_PER_LEVEL = 256
@@ -15,6 +15,12 @@ _CODES_PER_GROUP = 32
 # index, and takes less memory.
 _MAX_CODES_PER_PIXEL = 32
 _MAX_LEVELS_PER_PIXEL = 8
+
+# The groups that a thread fills at a time. With more, threads share the levels less evenly, and
+# fewer cost more calls.
+_GROUPS_PER_RUN = 1 << 13
+# Entering a level takes about as long as so many look-ups. That decides when threads pay.
+_WORK_PER_LEVEL = 4
 
 
 class CodeIndex(NamedTuple):
@@ -38,11 +44,25 @@ class CodeIndex(NamedTuple):
         if n_codes > _MAX_CODES_PER_PIXEL * n_pixels:
             return None
 
-        # One group is for the remainder of the codes, and one for all codes outside.
-        groups = np.zeros((n_codes // _CODES_PER_GROUP + 2, 2), np.uint32)
-        if not _c.index_luminance_codes(np.ascontiguousarray(levels), groups, first_code):
-            return None
-        return cls(groups, first_code)
+        # The last code must be no level, so there is at least one to spare.
+        index = cls(np.zeros((n_codes // _CODES_PER_GROUP + 1, 2), np.uint32), first_code)
+        return index if index._enter(np.ascontiguousarray(levels)) else None
+
+    def _enter(self, levels: Array) -> bool:
+        """Fill the groups, and tell whether each level was one of their codes."""
+        first_groups = np.arange(0, len(self.groups), _GROUPS_PER_RUN)
+        first_codes = self.first_code + _CODES_PER_GROUP * first_groups
+        cuts = levels.searchsorted(first_codes[1:].astype(np.float32) / _CODES_PER_LEVEL)
+        first_levels = [0, *cuts.tolist(), levels.size]
+
+        def enter_run(i: int) -> int:
+            own_levels = levels[first_levels[i] : first_levels[i + 1]]
+            own_groups = self.groups[first_groups[i] :][:_GROUPS_PER_RUN]
+            first_code = first_codes.item(i)
+            return _c.index_luminance_codes(own_levels, own_groups, first_code, first_levels[i])
+
+        work = _WORK_PER_LEVEL * levels.size
+        return all(blocks.map_each(enter_run, range(first_groups.size), work))
 
     def gather(self, values: Array, luminance: Array) -> tuple[Array, Array]:
         """Return the value of each luminance that is a level, and the positions of the others."""

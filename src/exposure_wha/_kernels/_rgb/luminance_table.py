@@ -29,6 +29,10 @@ _FREE_TABLE_BYTES = 1 << 21
 # The counters that a thread lists at a time. With more, threads share the levels less evenly, and
 # fewer cost more calls.
 _CODES_PER_RUN = 1 << 18
+# Summing so many counters takes about as long as one look-up. That decides when threads pay.
+_COUNTERS_PER_LOOK_UP = 8
+# Listing a level takes about as long as so many look-ups.
+_WORK_PER_LEVEL = 4
 
 
 class _Run(NamedTuple):
@@ -72,7 +76,7 @@ def count_in_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array
             pixels_before[i],
         )
 
-    blocks.for_each(list_levels, range(len(runs)), tables.size)
+    blocks.for_each(list_levels, range(len(runs)), _WORK_PER_LEVEL * levels.size)
     return levels, cumulative_counts
 
 
@@ -113,16 +117,16 @@ def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, A
 def _cut_into_runs(tables: Array, carries: Array) -> list[_Run]:
     """Return the runs of counters in ascending order, with what each holds."""
     n_codes = tables.shape[1]
-    runs = []
 
-    def size_up(start: int) -> None:
+    def size_up(start: int) -> _Run:
         stop = min(start + _CODES_PER_RUN, n_codes)
-        total = np.empty(1, np.uint32)
-        n_levels = _c.size_up_counters(tables, total, start, stop)
+        size = np.empty(2, np.uint32)
+        _c.size_up_counters(tables, size, start, stop)
+        n_levels, n_pixels = size.tolist()
         first_carry, end_carry = carries.searchsorted(np.array([start, stop], np.uint32))
         own_carries = carries[first_carry:end_carry]
-        n_pixels = total.item() + _PIXELS_PER_CARRY * own_carries.size
-        runs.append(_Run(start, stop, own_carries, n_levels, n_pixels))
+        n_pixels += _PIXELS_PER_CARRY * own_carries.size
+        return _Run(start, stop, own_carries, n_levels, n_pixels)
 
-    blocks.for_each(size_up, range(0, n_codes, _CODES_PER_RUN), tables.size)
-    return sorted(runs, key=lambda run: run.start)
+    work = tables.size // _COUNTERS_PER_LOOK_UP
+    return blocks.map_each(size_up, range(0, n_codes, _CODES_PER_RUN), work)

@@ -17,14 +17,7 @@ static int find_type(const Py_buffer *view, int kind, SampleType *type)
 /* As plan_walk, for RGB with samples of any size. */
 static int plan_rgb_walk(Walk *walk, const Py_buffer *rgb, const Py_buffer *other)
 {
-    /* The way through an array depends on its strides alone, so each sample's first byte serves. */
-    Py_buffer first_bytes = *rgb;
-    first_bytes.itemsize = 1;
-    first_bytes.len = length(rgb);
-    if (!plan_walk(walk, &first_bytes, other))
-        return 0;
-    walk->pixels.itemsize = (int)rgb->itemsize;
-    return require(walk->channels == 3);
+    return plan_walk_of_any_size(walk, rgb, other) && require(walk->channels == 3);
 }
 
 static PyObject *py_find_extremes(PyObject *module, PyObject *args)
@@ -97,7 +90,7 @@ static PyObject *py_count_luminance(PyObject *module, PyObject *args)
 static int describe_run(CounterRun *run, const Py_buffer *tables)
 {
     if (!require(tables->ndim == 2 && (tables->itemsize == 1 || tables->itemsize == 4) &&
-                 0 <= run->start && run->start <= run->stop && run->stop <= tables->shape[1]))
+                 tables->shape[0] > 0 && 0 <= run->start && run->stop <= tables->shape[1]))
         return 0;
     run->counters = tables->buf;
     run->counter_size = (int)tables->itemsize;
@@ -110,13 +103,12 @@ static PyObject *py_size_up_counters(PyObject *module, PyObject *args)
 {
     Arrays arrays;
     const Py_buffer *tables = &arrays.views[0];
-    const Py_buffer *sum = &arrays.views[1];
+    const Py_buffer *size = &arrays.views[1];
     CounterRun run;
-    Py_ssize_t n_levels = 0;
     if (parse_arguments(args, &arrays, "rw", "nn", &run.start, &run.stop) &&
-        describe_run(&run, tables) && require(is_array_of(sum, 4, 1)))
-        WITHOUT_GIL(n_levels = size_up_counters(&run, sum->buf));
-    return finish_call(&arrays, 0, n_levels);
+        describe_run(&run, tables) && require(is_array_of(size, 4, 2)))
+        WITHOUT_GIL(*(RunSize *)size->buf = size_up_counters(&run));
+    return finish_call(&arrays, 0, 0);
 }
 
 static PyObject *py_list_luminance_levels(PyObject *module, PyObject *args)
@@ -163,12 +155,13 @@ static PyObject *py_index_luminance_codes(PyObject *module, PyObject *args)
     Arrays arrays;
     const Py_buffer *levels = &arrays.views[0];
     const Py_buffer *groups = &arrays.views[1];
-    Py_ssize_t first_code;
+    Py_ssize_t first_code, levels_before;
     CodeIndex index;
     int are_codes = 0;
-    if (parse_arguments(args, &arrays, "rw", "n", &first_code) &&
+    if (parse_arguments(args, &arrays, "rw", "nn", &first_code, &levels_before) &&
         describe_index(&index, groups, first_code) && require(levels->itemsize == 4))
-        WITHOUT_GIL(are_codes = index_luminance_codes(levels->buf, length(levels), &index));
+        WITHOUT_GIL(are_codes = index_luminance_codes(levels->buf, length(levels),
+                                                      (uint32_t)levels_before, &index));
     return finish_call(&arrays, 0, are_codes);
 }
 

@@ -2,6 +2,7 @@
  *
  *   luminance_planes.h  reads a segment's channels and their luminance, in each sample type
  *   luminance_count.c   counts, as _method/colour/luminance_counts.py does
+ *   luminance_levels.c  lists the levels that were counted in tables
  *   luminance_index.c   finds the luminance of 16-bit pixels among a curve's levels
  *   luminance.c         recolours, as _method/colour/recolouring.py does
  *
@@ -41,6 +42,12 @@ typedef struct {
     ptrdiff_t n_carries, max_carries;
 } CodeTable;
 
+void find_extremes(const Walk *walk, SampleType type, Extremes *extremes);
+ptrdiff_t measure_luminance(const Walk *walk, SampleType type, void *luminance, ptrdiff_t room);
+void count_luminance(const Walk *walk, SampleType type, CodeTable *table);
+
+/* luminance_levels.c */
+
 /* The same run of counters in the tables of several threads. */
 typedef struct {
     const uint8_t *counters;
@@ -48,6 +55,11 @@ typedef struct {
     ptrdiff_t n_tables, table_stride; /* in bytes */
     ptrdiff_t start, stop;
 } CounterRun;
+
+/* How many of a run's codes have pixels, and the sum of its counters. */
+typedef struct {
+    uint32_t n_levels, sum;
+} RunSize;
 
 /* Where list_luminance_levels writes, and what it needs besides the counters. */
 typedef struct {
@@ -60,22 +72,20 @@ typedef struct {
     uint32_t pixels_before;
 } Listing;
 
-void find_extremes(const Walk *walk, SampleType type, Extremes *extremes);
-ptrdiff_t measure_luminance(const Walk *walk, SampleType type, void *luminance, ptrdiff_t room);
-void count_luminance(const Walk *walk, SampleType type, CodeTable *table);
-ptrdiff_t size_up_counters(const CounterRun *run, uint32_t *sum);
+RunSize size_up_counters(const CounterRun *run);
 void list_luminance_levels(const CounterRun *run, const Listing *listing);
 
 /* luminance_index.c */
 
 #define CODES_PER_GROUP 32
 
-/* Consecutive codes: a bit for each that is a level, and the number of levels below them all. */
+/* Consecutive codes: a bit for each that is a level. If there is any, `levels_so_far` is the number
+ * of levels in this group and all before it. */
 typedef struct {
-    uint32_t is_level, levels_below;
+    uint32_t is_level, levels_so_far;
 } CodeGroup;
 
-/* Which codes are a curve's levels. The last group has none, and stands for all codes outside. */
+/* Which of the codes from `first_code` on are a curve's levels. */
 typedef struct {
     CodeGroup *groups;
     uint32_t n_groups;
@@ -92,7 +102,8 @@ typedef struct {
     uint32_t *missed; /* the positions of the others */
 } CodeSearch;
 
-int index_luminance_codes(const float *levels, ptrdiff_t n_levels, const CodeIndex *index);
+int index_luminance_codes(const float *levels, ptrdiff_t n_levels, uint32_t levels_before,
+                          const CodeIndex *index);
 ptrdiff_t search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
 
 /* luminance.c */

@@ -4,9 +4,6 @@
 /* Places of a segment that are counted in turn. An increment must wait for the last one at the same
  * address, and neighbours are often equal. More places gain nothing. */
 #define PLACES 4
-/* Counters that are summed over the tables at a time. A piece without pixels is skipped, so larger
- * pieces skip less, and smaller ones spend longer on starting each loop. */
-#define PIECE 256
 
 /* Moves the items that the mask chooses to the front, and returns how many they are. */
 INLINE ptrdiff_t keep_chosen(void *items, size_t size, const uint8_t *mask, ptrdiff_t n)
@@ -239,71 +236,4 @@ void count_luminance(const Walk *walk, SampleType type, CodeTable *table)
 {
     const CountJob job = {type, table};
     read_segments(walk, COPY_IN_USE(count_segment), &job);
-}
-
-/* From the tables to a histogram */
-
-/* Writes the sums over all tables of `n` counters from `start` on. */
-INLINE void sum_tables(const CounterRun *run, ptrdiff_t start, ptrdiff_t n, uint32_t *sums)
-{
-    memset(sums, 0, (size_t)n * sizeof *sums);
-    for (ptrdiff_t table = 0; table < run->n_tables; table++) {
-        const void *counters = run->counters + table * run->table_stride;
-        if (run->counter_size == 1)
-            for (ptrdiff_t i = 0; i < n; i++)
-                sums[i] += ((const uint8_t *)counters)[start + i];
-        else
-            for (ptrdiff_t i = 0; i < n; i++)
-                sums[i] += ((const uint32_t *)counters)[start + i];
-    }
-}
-
-/* Returns how many of the run's codes have pixels, and writes the sum of its counters. */
-ptrdiff_t size_up_counters(const CounterRun *run, uint32_t *sum)
-{
-    uint32_t sums[PIECE], n_levels = 0, total = 0;
-    for (ptrdiff_t start = run->start; start < run->stop; start += PIECE) {
-        const ptrdiff_t n = smaller(run->stop - start, PIECE);
-        sum_tables(run, start, n, sums);
-        for (ptrdiff_t i = 0; i < n; i++) {
-            n_levels += sums[i] != 0;
-            total += sums[i];
-        }
-    }
-    *sum = total;
-    return n_levels;
-}
-
-/* Writes the luminance and the cumulative count of each of the run's codes that has pixels. */
-void list_luminance_levels(const CounterRun *run, const Listing *listing)
-{
-    const Listing job = *listing;
-    uint32_t sums[PIECE], places[PIECE], cumulative = job.pixels_before;
-    ptrdiff_t n_levels = 0, carry = 0;
-    for (ptrdiff_t start = run->start; start < run->stop; start += PIECE) {
-        const ptrdiff_t n = smaller(run->stop - start, PIECE);
-        sum_tables(run, start, n, sums);
-        for (; carry < job.n_carries && (uint32_t)(job.carries[carry] - start) < n; carry++)
-            sums[job.carries[carry] - start] += CARRY;
-
-        uint32_t any = 0;
-        for (ptrdiff_t i = 0; i < n; i++)
-            any |= sums[i];
-        if (!any)
-            continue;
-        ptrdiff_t n_found = 0;
-        for (ptrdiff_t i = 0; i < n; i++) {
-            places[n_found] = (uint32_t)i;
-            n_found += sums[i] != 0;
-        }
-        n_found = smaller(n_found, job.max_levels - n_levels);
-        const int32_t first_code = (int32_t)(job.first_code + start);
-        for (ptrdiff_t i = 0; i < n_found; i++)
-            job.levels[n_levels + i] = (float)(first_code + (int32_t)places[i]) / CODES_PER_LEVEL;
-        for (ptrdiff_t i = 0; i < n_found; i++) {
-            cumulative += sums[places[i]];
-            job.cumulative[n_levels + i] = cumulative;
-        }
-        n_levels += n_found;
-    }
 }
