@@ -12,7 +12,7 @@ import numpy as np
 from ..._types import Array
 from .. import _c, blocks
 from ..changing import require_unchanged
-from .common import for_each_rgb_block, mask_of
+from .common import mask_of
 from .luminance_index import CodeIndex
 from .luminance_table import count_in_tables, is_worth_a_table
 
@@ -24,6 +24,8 @@ DTYPES = frozenset(np.dtype(name) for name in ("u1", "u2", "i2", "f4", "f8"))
 
 # The samples that are converted at a time. Fewer cost more calls, and more leave the cache.
 _CONVERTED_SAMPLES = 3 << 15
+# Recolouring an 8-bit sample takes about as long as so many look-ups. That decides when threads pay.
+_WORK_PER_BYTE = 2
 
 
 def readable(rgb: Array, luminance_dtype: np.dtype) -> Array:
@@ -93,10 +95,10 @@ def recolour(rgb: Array, new_luminance: Array, rule: Array, out: Array) -> None:
 def recolour_by_code(rgb: Array, table: Array, rule: Array, out: Array) -> None:
     """Recolour a whole 8-bit image, given the new luminance for each of the 65,536 codes."""
 
-    def recolour_block(block: blocks.Block) -> None:
-        _c.recolour(rgb[block], table, rule, out[block], rgb.dtype.kind, out.dtype.kind, True)
+    def recolour_block(pixels: Array, results: Array) -> None:
+        _c.recolour(pixels, table, rule, results, rgb.dtype.kind, out.dtype.kind, True)
 
-    for_each_rgb_block(recolour_block, rgb)
+    blocks.write_in_blocks(recolour_block, rgb, out, _WORK_PER_BYTE * rgb.size)
 
 
 def _split(rgb: Array) -> list[blocks.Block]:

@@ -28,7 +28,11 @@ class LuminanceCurve(NamedTuple):
 
     def suits_table(self, rgb: Array) -> bool:
         """Tell whether `table_of_codes` is the quick way for these pixels."""
-        return rgb.dtype == np.uint8 and rgb.size > 3 * _MAX_PIXELS_WITHOUT_TABLE
+        if rgb.dtype != np.uint8:
+            return False
+        if COMPILED and self.curve.seen_only:  # The table then needs no evaluation.
+            return True
+        return rgb.size > 3 * _MAX_PIXELS_WITHOUT_TABLE
 
     def table_of_codes(self) -> Array:
         """Return the new luminance for each code that the 8-bit pixels can have."""

@@ -4,6 +4,9 @@
 /* Places of a segment that are counted in turn. An increment must wait for the last one at the same
  * address, and neighbours are often equal. More places gain nothing. */
 #define PLACES 4
+/* Pixels between prefetching a counter and incrementing it. With fewer it arrives late, and more
+ * gain nothing. */
+#define AHEAD 64
 
 /* Moves the items that the mask chooses to the front, and returns how many they are. */
 INLINE ptrdiff_t keep_chosen(void *items, size_t size, const uint8_t *mask, ptrdiff_t n)
@@ -158,14 +161,20 @@ ptrdiff_t measure_luminance(const Walk *walk, SampleType type, void *luminance, 
 
 /* The table of codes */
 
+/* The indices of the counters that have been prefetched, and are still to be incremented. */
+typedef struct {
+    uint32_t indices[AHEAD + RGB_SEGMENT];
+    ptrdiff_t n;
+} Queue;
+
 typedef struct {
     SampleType type;
     CodeTable *table;
+    Queue *queue;
 } CountJob;
 
 /* Counts 8-bit pixels, in a table of all their codes. */
-INLINE void count_narrow_codes(uint32_t *counters, const uint8_t *rgb, const uint8_t *mask,
-                               ptrdiff_t n)
+INLINE void count_bytes(uint32_t *counters, const uint8_t *rgb, const uint8_t *mask, ptrdiff_t n)
 {
     int32_t codes[RGB_SEGMENT], changes = 0;
     find_codes(SAMPLE_U8, rgb, n, codes);
@@ -195,38 +204,39 @@ INLINE void increment(CodeTable *table, uint8_t *counters, uint32_t index)
 }
 
 /* Counts 16-bit pixels. One that has left the table's range meanwhile goes to its last counter. */
-INLINE void count_wide_codes(SampleType type, CodeTable *table, const uint8_t *rgb,
-                             const uint8_t *mask, ptrdiff_t n)
+INLINE void count_words(SampleType type, CodeTable *table, Queue *queue, const uint8_t *rgb,
+                        const uint8_t *mask, ptrdiff_t n)
 {
     const uint32_t first_code = (uint32_t)table->first_code, last = table->n_counters - 1;
+    const ptrdiff_t n_waiting = queue->n;
     uint8_t *counters = table->counters;
+    uint32_t *indices = queue->indices;
     int32_t codes[RGB_SEGMENT];
-    uint32_t indices[RGB_SEGMENT];
     find_codes(type, rgb, n, codes);
     n = keep_chosen(codes, sizeof *codes, mask, n);
     /* This reads our own copy, which no other thread changes. */
     for (ptrdiff_t i = 0; i < n; i++) {
         const uint32_t index = (uint32_t)codes[i] - first_code;
-        indices[i] = index < last ? index : last;
+        indices[n_waiting + i] = index < last ? index : last;
     }
-    for (ptrdiff_t i = 0; i < n; i++)
-        PREFETCH(counters + indices[i]);
-    const ptrdiff_t distance = n / PLACES;
-    for (ptrdiff_t i = 0; i < distance; i++)
-        for (int place = 0; place < PLACES; place++)
-            increment(table, counters, indices[i + place * distance]);
-    for (ptrdiff_t i = PLACES * distance; i < n; i++)
+
+    queue->n = smaller(n_waiting + n, AHEAD);
+    const ptrdiff_t n_due = n_waiting + n - queue->n;
+    for (ptrdiff_t i = 0; i < n_due; i++) {
+        PREFETCH(counters + indices[i + AHEAD]);
         increment(table, counters, indices[i]);
+    }
+    memmove(indices, indices + n_due, (size_t)queue->n * sizeof *indices);
 }
 
 INLINE void count_segment(const CountJob *job, const uint8_t *rgb, const uint8_t *mask, ptrdiff_t n)
 {
     if (job->type == SAMPLE_U8)
-        count_narrow_codes(job->table->counters, rgb, mask, n);
+        count_bytes(job->table->counters, rgb, mask, n);
     else if (job->type == SAMPLE_U16)
-        count_wide_codes(SAMPLE_U16, job->table, rgb, mask, n);
+        count_words(SAMPLE_U16, job->table, job->queue, rgb, mask, n);
     else
-        count_wide_codes(SAMPLE_I16, job->table, rgb, mask, n);
+        count_words(SAMPLE_I16, job->table, job->queue, rgb, mask, n);
 }
 
 COMPILE_FOR_EACH_INSTRUCTION_SET(count_segment)
@@ -234,6 +244,9 @@ COMPILE_FOR_EACH_INSTRUCTION_SET(count_segment)
 /* Adds the chosen pixels, which are of an integer type, to the table. */
 void count_luminance(const Walk *walk, SampleType type, CodeTable *table)
 {
-    const CountJob job = {type, table};
+    Queue queue = {.n = 0};
+    const CountJob job = {type, table, &queue};
     read_segments(walk, COPY_IN_USE(count_segment), &job);
+    for (ptrdiff_t i = 0; i < queue.n; i++)
+        increment(table, table->counters, queue.indices[i]);
 }

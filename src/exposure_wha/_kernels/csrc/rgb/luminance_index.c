@@ -2,6 +2,10 @@
  * levels up to the end of its group, less the bits that are set from its own on. */
 #include "luminance.h"
 
+/* Luminances between prefetching a group and reading it. With fewer it arrives late, and with more
+ * each segment starts by waiting longer. */
+#define AHEAD 32
+
 /* No luminance of 16-bit RGB lies further from zero. */
 #define MAX_LUMINANCE 65536.0f
 
@@ -54,6 +58,18 @@ INLINE int enter_levels(const float *levels, ptrdiff_t n_levels, uint32_t levels
     return 1;
 }
 
+INLINE const CodeGroup *group_of(const CodeGroup *groups, uint32_t offset)
+{
+    return groups + offset / CODES_PER_GROUP;
+}
+
+/* Returns a group's bits from a code's own on, which is the lowest. */
+INLINE uint32_t bits_from(const CodeGroup *groups, uint32_t offset)
+{
+    return group_of(groups, offset)->is_level >> offset % CODES_PER_GROUP;
+}
+
+/* Both the groups and the values are too many for the near caches, so each is prefetched. */
 INLINE ptrdiff_t search_with(const CodeIndex *index, const CodeSearch *search,
                              InstructionSet available)
 {
@@ -61,29 +77,29 @@ INLINE ptrdiff_t search_with(const CodeIndex *index, const CodeSearch *search,
     const CodeGroup *groups = index->groups;
     const uint32_t last_level = job.n_levels - 1;
     const uint32_t last_offset = index->n_groups * CODES_PER_GROUP - 1;
-    uint32_t offsets[RGB_SEGMENT], ranks[RGB_SEGMENT], bits_from_own[RGB_SEGMENT];
+    /* The offsets beyond a segment's end are only prefetched. */
+    uint32_t offsets[RGB_SEGMENT + AHEAD] = {0}, ranks[RGB_SEGMENT];
     ptrdiff_t n_missed = 0;
     for (ptrdiff_t start = 0; start < job.n; start += RGB_SEGMENT) {
         const ptrdiff_t n = smaller(job.n - start, RGB_SEGMENT);
-        find_offsets(job.luminance + start, n, index->first_code, last_offset, offsets);
-        /* Each slow read has a short loop of its own, so that many are under way at once. */
-        for (ptrdiff_t i = 0; i < n; i++) {
-            const CodeGroup group = groups[offsets[i] / CODES_PER_GROUP];
-            bits_from_own[i] = group.is_level >> offsets[i] % CODES_PER_GROUP;
-            ranks[i] = group.levels_so_far - count_bits(bits_from_own[i], available);
-        }
         uint32_t are_all_levels = 1;
+        find_offsets(job.luminance + start, n, index->first_code, last_offset, offsets);
+        for (ptrdiff_t i = 0; i < AHEAD; i++)
+            PREFETCH(group_of(groups, offsets[i]));
         for (ptrdiff_t i = 0; i < n; i++) {
-            ranks[i] = ranks[i] < last_level ? ranks[i] : last_level;
-            are_all_levels &= bits_from_own[i];
-        }
-        for (ptrdiff_t i = 0; i < n; i++)
+            PREFETCH(group_of(groups, offsets[i + AHEAD]));
+            const uint32_t bits = bits_from(groups, offsets[i]);
+            const uint32_t levels_so_far = group_of(groups, offsets[i])->levels_so_far;
+            const uint32_t rank = levels_so_far - count_bits(bits, available);
+            ranks[i] = rank < last_level ? rank : last_level;
+            are_all_levels &= bits;
             PREFETCH(job.values + ranks[i]);
+        }
         for (ptrdiff_t i = 0; i < n; i++)
             job.out[start + i] = job.values[ranks[i]];
         for (ptrdiff_t i = 0; i < n && !are_all_levels; i++) {
             job.missed[n_missed] = (uint32_t)(start + i);
-            n_missed += ~bits_from_own[i] & 1;
+            n_missed += ~bits_from(groups, offsets[i]) & 1;
         }
     }
     return n_missed;

@@ -22,11 +22,12 @@ INLINE uint32_t flag_occupied(const CounterRun *run, int counter_size, ptrdiff_t
                               uint8_t *flags)
 {
     uint16_t n_flagged = 0;
-    memset(flags, 0, PIECE);
+    if (n < PIECE)
+        memset(flags, 0, PIECE);
     for (ptrdiff_t table = 0; table < run->n_tables; table++) {
         const uint8_t *counters = piece_of(run, table, start);
         for (ptrdiff_t i = 0; i < n; i++)
-            flags[i] |= counter_at(counters, i, counter_size) != 0;
+            flags[i] = (table ? flags[i] : 0) | (counter_at(counters, i, counter_size) != 0);
     }
     for (ptrdiff_t i = 0; i < PIECE; i++)
         n_flagged += flags[i];
@@ -67,19 +68,24 @@ static void fill_places_of_bits(PlacesOfBits table)
         }
 }
 
+INLINE uint64_t load_word(const uint8_t *bytes)
+{
+    uint64_t word;
+    memcpy(&word, bytes, 8);
+    return word;
+}
+
 /* Writes the places of a piece's flags, eight at a time. A branch for each could not be foreseen. */
 INLINE void list_places(const uint8_t *flags, PlacesOfBits places_of_bits, uint8_t *places)
 {
+    static const uint8_t bit_values[8] = {128, 64, 32, 16, 8, 4, 2, 1};
+    UNROLLED
     for (int start = 0; start < PIECE; start += 8) {
-        uint64_t eight = 0, found;
-        UNROLLED
-        for (int i = 0; i < 8; i++)
-            eight |= (uint64_t)flags[start + i] << 8 * i;
+        const uint64_t eight = load_word(flags + start);
         /* The top byte of the first product has a bit for each flag, and of the second their sum. */
-        const uint64_t bits = eight * 0x0102040810204080u >> 56;
+        const uint64_t bits = eight * load_word(bit_values) >> 56;
         const uint64_t n_flagged = eight * IN_EACH_BYTE(1) >> 56;
-        memcpy(&found, places_of_bits[bits], 8);
-        found += IN_EACH_BYTE(start);
+        const uint64_t found = load_word(places_of_bits[bits]) + IN_EACH_BYTE(start);
         memcpy(places, &found, 8);
         places += n_flagged;
     }
