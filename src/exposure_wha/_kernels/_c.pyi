@@ -153,9 +153,9 @@ def index_luminance_codes(
     """Return whether each level is one of the groups' codes."""
 
 def search_luminance_codes(
-    groups: Array, values: Array, luminance: Array, out: Array, missed: Array, first_code: int, /
+    groups: Array, values: Array, luminance: Array, out: Array, first_code: int, /
 ) -> int:
-    """Return how many entries of `missed` were written."""
+    """Return whether each luminance is a level."""
 
 def recolour(
     rgb: Array,

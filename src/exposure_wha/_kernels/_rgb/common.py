@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._types import Array
-from ..blocks import Block, for_each, split_for_kernels
+from ..blocks import ONE_BLOCK, Block, for_each, split_for_kernels
 
 # The work on one sample of a whole pixel, in look-ups. A higher figure starts threads for smaller
 # images.
@@ -21,6 +21,13 @@ def takes_rgb(rgb: Array, out: Array) -> bool:
 def for_each_rgb_block(work: Callable[[Block], None], rgb: Array) -> None:
     cost = _COST_PER_RGB_SAMPLE * rgb.size
     for_each(work, split_for_kernels(rgb, cost), cost)
+
+
+def split_for_threads(rgb: Array, work: int) -> list[Block]:
+    """As `split_for_kernels`, but quicker for an image that stays whole."""
+    if rgb.size < ONE_BLOCK:
+        return [()]
+    return split_for_kernels(rgb, work)
 
 
 def mask_of(block: Block, mask: Array | None) -> Array | None:

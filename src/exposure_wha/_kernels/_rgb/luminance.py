@@ -12,7 +12,7 @@ import numpy as np
 from ..._types import Array
 from .. import _c, blocks
 from ..changing import require_unchanged
-from .common import mask_of
+from .common import mask_of, split_for_threads
 from .luminance_index import CodeIndex
 from .luminance_table import count_in_tables, is_worth_a_table
 
@@ -103,5 +103,5 @@ def recolour_by_code(rgb: Array, table: Array, rule: Array, out: Array) -> None:
 
 def _split(rgb: Array) -> list[blocks.Block]:
     if rgb.dtype in DTYPES:
-        return blocks.split_for_kernels(rgb, rgb.size)
+        return split_for_threads(rgb, rgb.size)
     return blocks.split(rgb, _CONVERTED_SAMPLES)

@@ -9,16 +9,16 @@ from .. import _c, blocks
 
 # As in csrc/rgb/luminance.h.
 _CODES_PER_LEVEL = 256
-_CODES_PER_GROUP = 32
+_CODES_PER_GROUP = 64
 
 # With more codes or more levels than this for each pixel, a search is quicker than building the
 # index, and takes less memory.
-_MAX_CODES_PER_PIXEL = 32
+_MAX_CODES_PER_PIXEL = 40
 _MAX_LEVELS_PER_PIXEL = 8
 
 # The groups that a thread fills at a time. With more, threads share the levels less evenly, and
 # fewer cost more calls.
-_GROUPS_PER_RUN = 1 << 13
+_GROUPS_PER_RUN = 1 << 12
 # Entering a level takes about as long as so many look-ups. That decides when threads pay.
 _WORK_PER_LEVEL = 4
 
@@ -26,7 +26,7 @@ _WORK_PER_LEVEL = 4
 class CodeIndex(NamedTuple):
     """Which codes are levels, and how many levels lie below each."""
 
-    # Of shape (groups, 2). Each row is a `CodeGroup` of csrc/rgb/luminance.h.
+    # Of shape (groups, 3). Each row is a `CodeGroup` of csrc/rgb/luminance.h.
     groups: Array
     first_code: int
 
@@ -45,7 +45,7 @@ class CodeIndex(NamedTuple):
             return None
 
         # The last code must be no level, so there is at least one to spare.
-        index = cls(np.zeros((n_codes // _CODES_PER_GROUP + 1, 2), np.uint32), first_code)
+        index = cls(np.zeros((n_codes // _CODES_PER_GROUP + 1, 3), np.uint32), first_code)
         return index if index._enter(np.ascontiguousarray(levels)) else None
 
     def _enter(self, levels: Array) -> bool:
@@ -67,8 +67,6 @@ class CodeIndex(NamedTuple):
     def gather(self, values: Array, luminance: Array) -> tuple[Array, Array]:
         """Return the value of each luminance that is a level, and the positions of the others."""
         found = np.empty(luminance.size)
-        missed = np.empty(luminance.size, np.uint32)
-        n_missed = _c.search_luminance_codes(
-            self.groups, values, luminance, found, missed, self.first_code
-        )
-        return found, missed[:n_missed]
+        if _c.search_luminance_codes(self.groups, values, luminance, found, self.first_code):
+            return found, np.empty(0, np.intp)
+        return found, np.flatnonzero(np.isnan(found))

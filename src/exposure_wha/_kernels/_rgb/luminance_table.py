@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._types import Array
 from .. import _c, blocks
-from .common import mask_of
+from .common import mask_of, split_for_threads
 
 # The pixels that a carry stands for, as CARRY in csrc/rgb/luminance.h.
 _PIXELS_PER_CARRY = 255
@@ -108,7 +108,7 @@ def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, A
             )
         return carries[:n_carries]
 
-    all_blocks = blocks.split_for_kernels(rgb, work)
+    all_blocks = split_for_threads(rgb, work)
     carries = np.concatenate(blocks.share_among_threads(count_blocks, all_blocks, work))
     carries.sort()
     return tables, carries

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from math import isfinite
 
 import numpy as np
 
@@ -116,7 +117,7 @@ def _count_with_kernels(rgb: Array, mask: Array | None) -> tuple[ChannelHistogra
     if codes:
         return ChannelHistogram(*fused.luminance.count_in_tables(rgb, mask, codes)), extremes
     flat = fused.luminance.measure_image(rgb, mask, dtype)
-    (luminance,) = count_channels(flat[:, np.newaxis], None)
+    (luminance,) = count_channels(flat[:, np.newaxis], None, compact=True)
     return luminance, extremes
 
 
@@ -197,8 +198,8 @@ def _extremes_of_type(dtype: np.dtype) -> Extremes:
 def _extremes_among(lows: Sequence[Array], highs: Sequence[Array]) -> Extremes:
     """Return the least finite samples of all in `lows`, and the greatest of all in `highs`."""
     no_floats = np.empty(0)
-    lowest = _least(np.concatenate([no_floats, *lows]))
-    highest = _greatest(np.concatenate([no_floats, *highs]))
+    lowest = sorted(np.concatenate([no_floats, *lows]).tolist())[:N_EXTREMES]
+    highest = sorted(np.concatenate([no_floats, *highs]).tolist())[-N_EXTREMES:]
     return Extremes(_as_histogram(lowest), _as_histogram(highest))
 
 
@@ -212,8 +213,13 @@ def _greatest(samples: Array) -> Array:
     return -_least(-samples)
 
 
-def _as_histogram(samples: Array) -> ChannelHistogram:
-    return ChannelHistogram.from_counts(samples, np.ones(samples.size, np.int64))
+def _as_histogram(ascending: list[float]) -> ChannelHistogram:
+    """Return the histogram of the finite ones of a few samples. numpy would take longer."""
+    # Adding 0.0 clears the sign of a zero.
+    finite = [sample + 0.0 for sample in ascending if isfinite(sample)]
+    cumulative_by_level = {sample: rank + 1 for rank, sample in enumerate(finite)}
+    levels = np.array(list(cumulative_by_level), FLOAT64)
+    return ChannelHistogram(levels, np.array(list(cumulative_by_level.values()), np.int64))
 
 
 def _as_samples(histogram: ChannelHistogram) -> Array:

@@ -13,8 +13,9 @@ from ..curves.curve import Curve
 from ..curves.evaluation import CurveEvaluator
 from .luminance_counts import CODES_PER_LEVEL, N_BYTE_CODES, luminance_dtype
 
-# For more 8-bit pixels than this, evaluating the curve at every code is quicker than at every pixel.
-_MAX_PIXELS_WITHOUT_TABLE = 1 << 15
+# For more 8-bit pixels than this, evaluating the curve at every code is quicker than at each pixel.
+# The kernels have an index that finds most pixels' levels without a search.
+_MAX_PIXELS_WITHOUT_TABLE = 1 << 17 if COMPILED else 1 << 15
 
 #: From the flat luminance of pixels to their new one, as float64.
 LuminanceFunction = Callable[[Array], Array]

@@ -30,7 +30,7 @@ _WORK_PER_SAMPLE = 4
 
 # The samples that go through the kernels at a time. Fewer cost more calls, and with more the arrays
 # between the kernels leave the cache.
-_KERNEL_BLOCK_SAMPLES = 3 << 16
+_KERNEL_BLOCK_SAMPLES = 9 << 14
 
 
 class Damping(NamedTuple):

@@ -140,10 +140,10 @@ static PyObject *py_list_luminance_levels(PyObject *module, PyObject *args)
     return finish_call(&arrays, 0, 0);
 }
 
-/* Fills a CodeIndex from an array of shape (groups, 2). Returns 0 on an error. */
+/* Fills a CodeIndex from an array of shape (groups, 3). Returns 0 on an error. */
 static int describe_index(CodeIndex *index, const Py_buffer *groups, Py_ssize_t first_code)
 {
-    const Py_ssize_t n_groups = length(groups) / 2;
+    const Py_ssize_t n_groups = groups->len / (Py_ssize_t)sizeof(CodeGroup);
     index->groups = groups->buf;
     index->n_groups = (uint32_t)n_groups;
     index->first_code = (int32_t)first_code;
@@ -172,25 +172,23 @@ static PyObject *py_search_luminance_codes(PyObject *module, PyObject *args)
     const Py_buffer *values = &arrays.views[1];
     const Py_buffer *luminance = &arrays.views[2];
     const Py_buffer *out = &arrays.views[3];
-    const Py_buffer *missed = &arrays.views[4];
-    Py_ssize_t first_code, n_missed = 0;
+    Py_ssize_t first_code;
+    int are_all_levels = 0;
     CodeIndex index;
-    if (parse_arguments(args, &arrays, "rrrww", "n", &first_code) &&
+    if (parse_arguments(args, &arrays, "rrrw", "n", &first_code) &&
         describe_index(&index, groups, first_code) &&
         require(values->itemsize == 8 && values->len > 0 && length(values) <= INT32_MAX &&
-                luminance->itemsize == 4 && is_array_of(out, 8, length(luminance)) &&
-                is_array_of(missed, 4, length(luminance)))) {
+                luminance->itemsize == 4 && is_array_of(out, 8, length(luminance)))) {
         const CodeSearch search = {
             .luminance = luminance->buf,
             .n = length(luminance),
             .values = values->buf,
             .n_levels = (uint32_t)length(values),
             .out = out->buf,
-            .missed = missed->buf,
         };
-        WITHOUT_GIL(n_missed = search_luminance_codes(&index, &search));
+        WITHOUT_GIL(are_all_levels = search_luminance_codes(&index, &search));
     }
-    return finish_call(&arrays, 0, n_missed);
+    return finish_call(&arrays, 0, are_all_levels);
 }
 
 /* Tells whether a job's new luminance has an entry for each code, or for each pixel, as it says. */

@@ -77,12 +77,13 @@ void list_luminance_levels(const CounterRun *run, const Listing *listing);
 
 /* luminance_index.c */
 
-#define CODES_PER_GROUP 32
+#define CODES_PER_GROUP 64
 
 /* Consecutive codes: a bit for each that is a level. If there is any, `levels_so_far` is the number
  * of levels in this group and all before it. */
 typedef struct {
-    uint32_t is_level, levels_so_far;
+    uint32_t is_level[2]; /* the bytes of a uint64_t, which would be padded */
+    uint32_t levels_so_far;
 } CodeGroup;
 
 /* Which of the codes from `first_code` on are a curve's levels. */
@@ -98,13 +99,12 @@ typedef struct {
     ptrdiff_t n;
     const double *values; /* one for each level */
     uint32_t n_levels;
-    double *out;      /* for each luminance that is a level, its value */
-    uint32_t *missed; /* the positions of the others */
+    double *out; /* for each luminance its value, or NaN if it is no level */
 } CodeSearch;
 
 int index_luminance_codes(const float *levels, ptrdiff_t n_levels, uint32_t levels_before,
                           const CodeIndex *index);
-ptrdiff_t search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
+int search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
 
 /* luminance.c */
 

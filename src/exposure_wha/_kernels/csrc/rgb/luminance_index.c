@@ -1,5 +1,7 @@
 /* Finds luminance codes among a curve's levels without a search: a code's place is the number of
  * levels up to the end of its group, less the bits that are set from its own on. */
+#include <math.h>
+
 #include "luminance.h"
 
 /* Luminances between prefetching a group and reading it. With fewer it arrives late, and with more
@@ -34,7 +36,8 @@ INLINE int enter_levels(const float *levels, ptrdiff_t n_levels, uint32_t levels
 {
     const uint32_t limit = index.n_groups * CODES_PER_GROUP;
     uint32_t offsets[RGB_SEGMENT], last_group = 0;
-    CodeGroup entry = {0, levels_before};
+    uint32_t levels_so_far = levels_before;
+    uint64_t is_level = 0;
     for (ptrdiff_t start = 0; start < n_levels; start += RGB_SEGMENT) {
         const ptrdiff_t n = smaller(n_levels - start, RGB_SEGMENT);
         int is_no_code = 0;
@@ -45,13 +48,13 @@ INLINE int enter_levels(const float *levels, ptrdiff_t n_levels, uint32_t levels
         }
         if (is_no_code)
             return 0;
-        /* The entry is stored after each level, since the end of a group could not be foreseen. */
+        /* The group is stored after each level, since its end could not be foreseen. */
         for (ptrdiff_t i = 0; i < n; i++) {
             const uint32_t group = offsets[i] / CODES_PER_GROUP;
-            entry.is_level &= 0u - (group == last_group);
-            entry.is_level |= 1u << offsets[i] % CODES_PER_GROUP;
-            entry.levels_so_far++;
-            index.groups[group] = entry;
+            is_level &= (uint64_t)0 - (group == last_group);
+            is_level |= (uint64_t)1 << offsets[i] % CODES_PER_GROUP;
+            memcpy(index.groups[group].is_level, &is_level, sizeof is_level);
+            index.groups[group].levels_so_far = ++levels_so_far;
             last_group = group;
         }
     }
@@ -64,45 +67,43 @@ INLINE const CodeGroup *group_of(const CodeGroup *groups, uint32_t offset)
 }
 
 /* Returns a group's bits from a code's own on, which is the lowest. */
-INLINE uint32_t bits_from(const CodeGroup *groups, uint32_t offset)
+INLINE uint64_t bits_from(const CodeGroup *groups, uint32_t offset)
 {
-    return group_of(groups, offset)->is_level >> offset % CODES_PER_GROUP;
+    uint64_t is_level;
+    memcpy(&is_level, group_of(groups, offset)->is_level, sizeof is_level);
+    return is_level >> offset % CODES_PER_GROUP;
 }
 
 /* Both the groups and the values are too many for the near caches, so each is prefetched. */
-INLINE ptrdiff_t search_with(const CodeIndex *index, const CodeSearch *search,
-                             InstructionSet available)
+INLINE int search_with(const CodeIndex *index, const CodeSearch *search, InstructionSet available)
 {
     const CodeSearch job = *search;
     const CodeGroup *groups = index->groups;
     const uint32_t last_level = job.n_levels - 1;
     const uint32_t last_offset = index->n_groups * CODES_PER_GROUP - 1;
     /* The offsets beyond a segment's end are only prefetched. */
-    uint32_t offsets[RGB_SEGMENT + AHEAD] = {0}, ranks[RGB_SEGMENT];
-    ptrdiff_t n_missed = 0;
+    uint32_t offsets[RGB_SEGMENT + AHEAD] = {0};
+    const double *places[RGB_SEGMENT], no_value = NAN;
+    uint64_t are_all_levels = 1;
     for (ptrdiff_t start = 0; start < job.n; start += RGB_SEGMENT) {
         const ptrdiff_t n = smaller(job.n - start, RGB_SEGMENT);
-        uint32_t are_all_levels = 1;
         find_offsets(job.luminance + start, n, index->first_code, last_offset, offsets);
         for (ptrdiff_t i = 0; i < AHEAD; i++)
             PREFETCH(group_of(groups, offsets[i]));
         for (ptrdiff_t i = 0; i < n; i++) {
             PREFETCH(group_of(groups, offsets[i + AHEAD]));
-            const uint32_t bits = bits_from(groups, offsets[i]);
+            const uint64_t bits = bits_from(groups, offsets[i]);
             const uint32_t levels_so_far = group_of(groups, offsets[i])->levels_so_far;
             const uint32_t rank = levels_so_far - count_bits(bits, available);
-            ranks[i] = rank < last_level ? rank : last_level;
+            const double *value = job.values + (rank < last_level ? rank : last_level);
+            places[i] = bits & 1 ? value : &no_value;
             are_all_levels &= bits;
-            PREFETCH(job.values + ranks[i]);
+            PREFETCH(value);
         }
         for (ptrdiff_t i = 0; i < n; i++)
-            job.out[start + i] = job.values[ranks[i]];
-        for (ptrdiff_t i = 0; i < n && !are_all_levels; i++) {
-            job.missed[n_missed] = (uint32_t)(start + i);
-            n_missed += ~bits_from(groups, offsets[i]) & 1;
-        }
+            job.out[start + i] = *places[i];
     }
-    return n_missed;
+    return (int)are_all_levels;
 }
 
 #if HAS_X86_VECTORS
@@ -112,7 +113,7 @@ TARGET_AVX2 static int enter_levels_avx2(const float *levels, ptrdiff_t n_levels
     return enter_levels(levels, n_levels, levels_before, index);
 }
 
-TARGET_AVX2 static ptrdiff_t search_avx2(const CodeIndex *index, const CodeSearch *search)
+TARGET_AVX2 static int search_avx2(const CodeIndex *index, const CodeSearch *search)
 {
     return search_with(index, search, AVX2);
 }
@@ -128,10 +129,9 @@ int index_luminance_codes(const float *levels, ptrdiff_t n_levels, uint32_t leve
     return enter_levels(levels, n_levels, levels_before, *index);
 }
 
-/* Writes the value of each luminance that is a level. Lists the others, and returns their number.
- * Each luminance is that of an 8- or 16-bit pixel. The index's last code must be no level, as it
- * stands for all codes outside. */
-ptrdiff_t search_luminance_codes(const CodeIndex *index, const CodeSearch *search)
+/* Writes the value of each luminance, which is that of an 8- or 16-bit pixel, and returns whether
+ * all are levels. The index's last code must be no level, as it stands for all codes outside. */
+int search_luminance_codes(const CodeIndex *index, const CodeSearch *search)
 {
 #if HAS_X86_VECTORS
     if (instruction_set >= AVX2)
