@@ -167,10 +167,17 @@ typedef struct {
     ptrdiff_t n;
 } Queue;
 
+/* The codes of the last two whole segments of bytes. */
+typedef struct {
+    int32_t buffers[2][RGB_SEGMENT];
+    const int32_t *uncounted; /* one of the buffers, or NULL */
+} Backlog;
+
 typedef struct {
     SampleType type;
     CodeTable *table;
     Queue *queue;
+    Backlog *backlog;
 } CountJob;
 
 /* Counts 8-bit pixels, in a table of all their codes. */
@@ -192,6 +199,18 @@ INLINE void count_bytes(uint32_t *counters, const uint8_t *rgb, const uint8_t *m
     for (ptrdiff_t i = PLACES * distance; i < n; i++)
         counters[codes[i]]++;
 }
+
+#if HAS_X86_VECTORS
+/* As count_bytes for a whole segment without a mask, which is counted during the next. */
+INLINE void count_bytes_later(uint32_t *counters, Backlog *backlog, const uint8_t *rgb)
+{
+    int32_t *codes = backlog->buffers[backlog->uncounted == backlog->buffers[0]];
+    const int varies = weigh_and_count_avx2(rgb, codes, backlog->uncounted, counters);
+    backlog->uncounted = varies ? codes : NULL;
+    if (!varies)
+        counters[codes[0]] += RGB_SEGMENT;
+}
+#endif
 
 /* Adds one pixel to a counter of one byte. */
 INLINE void increment(CodeTable *table, uint8_t *counters, uint32_t index)
@@ -231,6 +250,12 @@ INLINE void count_words(SampleType type, CodeTable *table, Queue *queue, const u
 
 INLINE void count_segment(const CountJob *job, const uint8_t *rgb, const uint8_t *mask, ptrdiff_t n)
 {
+#if HAS_X86_VECTORS
+    if (job->type == SAMPLE_U8 && instruction_set >= AVX2 && n == RGB_SEGMENT && !mask) {
+        count_bytes_later(job->table->counters, job->backlog, rgb);
+        return;
+    }
+#endif
     if (job->type == SAMPLE_U8)
         count_bytes(job->table->counters, rgb, mask, n);
     else if (job->type == SAMPLE_U16)
@@ -245,8 +270,11 @@ COMPILE_FOR_EACH_INSTRUCTION_SET(count_segment)
 void count_luminance(const Walk *walk, SampleType type, CodeTable *table)
 {
     Queue queue = {.n = 0};
-    const CountJob job = {type, table, &queue};
+    Backlog backlog = {.uncounted = NULL};
+    const CountJob job = {type, table, &queue, &backlog};
     read_segments(walk, COPY_IN_USE(count_segment), &job);
     for (ptrdiff_t i = 0; i < queue.n; i++)
         increment(table, table->counters, queue.indices[i]);
+    for (ptrdiff_t i = 0; backlog.uncounted && i < RGB_SEGMENT; i++)
+        ((uint32_t *)table->counters)[backlog.uncounted[i]]++;
 }

@@ -96,7 +96,8 @@ INLINE int search_with(const CodeIndex *index, const CodeSearch *search, Instruc
             const uint32_t levels_so_far = group_of(groups, offsets[i])->levels_so_far;
             const uint32_t rank = levels_so_far - count_bits(bits, available);
             const double *value = job.values + (rank < last_level ? rank : last_level);
-            places[i] = bits & 1 ? value : &no_value;
+            const double *by_own_bit[2] = {&no_value, value}; /* A branch could not be foreseen. */
+            places[i] = by_own_bit[bits & 1];
             are_all_levels &= bits;
             PREFETCH(value);
         }

@@ -37,6 +37,10 @@ typedef struct {
  * fill whole vectors, and returns how many that was. The results too have an integer type. */
 ptrdiff_t find_codes_avx2(SampleType type, const uint8_t *rgb, ptrdiff_t n, int32_t *codes);
 ptrdiff_t recolour_avx2(RecolourJob job, const uint8_t *rgb, ptrdiff_t n, uint8_t *out);
+/* Writes the codes of a whole segment of bytes, and returns whether any two differ. Meanwhile it
+ * counts those of an `earlier` one, unless that is NULL. The two keep different units busy. */
+int weigh_and_count_avx2(const uint8_t *rgb, int32_t *codes, const int32_t *earlier,
+                         uint32_t *counters);
 
 /* Returns the bytes of a packed pixel. */
 INLINE ptrdiff_t pixel_size(SampleType type)

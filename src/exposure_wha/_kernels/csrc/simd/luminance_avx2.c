@@ -100,6 +100,25 @@ TARGET_AVX2 ptrdiff_t find_codes_avx2(SampleType type, const uint8_t *rgb, ptrdi
     return whole;
 }
 
+TARGET_AVX2 int weigh_and_count_avx2(const uint8_t *rgb, int32_t *codes, const int32_t *earlier,
+                                     uint32_t *counters)
+{
+    const __m256i first = _mm256_broadcastd_epi32(_mm256_castsi256_si128(weigh_bytes(rgb)));
+    __m256i changes = _mm256_setzero_si256();
+    for (int i = 0; i < RGB_SEGMENT / 8; i++) {
+        const __m256i eight = weigh_bytes(rgb + 3 * 8 * i);
+        _mm256_storeu_si256((__m256i *)(codes + 8 * i), eight);
+        changes = _mm256_or_si256(changes, _mm256_xor_si256(eight, first));
+        if (!earlier)
+            continue;
+        /* These lie far apart, as an increment must wait for the last at the same address. */
+        UNROLLED
+        for (int place = 0; place < 8; place++)
+            counters[earlier[i + place * (RGB_SEGMENT / 8)]]++;
+    }
+    return !_mm256_testz_si256(changes, changes);
+}
+
 TARGET_AVX2 INLINE void read_pixels(SampleType type, const uint8_t *rgb, ptrdiff_t n, Pixels *pixels)
 {
     const __m256 level_per_code = _mm256_set1_ps(1.0f / CODES_PER_LEVEL);
