@@ -119,7 +119,10 @@ def test_a_sort_notices_a_mask_that_changes(monkeypatch, rng, filling):
 
 def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
     rgb, mask = rng.random((9, 9, 3)), np.zeros((9, 9), bool)
-    refill_after(monkeypatch, luminance_counts, "_least", mask, True)
+    if fused is None:
+        refill_after(monkeypatch, luminance_counts, "_least", mask, True)
+    else:
+        refill_after(monkeypatch, fused.luminance, "find_extremes", mask, True)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(rgb, rgb, channel_axis=-1, reference_mask=mask, luminance_only=True)
 

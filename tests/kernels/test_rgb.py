@@ -1,4 +1,4 @@
-"""The kernels for whole RGB pixels, against the method's numpy."""
+"""The kernel for 3D LUTs, against the method's numpy."""
 
 from unittest import mock
 
@@ -7,28 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from exposure_wha import estimate_mapping
-from exposure_wha._api.mapping import transform_of
-from exposure_wha._method.colour import luminance, lut3d
+from exposure_wha._method.colour import lut3d
 from exposure_wha._method.curves.curve import Curve
 from tests.kernels.layouts import layouts
 from tests.kernels.scenarios import spy_on_kernel
 
 widths = st.sampled_from([1, 5, 255, 256, 257, 700])
 strengths = st.sampled_from([1.0, 0.5, 0.123])
-
-
-@settings(max_examples=40)
-@given(widths, layouts, st.sampled_from([1, 256]), st.booleans())
-def test_count_luminance(kernels, width, layout, codes, masked):
-    rng = np.random.default_rng(width)
-    rgb = 255 - rng.integers(0, codes, (3, width, 3), "u1")
-    chosen = rng.random((3, width, 1)) < (0.6 if masked else 1)
-    counts = np.ones(65536, np.int64)
-    mask = np.broadcast_to(chosen, rgb.shape) if masked else None
-    kernels.count_luminance(layout(rgb), mask, counts, (54, 183, 19))
-    sums = (rgb @ np.array([54, 183, 19]))[chosen[..., 0]]
-    assert_array_equal(counts, np.bincount(sums, minlength=65536) + 1)
 
 
 def random_curve(rng, dtype, top):
@@ -56,17 +41,3 @@ def test_lut3d(instruction_set, width, layout, other, strength, nodes, source, t
     transform = lut3d.Lut3D(curves, np.dtype(source), np.dtype(target), (0, top), correction)
     rgb = layout(rng.integers(0, np.iinfo(source).max, (3, width, 3), source, endpoint=True))
     assert_kernel_agrees_with_method("apply_lut3d", lut3d, transform, rgb, strength, target, other)
-
-
-@settings(max_examples=12)
-@given(layouts, layouts, strengths, st.sampled_from("BBH"), st.sampled_from([0.3, 1, 3]))
-def test_luminance(instruction_set, layout, other, strength, target, gamma):
-    rng, top = np.random.default_rng(0), np.iinfo(target).max
-    rgb = rng.integers(0, 256, (120, 301, 3), "u1")
-    rgb[:9] = rgb[:9, :, :1]  # Greys divide by zero.
-    rgb[0], rgb[1] = 0, 255
-    reference = (rng.random((40, 40, 3)) ** gamma * top * 0.9).astype(target)
-    mapping = estimate_mapping(rgb[5:50], reference, channel_axis=2, luminance_only=True)
-    assert_kernel_agrees_with_method(
-        "recolour_bytes", luminance, transform_of(mapping), layout(rgb), strength, target, other
-    )

@@ -24,7 +24,7 @@ DTYPES = frozenset(np.dtype(name) for name in ("u1", "u2", "i2", "f4", "f8"))
 
 # The samples that are converted at a time. Fewer cost more calls, and more leave the cache.
 _CONVERTED_SAMPLES = 3 << 15
-# Recolouring an 8-bit sample takes about as long as so many look-ups. That decides when threads pay.
+# Recolouring an 8-bit sample costs about so many times a look-up. That decides when threads pay.
 _WORK_PER_BYTE = 2
 
 

@@ -83,6 +83,7 @@ def count_in_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array
 def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, Array]:
     """Return the counters, of shape (threads, codes), and all their carries in ascending order."""
     n_pixels = rgb.size // 3
+    counter_dtype: np.dtype
     if rgb.itemsize == 1:
         counter_dtype = np.dtype(np.uint32)
         max_carries = 0

@@ -1,4 +1,4 @@
-"""Evaluates the curve of `luminance_only` for an image, in the way that suits its dtype and size."""
+"""Evaluates the curve of `luminance_only` in the way that suits an image's dtype and size."""
 
 from collections.abc import Callable
 from functools import cache
@@ -45,7 +45,7 @@ class LuminanceCurve(NamedTuple):
         return table
 
     def function_for(self, rgb: Array) -> LuminanceFunction:
-        """Return the curve as a function, which the luminance of all these pixels will go through."""
+        """Return the curve as a function, for the luminance of these pixels."""
         n_pixels = rgb.size // 3
         has_codes = is_narrow(rgb.dtype) and rgb.dtype.kind != "f"
         if COMPILED and has_codes:

@@ -6,6 +6,8 @@
  *   luminance_index.c   finds the luminance of 16-bit pixels among a curve's levels
  *   luminance.c         recolours, as _method/colour/recolouring.py does
  *
+ * simd/luminance_avx2.c has the busiest loops for integers again, in vector instructions.
+ *
  * The luminance of 8- or 16-bit RGB is a whole number of 256ths of a level. That is its "code". */
 #ifndef EXPOSURE_WHA_LUMINANCE_H
 #define EXPOSURE_WHA_LUMINANCE_H

@@ -11,7 +11,7 @@
 /* No luminance of 16-bit RGB lies further from zero. */
 #define MAX_LUMINANCE 65536.0f
 
-/* Returns the code that is nearest to a luminance towards zero, or some code for any other float. */
+/* Returns the code of a luminance. Any other float, even NaN, also gives some code. */
 INLINE int32_t code_of(float luminance)
 {
     luminance = luminance < MAX_LUMINANCE ? luminance : MAX_LUMINANCE;

@@ -75,14 +75,14 @@ INLINE uint64_t load_word(const uint8_t *bytes)
     return word;
 }
 
-/* Writes the places of a piece's flags, eight at a time. A branch for each could not be foreseen. */
+/* Writes the places of a piece's flags, eight at a time. Branches could not be foreseen. */
 INLINE void list_places(const uint8_t *flags, PlacesOfBits places_of_bits, uint8_t *places)
 {
     static const uint8_t bit_values[8] = {128, 64, 32, 16, 8, 4, 2, 1};
     UNROLLED
     for (int start = 0; start < PIECE; start += 8) {
         const uint64_t eight = load_word(flags + start);
-        /* The top byte of the first product has a bit for each flag, and of the second their sum. */
+        /* Each product gathers the flags in its top byte: first as bits, and then as a sum. */
         const uint64_t bits = eight * load_word(bit_values) >> 56;
         const uint64_t n_flagged = eight * IN_EACH_BYTE(1) >> 56;
         const uint64_t found = load_word(places_of_bits[bits]) + IN_EACH_BYTE(start);

@@ -39,6 +39,7 @@ TARGET_AVX2 INLINE __m256i load_channel(SampleType type, const uint8_t *rgb, int
 {
     if (type == SAMPLE_U8) {
         const __m256i starts = _mm256_setr_epi32(0, 3, 6, 9, 4, 7, 10, 13);
+        /* The upper three bytes of each place are NONE. */
         const __m256i places = _mm256_add_epi32(starts, _mm256_set1_epi32((int)0x80808000 + c));
         return _mm256_shuffle_epi8(load_bytes(rgb), places);
     }
@@ -71,7 +72,8 @@ TARGET_AVX2 INLINE __m256i weigh_bytes(const uint8_t *rgb)
                                             5, 6, 7, 8, 8, 9, 10, 11, 11, 12, 13, 14, 14, 15);
     const __m256i weights = _mm256_set1_epi32(RED_WEIGHT | (128 - RED_WEIGHT) << 8 |
                                               (128 - BLUE_WEIGHT) << 16 | BLUE_WEIGHT << 24);
-    const __m256i pairs = _mm256_maddubs_epi16(_mm256_shuffle_epi8(load_bytes(rgb), places), weights);
+    const __m256i samples = _mm256_shuffle_epi8(load_bytes(rgb), places);
+    const __m256i pairs = _mm256_maddubs_epi16(samples, weights);
     return _mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
 }
 
@@ -86,7 +88,8 @@ TARGET_AVX2 INLINE __m256i load_codes(SampleType type, const uint8_t *rgb)
     return weigh_channels(channels);
 }
 
-TARGET_AVX2 INLINE void write_codes(SampleType type, const uint8_t *rgb, ptrdiff_t n, int32_t *codes)
+TARGET_AVX2 INLINE void write_codes(SampleType type, const uint8_t *rgb, ptrdiff_t n,
+                                    int32_t *codes)
 {
     for (ptrdiff_t i = 0; i < n; i += 8)
         _mm256_storeu_si256((__m256i *)(codes + i), load_codes(type, rgb + i * pixel_size(type)));
@@ -119,7 +122,8 @@ TARGET_AVX2 int weigh_and_count_avx2(const uint8_t *rgb, int32_t *codes, const i
     return !_mm256_testz_si256(changes, changes);
 }
 
-TARGET_AVX2 INLINE void read_pixels(SampleType type, const uint8_t *rgb, ptrdiff_t n, Pixels *pixels)
+TARGET_AVX2 INLINE void read_pixels(SampleType type, const uint8_t *rgb, ptrdiff_t n,
+                                    Pixels *pixels)
 {
     const __m256 level_per_code = _mm256_set1_ps(1.0f / CODES_PER_LEVEL);
     for (ptrdiff_t i = 0; i < n; i += 8) {
@@ -206,13 +210,15 @@ TARGET_AVX2 INLINE void store_pixels(SampleType type, const __m128i *channels, u
     /* The first eight samples, and then the last four. */
     const __m128i red_green_front =
         _mm_setr_epi8(0, 1, 8, 9, NONE, NONE, 2, 3, 10, 11, NONE, NONE, 4, 5, 12, 13);
-    const __m128i blue_front = _mm_setr_epi8(NONE, NONE, NONE, NONE, 0, 1, NONE, NONE, NONE, NONE, 2,
-                                             3, NONE, NONE, NONE, NONE);
+    const __m128i blue_front =
+        _mm_setr_epi8(NONE, NONE, NONE, NONE, 0, 1, NONE, NONE, NONE, NONE, 2, 3, NONE, NONE, NONE,
+                      NONE);
     const __m128i back_places = _mm_setr_epi8(12, 13, 6, 7, 10, 11, 14, 15, 0, 0, 0, 0, 0, 0, 0, 0);
     const __m128i front = _mm_or_si128(_mm_shuffle_epi8(red_green, red_green_front),
                                        _mm_shuffle_epi8(blue, blue_front));
-    const __m128i green_blue = _mm_shuffle_epi32(red_green, 0xF4);
-    const __m128i back = _mm_shuffle_epi8(_mm_blend_epi32(green_blue, blue, 0x8), back_places);
+    /* The words are red 0 to 3, green 2 and 3, and blue 2 and 3. */
+    const __m128i last_words = _mm_blend_epi32(_mm_shuffle_epi32(red_green, 0xF4), blue, 0x8);
+    const __m128i back = _mm_shuffle_epi8(last_words, back_places);
     _mm_storeu_si128((__m128i *)out, front);
     _mm_storel_epi64((__m128i *)(out + 16), back);
 }
@@ -221,6 +227,7 @@ TARGET_AVX2 INLINE void write_pixels(SampleType type, Recolouring rule, const Pi
                                      const Response *response, ptrdiff_t n, uint8_t *out)
 {
     const __m256d one = _mm256_set1_pd(1), strength = _mm256_set1_pd(rule.strength);
+    const __m256d top = _mm256_set1_pd(rule.result_high);
     for (ptrdiff_t i = 0; i < n; i += 4) {
         const __m256d new = _mm256_loadu_pd(response->new_luminance + i);
         const __m256d room_above = _mm256_sub_pd(_mm256_set1_pd(rule.gamut_high), new);
@@ -240,8 +247,8 @@ TARGET_AVX2 INLINE void write_pixels(SampleType type, Recolouring rule, const Pi
         for (int c = 0; c < 3; c++) {
             const __m256d scaled = _mm256_mul_pd(widen(pixels->channels[c] + i), gain);
             const __m256d result = _mm256_add_pd(scaled, offset);
-            /* What does not fit into 32 bits becomes the least integer, which is right only below. */
-            rounded[c] = _mm256_cvtpd_epi32(_mm256_min_pd(_mm256_set1_pd(rule.result_high), result));
+            /* Beyond 32 bits the conversion gives the least integer, so the top needs a limit. */
+            rounded[c] = _mm256_cvtpd_epi32(_mm256_min_pd(top, result));
         }
         store_pixels(type, rounded, out + i * pixel_size(type));
     }
