@@ -186,9 +186,11 @@ INLINE void count_bytes(uint32_t *counters, const uint8_t *rgb, const uint8_t *m
     int32_t codes[RGB_SEGMENT], changes = 0;
     find_codes(SAMPLE_U8, rgb, n, codes);
     n = keep_chosen(codes, sizeof *codes, mask, n);
+    if (n <= 0)
+        return;
     for (ptrdiff_t i = 0; i < n; i++)
         changes |= codes[i] ^ codes[0];
-    if (n && !changes) { /* A clipped sky, say. */
+    if (!changes) { /* A clipped sky, say. */
         counters[codes[0]] += (uint32_t)n;
         return;
     }
