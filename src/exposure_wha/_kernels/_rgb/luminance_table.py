@@ -17,14 +17,12 @@ from .common import mask_of, split_for_threads
 # The pixels that a carry stands for, as CARRY in csrc/rgb/luminance.h.
 _PIXELS_PER_CARRY = 255
 
-# With more codes than this for each pixel, sorting the pixels is quicker than going through a
-# table, and takes less memory.
-_MAX_CODES_PER_PIXEL = 8
-# Threads share the counting only while their tables together take no more than a float32 for each
-# pixel, as a sort would. That is in bytes.
-_MAX_TABLE_BYTES_PER_PIXEL = 4
-# Tables may always take so many bytes together, which is about what a block of numpy arithmetic
-# does. Small images would otherwise have too few threads.
+# With more codes than this for each pixel, sorting the pixels is quicker than using a table.
+_MAX_CODES_PER_PIXEL = 10
+# The tables together take at most so many bytes for each pixel. More would exceed the memory that
+# counting the luminance as floats takes, and fewer would leave more images to that slower way.
+_MAX_TABLE_BYTES_PER_PIXEL = 5
+# They may always take so many bytes, which is about what a block of numpy arithmetic does.
 _FREE_TABLE_BYTES = 1 << 21
 # The counters that a thread lists at a time. With more, threads share the levels less evenly, and
 # fewer cost more calls.
@@ -46,8 +44,8 @@ class _Run(NamedTuple):
 
 
 def is_worth_a_table(codes: range, n_pixels: int) -> bool:
-    """Tell whether a table of these codes is the quick way to count so many pixels."""
-    return len(codes) <= _MAX_CODES_PER_PIXEL * n_pixels
+    """Tell whether a table of these codes is the way to count so many 16-bit pixels."""
+    return len(codes) <= min(_MAX_CODES_PER_PIXEL * n_pixels, _allowed_bytes(n_pixels))
 
 
 def count_in_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, Array]:
@@ -80,6 +78,10 @@ def count_in_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array
     return levels, cumulative_counts
 
 
+def _allowed_bytes(n_pixels: int) -> int:
+    return max(_MAX_TABLE_BYTES_PER_PIXEL * n_pixels, _FREE_TABLE_BYTES)
+
+
 def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, Array]:
     """Return the counters, of shape (threads, codes), and all their carries in ascending order."""
     n_pixels = rgb.size // 3
@@ -91,8 +93,7 @@ def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, A
         counter_dtype = np.dtype(np.uint8)
         max_carries = n_pixels // _PIXELS_PER_CARRY
 
-    allowed_bytes = max(_MAX_TABLE_BYTES_PER_PIXEL * n_pixels, _FREE_TABLE_BYTES)
-    max_tables = allowed_bytes // (len(codes) * counter_dtype.itemsize)
+    max_tables = _allowed_bytes(n_pixels) // (len(codes) * counter_dtype.itemsize)
     # `ONE_BLOCK` is the work for two threads.
     work = min(rgb.size, max_tables * blocks.ONE_BLOCK // 2)
     tables = np.zeros((blocks.threads_for(work), len(codes)), counter_dtype)
