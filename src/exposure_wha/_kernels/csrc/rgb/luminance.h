@@ -1,10 +1,12 @@
 /* Counts and matches the luminance of RGB.
  *
- *   luminance_planes.h  reads a segment's channels and their luminance, in each sample type
- *   luminance_count.c   counts, as _method/colour/luminance_counts.py does
- *   luminance_levels.c  lists the levels that were counted in tables
- *   luminance_index.c   finds the luminance of 16-bit pixels among a curve's levels
- *   luminance.c         recolours, as _method/colour/recolouring.py does
+ *   luminance_planes.h    reads a segment's channels and their luminance, in each sample type
+ *   luminance_extremes.c  finds the least and the greatest channels
+ *   luminance_measure.c   writes each pixel's luminance
+ *   luminance_count.c     counts the luminance of 8 and 16 bits in tables
+ *   luminance_levels.c    lists the levels of those tables
+ *   luminance_index.c     finds the luminance of 8 and 16 bits among a curve's levels
+ *   luminance.c           recolours, as _method/colour/recolouring.py does
  *
  * simd/luminance_avx2.c has the busiest loops for integers again, in vector instructions.
  *
@@ -20,7 +22,8 @@ typedef enum { SAMPLE_U8, SAMPLE_U16, SAMPLE_I16, SAMPLE_F32, SAMPLE_F64 } Sampl
 
 INLINE int is_float(SampleType type) { return type >= SAMPLE_F32; }
 
-/* luminance_count.c. Each Walk's other array is a mask, if it has one. */
+/* luminance_extremes.c, luminance_measure.c and luminance_count.c. Each Walk's other array is a
+ * mask, if it has one. */
 
 /* As N_EXTREMES in luminance_counts.py. */
 #define N_EXTREMES 8

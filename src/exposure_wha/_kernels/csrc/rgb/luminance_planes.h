@@ -103,6 +103,20 @@ INLINE int is_finite(double value) { return value - value == 0; }
 INLINE double least_of(double a, double b) { return a < b ? a : b; }
 INLINE double greatest_of(double a, double b) { return a > b ? a : b; }
 
+/* Moves the items that the mask chooses to the front, and returns how many they are. */
+INLINE ptrdiff_t keep_chosen(void *items, size_t size, const uint8_t *mask, ptrdiff_t n)
+{
+    uint8_t *bytes = items;
+    ptrdiff_t n_chosen = 0;
+    if (!mask)
+        return n;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        memmove(bytes + n_chosen * size, bytes + i * size, size);
+        n_chosen += mask[i];
+    }
+    return n_chosen;
+}
+
 /* Fills the planes from `n` pixels. The luminance of float32 is rounded to float32. */
 INLINE void read_planes(SampleType type, const uint8_t *rgb, ptrdiff_t n, Planes *planes)
 {
