@@ -12,8 +12,6 @@ NAME = "compiled"
 
 count_codes = _c.count_codes
 look_up_codes = _c.look_up_codes
-weighted_sums = _numpy_fallback.weighted_sums
-count_luminance = _c.count_luminance
 
 
 def use_first_supported(instruction_sets: Sequence[str]) -> str:

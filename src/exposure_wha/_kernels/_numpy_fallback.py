@@ -80,23 +80,6 @@ def look_up_codes(pixels: Array, tables: Array, out: Array) -> None:
             table.take(codes, out=out[block][..., channel], mode="wrap")
 
 
-def weighted_sums(rgb: Array, weights: Sequence[int]) -> Array:
-    """Return the uint16 sum of each 8-bit RGB pixel, under weights that add up to 256."""
-    red_weight, green_weight, blue_weight = weights
-    sums = np.multiply(rgb[..., 0], red_weight, dtype=np.uint16)
-    sums += np.multiply(rgb[..., 1], green_weight, dtype=np.uint16)
-    sums += np.multiply(rgb[..., 2], blue_weight, dtype=np.uint16)
-    return np.asarray(sums)
-
-
-def count_luminance(rgb: Array, mask: Array | None, counts: Array, weights: Sequence[int]) -> None:
-    """Add the sums of `weighted_sums` to 65,536 counts. Only the mask's first channel is read."""
-    for block in split(rgb, _BLOCK):
-        codes = weighted_sums(rgb[block], weights)[..., np.newaxis]
-        block_mask = None if mask is None else mask[block]
-        count_codes(codes, block_mask, counts[np.newaxis])
-
-
 def count_distinct(pixels: Array, mask: Array | None, most: int) -> ValueCounts | None:
     """Count up to `most` values of one channel by hashing, or return None if sorting is quicker.
 

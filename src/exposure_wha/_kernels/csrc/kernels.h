@@ -2,7 +2,7 @@
  * the GIL.
  *
  *   narrow/    8- and 16-bit data: counts and looks up every bit pattern in a table
- *   simd/      the same for packed bytes, in each processor's vector instructions
+ *   simd/      loops for packed pixels, in each processor's vector instructions
  *   wide/      32- and 64-bit data: hashing, searching, and the radix partition of floats
  *   rgb/       whole pixels: luminance and 3D LUTs
  *   method/    weighted histogram averaging itself, evaluating its curves, and whole frames

@@ -5,7 +5,7 @@ is hashed if it has few levels, radix partitioned if it is a large image of floa
 otherwise sorted.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,9 +34,6 @@ _MOST_SAMPLES_FOR_ONE_SORT = 1 << 20
 _WORK_PER_HASHED_SAMPLE = 3
 _WORK_PER_WIDE_SAMPLE = 6
 
-#: Takes pixels, their mask or None, and the counts to which it adds them.
-_CountingKernel = Callable[[Array, Array | None, Array], object]
-
 
 def count_channels(
     pixels: Array, mask: Array | None, *, compact: bool = False
@@ -62,21 +59,6 @@ def counting_work(dtype: np.dtype, n_samples: int) -> int:
     return n_samples if is_narrow(dtype) else _WORK_PER_WIDE_SAMPLE * n_samples
 
 
-def count_weighted_sums(rgb: Array, mask: Array | None, weights: Sequence[int]) -> ChannelHistogram:
-    """Return the histogram of the weighted sums of 8-bit RGB, as uint16 levels.
-
-    The weights add up to 256. A pixel is counted if the mask's first channel is true.
-    """
-    if mask is not None:
-        mask = np.broadcast_to(mask[..., :1], rgb.shape)
-
-    def count_sums(block: Array, block_mask: Array | None, counts: Array) -> None:
-        kernels.count_luminance(block, block_mask, counts, weights)
-
-    counts = _count_with_kernel(count_sums, rgb, mask, shape=2**16)
-    return _histogram_of_codes(counts, np.dtype(np.uint16))
-
-
 def _index_mask(mask: Array | None, index: Any) -> Array | None:
     return None if mask is None else mask[index]
 
@@ -91,9 +73,7 @@ def _count_narrow_group(pixels: Array, mask: Array | None) -> list[ChannelHistog
 
     if COMPILED and fused.codes.takes(pixels) and blocks.threads_for(pixels.size) == 1:
         return _unpack(fused.codes.count_levels(pixels, mask))
-    shape = (n_channels, 256**pixels.itemsize)
-    counts_by_channel = _count_with_kernel(kernels.count_codes, pixels, mask, shape)
-    return [_histogram_of_codes(counts, pixels.dtype) for counts in counts_by_channel]
+    return [_histogram_of_codes(counts, pixels.dtype) for counts in _count_codes(pixels, mask)]
 
 
 def _unpack(packed: "fused.codes.PackedHistograms") -> list[ChannelHistogram]:
@@ -108,19 +88,14 @@ def _unpack(packed: "fused.codes.PackedHistograms") -> list[ChannelHistogram]:
     return histograms
 
 
-def _count_with_kernel(
-    kernel: _CountingKernel, pixels: Array, mask: Array | None, shape: int | tuple[int, int]
-) -> Array:
-    """Return int64 counts of this shape, to which the kernel has added all the pixels."""
-    if pixels.size < blocks.ONE_BLOCK:
-        counts = np.zeros(shape, np.int64)
-        kernel(pixels, mask, counts)
-        return counts
+def _count_codes(pixels: Array, mask: Array | None) -> Array:
+    """Return how often each bit pattern occurs, with the shape (channels, codes)."""
+    shape = (pixels.shape[-1], 256**pixels.itemsize)
 
     def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
         thread_counts = np.zeros(shape, np.int64)
         for block in thread_blocks:
-            kernel(pixels[block], _index_mask(mask, block), thread_counts)
+            kernels.count_codes(pixels[block], _index_mask(mask, block), thread_counts)
         return thread_counts
 
     all_blocks = blocks.split_for_kernels(pixels, pixels.size)
