@@ -22,7 +22,7 @@ from ..counting import count_reference
 from ..mapping import Writer
 
 # Up to so many pixels, ranking is quick even if they have few levels, and not worth a look at that.
-_ALWAYS_RANKED = 1 << 14
+_ALWAYS_RANKED = 10_000
 # With more pixels for each level, hashing the levels is quicker than ranking the pixels.
 _MOST_PIXELS_PER_LEVEL = 8
 # No more levels than this are hashed.

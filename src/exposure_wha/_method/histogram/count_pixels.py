@@ -21,7 +21,7 @@ from .counts import ChannelHistogram
 _WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
 
 # Fewer samples are sorted in less time than a hash table takes to set up and put in order.
-_FEWEST_SAMPLES_FOR_HASHING = 1 << 14
+_FEWEST_SAMPLES_FOR_HASHING = 10_000
 # With fewer samples for each level, sorting them is quicker than hashing.
 _FEWEST_SAMPLES_PER_HASHED_LEVEL = 8
 # That takes in all 16-bit data. A table for more would miss the cache too often.
