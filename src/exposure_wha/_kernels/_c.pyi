@@ -169,8 +169,39 @@ def recolour(
 ) -> int: ...
 
 # csrc/bindings/bind_lut3d.c
+def find_bins(rgb: Array, edges: Array, bins: Array, /) -> int: ...
+def count_cells(bins: Array, mask: Array | None, counts: Array, /) -> int: ...
+def multiply_along_axes(
+    matrices: Array, sources: Array, values: Array, targets: Array | None, out: Array, /
+) -> int: ...
+def raise_to_minus_four_fifths(values: Array, /) -> int: ...
+def write_lut3d_channel(
+    changes: Array,
+    limits: Array,
+    lattice: Array,
+    channel: int,
+    n_bins: tuple[int, ...],
+    scale: float,
+    power_of_ten: float,
+    rounds_to_tens: bool,
+    /,
+) -> int: ...
 def apply_lut3d(
-    rgb: Array, axis_entries: Array, terms: Array, out: Array, gamut: Range, strength: float, /
+    rgb: Array, axis_entries: Array, lattice: Array, out: Array, gamut: Range, strength: float, /
+) -> int: ...
+def add_lut3d_correction(
+    along_red: Array,
+    along_green: Array,
+    along_blue: Array,
+    red: Array,
+    green: Array,
+    blue: Array,
+    lattice: Array,
+    out: Array,
+    result_kind: str,
+    gamut: Range,
+    fade_widths: float,
+    /,
 ) -> int: ...
 
 # csrc/bindings/bind_wide.c

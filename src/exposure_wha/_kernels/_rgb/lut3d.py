@@ -1,4 +1,4 @@
-"""The kernel that applies a 3D LUT."""
+"""The kernels that estimate and apply a 3D LUT."""
 
 import math
 from collections.abc import Sequence
@@ -7,20 +7,77 @@ import numpy as np
 
 from ..._types import Array, Range
 from .. import _c
-from ..blocks import Block
-from .common import for_each_rgb_block
+from ..blocks import flatten, write_in_blocks
 
-# The `AxisEntry` of csrc/rgb/rgb.h.
-_AXIS_ENTRY = np.dtype([("cell", "u4"), ("fraction", "f4"), ("fade", "f4"), ("base", "f4")])
-# Red, green, blue and a spare fill one vector of floats.
-_PADDED_CHANNELS = 4
-_CACHE_LINE_BYTES = 64
+# The `AxisEntry` of csrc/rgb/lut3d.h.
+_AXIS_ENTRY = np.dtype([("node", "u4"), ("fraction", "f4"), ("fade", "f4"), ("base", "f4")])
+
+# Applying a LUT to one sample counts as this many look-ups when threads are shared out. More would
+# start threads that cost more than they save, and fewer would leave cores idle.
+_WORK_PER_SAMPLE = 4
+
+
+def find_bins(rgb: Array, edges: Array) -> Array:
+    """Return how many of its channel's edges lie below each sample, as uint8.
+
+    `edges` are float32 or float64, of shape (3, 39). A sample that is not finite gets 40.
+    """
+    bins = np.empty(rgb.shape, np.uint8)
+    _c.find_bins(flatten(rgb, edges.dtype), edges, bins)
+    return bins
+
+
+def count_cells(bins: Array, mask: Array | None, counts: Array) -> None:
+    """Add pixels, given as their three bins, to int64 counts of all 16-bit cell numbers.
+
+    `mask` has one channel. What it leaves out, or has a bin of 40, is counted beyond the grid.
+    """
+    if mask is not None:
+        mask = np.broadcast_to(mask, bins.shape)
+    _c.count_cells(bins, mask, counts)
+
+
+def multiply_along_axes(
+    matrices: Array, sources: Array, values: Array, targets: Array | None, out: Array
+) -> None:
+    """Write at the target cells the product of three matrices and the values at the source cells.
+
+    Cells are ascending uint16 numbers, and None stands for all. `matrices` has shape (3, 40, 40).
+    """
+    _c.multiply_along_axes(matrices, sources, values, targets, out)
+
+
+def raise_to_minus_four_fifths(values: Array) -> None:
+    """Raise positive float64 to the power -0.8 in place, within a few last digits."""
+    _c.raise_to_minus_four_fifths(values)
+
+
+def write_channel(
+    changes: Array,
+    lattice: Array,
+    *,
+    channel: int,
+    n_bins: tuple[int, ...],
+    scale: float,
+    n_decimals: int,
+    limits: Array,
+) -> None:
+    """Scale, round and clip a grid of shape (40, 40, 40) into one channel of a LUT.
+
+    `limits` has shape (2, 40): the least and the most for each bin along the channel's own axis.
+    Beyond `n_bins`, the LUT repeats the last bin.
+    """
+    # numpy's `round` multiplies it up so, which beyond 1e22 gives other digits than a power.
+    power_of_ten = math.prod([10.0] * abs(n_decimals), start=1.0)
+    _c.write_lut3d_channel(
+        changes, limits, lattice, channel, n_bins, scale, power_of_ten, n_decimals < 0
+    )
 
 
 def apply_lut3d(
     rgb: Array,
     axis_tables: Sequence[tuple[Array, Array, Array, Array]],
-    terms: Sequence[Array],
+    lattice: Array,
     gamut: Range,
     strength: float,
     out: Array,
@@ -28,15 +85,14 @@ def apply_lut3d(
     """Apply a 3D LUT to 8- or 16-bit RGB.
 
     For each channel, `axis_tables` has a table of all codes for each field of `_AXIS_ENTRY`.
-    `terms` are the eight of trilinear interpolation, each with a value for every cell and channel.
+    `lattice` is contiguous float64, of shape (n_nodes, n_nodes, n_nodes, 3).
     """
     axis_entries = _pack_axis_tables(axis_tables, n_codes=256**rgb.itemsize)
-    cell_terms = _pack_terms(terms)
 
-    def correct_block(block: Block) -> None:
-        _c.apply_lut3d(rgb[block], axis_entries, cell_terms, out[block], gamut, strength)
+    def correct(pixels: Array, results: Array) -> None:
+        _c.apply_lut3d(pixels, axis_entries, lattice, results, gamut, strength)
 
-    for_each_rgb_block(correct_block, rgb)
+    write_in_blocks(correct, rgb, out, _WORK_PER_SAMPLE * rgb.size)
 
 
 def _pack_axis_tables(
@@ -45,29 +101,31 @@ def _pack_axis_tables(
     """Return the tables as records, of shape (3, codes)."""
     entries = np.empty((3, n_codes), _AXIS_ENTRY)
     for channel_entries, tables in zip(entries, axis_tables, strict=True):
-        cell, fraction, fade, base = tables
-        channel_entries["cell"] = cell
+        node, fraction, fade, base = tables
+        channel_entries["node"] = node
         channel_entries["fraction"] = fraction
         channel_entries["fade"] = fade
         channel_entries["base"] = base
     return entries
 
 
-def _pack_terms(terms: Sequence[Array]) -> Array:
-    """Return each cell's terms side by side, of shape (*cells, terms, padded channels)."""
-    cells_shape = terms[0].shape[:-1]
-    packed = _aligned_zeros((*cells_shape, len(terms), _PADDED_CHANNELS))
-    for k, term in enumerate(terms):
-        for channel in range(3):
-            packed[..., k, channel] = term[..., channel]
-    return packed
+def add_correction(
+    coordinates: Sequence[Array],
+    uncorrected: Sequence[Array],
+    *,
+    lattice: Array,
+    gamut: Range,
+    fade_widths: float,
+    dtype: np.dtype,
+) -> Array:
+    """Return the corrected pixels, of shape (n_pixels, 3), in one of the `RESULT_DTYPES`.
 
-
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Return float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
-    itemsize = np.dtype(np.float32).itemsize
-    padded = np.zeros(size + _CACHE_LINE_BYTES // itemsize, np.float32)
-    bytes_to_next_line = -padded.ctypes.data % _CACHE_LINE_BYTES
-    start = bytes_to_next_line // itemsize
-    return padded[start : start + size].reshape(shape)
+    The first two arguments have a flat array for each channel, all float32 or all float64.
+    `lattice` is as for `apply_lut3d`.
+    """
+    along_red, along_green, along_blue = coordinates
+    red, green, blue = uncorrected
+    planes = along_red, along_green, along_blue, red, green, blue
+    corrected = np.empty((red.size, 3), dtype)
+    _c.add_lut3d_correction(*planes, lattice, corrected, dtype.kind, gamut, fade_widths)
+    return corrected

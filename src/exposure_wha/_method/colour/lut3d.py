@@ -3,12 +3,12 @@
 The LUT has a node at each corner of its cells, and is interpolated multilinearly between them.
 For a grey image it has one axis instead of three.
 
-A compiled kernel repeats the float32 steps of `Lut3D._write_with_numpy`, and agrees to the bit.
+The compiled kernels repeat the steps of `LutInterpolator`, and agree with it to the bit.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from math import inf
 from typing import NamedTuple, Self
 
@@ -37,13 +37,16 @@ from .palette import map_colours
 # The results of saved mappings depend on it.
 _FADE_WIDTHS = 1.0
 
-# Samples that numpy corrects at a time. Fewer cost more calls. With more, the eight coefficients
-# that are gathered for each pixel leave the cache.
-_BLOCK_SAMPLES = 3 << 15
+# Samples that are corrected at a time. Fewer cost more calls. With more, what is gathered for each
+# pixel leaves the cache.
+_BLOCK_SAMPLES = 80_000
 
 # Correcting one sample counts as this many samples of work when threads are shared out. More
 # would start threads that cost more than they save, and fewer would leave cores idle.
 _WORK_PER_SAMPLE = 4
+
+# The pixels for each bit pattern from which tables of all patterns repay building them.
+_PIXELS_PER_CODE = 12
 
 
 class Correction(NamedTuple):
@@ -69,8 +72,8 @@ class _AxisPosition(NamedTuple):
 class _CodeTables(NamedTuple):
     """What the kernel looks up for each bit pattern of one channel, in the order of its fields."""
 
-    #: The channel's share of the flat index of the cell.
-    cell_offset: Array
+    #: The channel's share of the flat index of the cell's first node.
+    node_offset: Array
     fraction: Array
     fade: Array
     #: The result of the channel's curve.
@@ -117,50 +120,84 @@ class Lut3D(Transform):
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         if not strength:
             super().write(pixels, strength, out)
-        elif COMPILED and fused.takes_rgb(pixels, out) and self._working_dtype(out) == FLOAT32:
-            self._write_with_kernel(pixels, strength, out)
+        elif self._suits_tables(pixels, out):
+            self._write_through_tables(pixels, strength, out)
         else:
-            map_colours(self._write_with_numpy, pixels, strength, out)
+            map_colours(self._write_in_blocks, pixels, strength, out)
 
-    def _write_with_numpy(self, pixels: Array, strength: float, out: Array) -> None:
+    def _suits_tables(self, pixels: Array, out: Array) -> bool:
+        """Tell whether the kernel for codes takes these pixels, and they repay its tables."""
+        if not (COMPILED and fused.takes_rgb(pixels, out) and self._working_dtype(out) == FLOAT32):
+            return False
+        return pixels[..., 0].size > _PIXELS_PER_CODE * all_codes(pixels.dtype).size
+
+    def _write_in_blocks(self, pixels: Array, strength: float, out: Array) -> None:
         """Write the corrected pixels to `out`. Both have shape (..., n_channels)."""
         channels = self._channel_functions(pixels, strength, out)
-        gamut = self._gamut(strength, out)
-        interpolate = LutInterpolator(self.correction.lattice, self._working_dtype(out))
+        add_correction = self._correcting_function(strength, out)
 
         def map_block(block: blocks.Block) -> None:
-            planes = np.moveaxis(pixels[block], -1, 0)
-            corrections = interpolate(
-                [channel.coordinate(plane) for channel, plane in zip(channels, planes, strict=True)]
-            )
-            for c, plane in enumerate(planes):
-                uncorrected = channels[c].curve(plane)
-                mapped = _add_within_gamut(uncorrected, corrections[c], gamut).reshape(plane.shape)
-                if strength != 1:
-                    mapped = strength * mapped + np.multiply(plane, 1 - strength, dtype=FLOAT64)
-                out[block][..., c] = cast(mapped, out.dtype)
+            samples = pixels[block]
+            coordinates = []
+            uncorrected = []
+            for index, channel in enumerate(channels):
+                plane = samples[..., index].copy()  # Both curves read it, and quicker if packed.
+                coordinates.append(channel.coordinate(plane))
+                uncorrected.append(channel.curve(plane))
+            mapped = add_correction(coordinates, uncorrected).reshape(samples.shape)
+            if strength != 1:
+                mapped = strength * mapped + np.multiply(samples, 1 - strength, dtype=FLOAT64)
+            out[block] = cast(mapped, out.dtype)
 
         all_blocks = blocks.split(pixels, _BLOCK_SAMPLES)
         blocks.for_each(map_block, all_blocks, _WORK_PER_SAMPLE * pixels.size)
 
-    def _write_with_kernel(self, pixels: Array, strength: float, out: Array) -> None:
+    def _correcting_function(
+        self, strength: float, out: Array
+    ) -> Callable[[Sequence[Array], Sequence[Array]], Array]:
+        """Return a function from each channel's coordinates and curve's results to the pixels.
+
+        It takes flat arrays, and returns one of shape (n_pixels, n_channels).
+        """
+        gamut = self._gamut(strength, out)
+        if COMPILED and self.n_channels == 3:
+            needs_no_more_steps = strength == 1 and out.dtype in fused.RESULT_DTYPES
+            return partial(
+                fused.lut3d.add_correction,
+                lattice=self._packed_lattice(),
+                gamut=gamut,
+                fade_widths=_FADE_WIDTHS,
+                dtype=out.dtype if needs_no_more_steps else self._working_dtype(out),
+            )
+        interpolate = LutInterpolator(self.correction.lattice, self._working_dtype(out))
+
+        def add_correction(coordinates: Sequence[Array], uncorrected: Sequence[Array]) -> Array:
+            pairs = zip(uncorrected, interpolate(coordinates), strict=True)
+            planes = [_add_within_gamut(values, correction, gamut) for values, correction in pairs]
+            return np.stack(planes, axis=-1)
+
+        return add_correction
+
+    def _write_through_tables(self, pixels: Array, strength: float, out: Array) -> None:
         """Tabulate the steps that depend on one channel alone, and leave the rest to the kernel."""
         codes = all_codes(pixels.dtype)[:, np.newaxis]
         channels = self._channel_functions(codes, strength, out)
-        n_cells = len(self.correction.lattice) - 1
-        cell_strides = (n_cells**2, n_cells, 1)
+        n_nodes = len(self.correction.lattice)
+        node_strides = (n_nodes**2, n_nodes, 1)
 
         tables = []
-        for channel, stride in zip(channels, cell_strides, strict=True):
-            position = _locate_on_axis(channel.coordinate(codes), n_cells)
+        for channel, stride in zip(channels, node_strides, strict=True):
+            position = _locate_on_axis(channel.coordinate(codes), n_cells=n_nodes - 1)
             fade = np.ones(1) if position.fade is None else position.fade
             tables.append(
                 _CodeTables(position.cell * stride, position.fraction, fade, channel.curve(codes))
             )
-        coefficients = _cell_coefficients(self.correction.lattice)
-        fused.lut3d.apply_lut3d(
-            pixels, tables, coefficients, self._gamut(strength, out), strength, out
-        )
+        gamut = self._gamut(strength, out)
+        fused.lut3d.apply_lut3d(pixels, tables, self._packed_lattice(), gamut, strength, out)
+
+    def _packed_lattice(self) -> Array:
+        """Return the LUT as the kernels read it."""
+        return np.require(self.correction.lattice, FLOAT64, ("C", "A"))
 
     def _channel_functions(
         self, pixels: Array, strength: float, out: Array
