@@ -5,21 +5,24 @@ result in each cell. This module brings the bins to a common scale for it, and m
 LUT with one node for each of the image's cells.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._kernels import COMPILED, blocks, fused
 from ..._types import Array
 from ..curves.curve import Curve
-from ..curves.wha import weighted_histogram_average
+from ..curves.wha import WORK_PER_LEVEL, weighted_histogram_average
 from ..histogram.bulk import find_bulk_for_colour_grid
 from ..histogram.counts import ChannelHistogram
-from ..histogram.image import ImageHistograms
+from ..histogram.image import ImageHistograms, JointHistogram
 from ..transform import Transform
-from .joint_histogram import ColourGrid, counts_by_cell
+from .cells import MAX_BINS, bins_of
+from .joint_histogram import ColourGrid
 from .lut3d import Correction, Lut3D
-from .transport import Bins, sinkhorn_correction
+from .transport import Bins, Colours, sinkhorn_correction
 
 # In the fit, outliers count as lying at most this many ranges beyond the bulk. With less they
 # merge with its ends, and with more one hot pixel is far from every colour.
@@ -56,11 +59,11 @@ class CrossChannel(Lut3D):
         )
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
-        if self.correction.lattice.any():
-            super().write(pixels, strength, out)
-        else:
+        if _is_all_zeros(self.correction.lattice):
             # This gives WHA's result to the bit, which the LUT's float32 would not.
             Transform.write(self, pixels, strength, out)
+        else:
+            super().write(pixels, strength, out)
 
 
 class _UnitScale(NamedTuple):
@@ -73,7 +76,7 @@ class _UnitScale(NamedTuple):
         """Return the values on this scale, clipped to `margin` beyond 0 and 1."""
         with np.errstate(over="ignore"):
             units = (values / 2 - self.half_low) / (self.half_range or 1)
-        return np.asarray(units.clip(-margin, 1 + margin))
+        return np.asarray(np.minimum(np.maximum(units, -margin), 1 + margin))
 
 
 def _unit_scale(channel: ChannelHistogram) -> _UnitScale:
@@ -82,11 +85,19 @@ def _unit_scale(channel: ChannelHistogram) -> _UnitScale:
     return _UnitScale(half_low, half_high - half_low)
 
 
-class _BinnedChannel(NamedTuple):
-    """One channel of both images, cut at the ranks of one image's bins."""
+class _Channel(NamedTuple):
+    """One channel of both images."""
 
     image: ChannelHistogram
     reference: ChannelHistogram
+    image_scale: _UnitScale
+    reference_scale: _UnitScale
+
+
+class _BinnedChannel(NamedTuple):
+    """One channel of both images, cut at the ranks of one image's bins."""
+
+    whole: _Channel
     # The bins' edges as fractions of the pixels, from 0 to 1, with the shape (bins + 1,).
     edges: Array
     # Each image's mean level in each bin, with the shape (bins,). The reference's is WHA's result.
@@ -96,28 +107,44 @@ class _BinnedChannel(NamedTuple):
     def in_units(self) -> Bins:
         return Bins(
             self.edges,
-            _unit_scale(self.image).to_units(self.image_means, _FIT_MARGIN),
-            _unit_scale(self.reference).to_units(self.reference_means, _FIT_MARGIN),
+            self.whole.image_scale.to_units(self.image_means, _FIT_MARGIN),
+            self.whole.reference_scale.to_units(self.reference_means, _FIT_MARGIN),
         )
+
+
+def _pair_channels(source: ImageHistograms, reference: ImageHistograms) -> list[_Channel]:
+    channels = []
+    for ours, theirs in zip(source.for_curves, reference.for_curves, strict=True):
+        channels.append(_Channel(ours, theirs, _unit_scale(ours), _unit_scale(theirs)))
+    return channels
+
+
+def _cut_channel(channel: _Channel, bins: ChannelHistogram) -> _BinnedChannel:
+    """Return one channel of both images, cut at the ranks of one image's bins."""
+    return _BinnedChannel(
+        channel,
+        edges=np.concatenate([[0], bins.cumulative_counts / bins.total]),
+        image_means=weighted_histogram_average(bins, channel.image).values,
+        reference_means=weighted_histogram_average(bins, channel.reference).values,
+    )
 
 
 def _cut_channels(
-    source: ImageHistograms, reference: ImageHistograms, bins_by_channel: list[ChannelHistogram]
-) -> list[_BinnedChannel]:
-    """Return the three channels of both images, cut at the ranks of these bins."""
-    channels = []
-    for index, bins in enumerate(bins_by_channel):
-        image_channel = source.for_curves[index]
-        reference_channel = reference.for_curves[index]
-        binned = _BinnedChannel(
-            image_channel,
-            reference_channel,
-            edges=np.append(0, bins.cumulative_counts / bins.total),
-            image_means=weighted_histogram_average(bins, image_channel).values,
-            reference_means=weighted_histogram_average(bins, reference_channel).values,
-        )
-        channels.append(binned)
-    return channels
+    channels: list[_Channel], joints: list[JointHistogram]
+) -> list[list[_BinnedChannel]]:
+    """Return the three channels cut at the bins of each joint histogram."""
+    cuts: dict[int, list[_BinnedChannel]] = {}
+
+    def cut(index: int) -> None:
+        by_channel = zip(channels, joints[index].bins, strict=True)
+        cuts[index] = [_cut_channel(channel, bins) for channel, bins in by_channel]
+
+    # Each cut goes through all levels, of which floats may have millions.
+    n_levels = sum(
+        channel.image.levels.size + channel.reference.levels.size for channel in channels
+    )
+    blocks.for_each(cut, range(len(joints)), WORK_PER_LEVEL * n_levels)
+    return [cuts[index] for index in range(len(joints))]
 
 
 def _fit_correction(
@@ -126,41 +153,42 @@ def _fit_correction(
     """Return what to add to the curves of `base`, or None if the colours call for nothing."""
     assert source.joint is not None
     assert reference.joint is not None
-    image_counts = counts_by_cell(source.joint)
-    reference_counts = counts_by_cell(reference.joint)
-    if not (image_counts.any() and reference_counts.any()):
+    if not (source.joint.cells.total and reference.joint.cells.total):
         return None
-    if _is_grey(image_counts) and _is_grey(reference_counts):
+    image_colours = _colours(source.joint)
+    reference_colours = _colours(reference.joint)
+    if _is_grey(image_colours) and _is_grey(reference_colours):
         return None
 
-    in_image_bins = _cut_channels(source, reference, source.joint.bins)
-    in_reference_bins = _cut_channels(source, reference, reference.joint.bins)
+    channels = _pair_channels(source, reference)
+    in_image_bins, in_reference_bins = _cut_channels(channels, [source.joint, reference.joint])
     changes_in_units = sinkhorn_correction(
-        image_counts,
-        reference_counts,
+        image_colours,
+        reference_colours,
         [channel.in_units() for channel in in_image_bins],
         [channel.in_units() for channel in in_reference_bins],
     )
-
-    n_nodes = max(2, *image_counts.shape)
-    changes = []
-    axes = []
-    for index, channel in enumerate(in_image_bins):
-        changes.append(_in_reference_values(changes_in_units[index], channel, axis=index))
-        axes.append(_lut_axis(base.curves[index], channel, n_nodes))
-    if not np.any(changes):
+    lut = _build_lut(changes_in_units, in_image_bins)
+    if _is_all_zeros(lut):
         return None
-
-    # The LUT is a cube, so a channel with fewer bins repeats its last.
-    padding = [(0, n_nodes - n_bins) for n_bins in image_counts.shape]
-    lut = np.pad(np.stack(changes, axis=-1), [*padding, (0, 0)], "edge")
+    by_channel = zip(base.curves, in_image_bins, strict=True)
+    axes = [_lut_axis(curve, channel, n_nodes=len(lut)) for curve, channel in by_channel]
     return Correction(axes, lut)
 
 
-def _is_grey(counts: Array) -> bool:
+def _colours(joint: JointHistogram) -> Colours:
+    return Colours(joint.cells.levels.astype(np.uint16), joint.cells.counts / joint.cells.total)
+
+
+def _is_grey(colours: Colours) -> bool:
     """Tell whether the channels rise together, so that each tells all that the others could."""
-    red, green, blue = counts.nonzero()
+    red, green, blue = bins_of(colours.cells)
     return np.array_equal(red, green) and np.array_equal(red, blue)
+
+
+def _is_all_zeros(lut: Array) -> bool:
+    """Tell whether a LUT corrects nothing. Most that do show it in their first plane."""
+    return not any(plane.any() for plane in lut)
 
 
 def _no_correction(base: Transform) -> Correction:
@@ -169,23 +197,64 @@ def _no_correction(base: Transform) -> Correction:
     return Correction(axes, np.zeros((2, 2, 2, 3)))
 
 
-def _in_reference_values(change: Array, channel: _BinnedChannel, axis: int) -> Array:
-    """Scale one channel's correction, and keep its result within the reference's values.
+def _build_lut(changes_in_units: Iterable[Array], channels: list[_BinnedChannel]) -> Array:
+    """Return the LUT, given a grid of changes for each channel."""
+    n_bins = tuple(channel.reference_means.size for channel in channels)
+    n_nodes = max(2, *n_bins)
+    lut = np.empty((n_nodes, n_nodes, n_nodes, 3))
+    write_channel = fused.lut3d.write_channel if COMPILED else _write_channel
+    for index, changes in enumerate(changes_in_units):
+        half_range = channels[index].whole.reference_scale.half_range
+        if not _MIN_RANGE < half_range < _MAX_RANGE:
+            lut[..., index] = 0
+            continue
+        first_digit = int(np.floor(np.log10(2 * half_range)))
+        write_channel(
+            changes,
+            lut,
+            channel=index,
+            n_bins=n_bins,
+            scale=2 * half_range,
+            n_decimals=_N_DECIMALS - first_digit,
+            limits=_change_limits(channels[index]),
+        )
+    return lut
 
-    `change` has the shape (red bins, green bins, blue bins), and `axis` is the channel's own.
+
+def _change_limits(channel: _BinnedChannel) -> Array:
+    """Return the least and the most change that keep each bin within the reference's values.
+
+    The shape is (2, MAX_BINS).
     """
-    half_range = _unit_scale(channel.reference).half_range
-    if not _MIN_RANGE < half_range < _MAX_RANGE:
-        return np.zeros_like(change)
-    first_digit = int(np.floor(np.log10(2 * half_range)))
-    change = np.round(change * 2 * half_range, _N_DECIMALS - first_digit)
-
-    shape = [1, 1, 1]
-    shape[axis] = -1
-    uncorrected = channel.reference_means.reshape(shape)
-    least, most = channel.reference.levels[[0, -1]].astype(np.float64)
+    uncorrected = channel.reference_means.take(np.arange(MAX_BINS), mode="clip")
+    extremes = channel.whole.reference.levels[[0, -1]].astype(np.float64)
     with np.errstate(over="ignore"):
-        return np.asarray(change.clip(least - uncorrected, most - uncorrected))
+        return np.subtract.outer(extremes, uncorrected)
+
+
+def _write_channel(
+    changes: Array,
+    lattice: Array,
+    *,
+    channel: int,
+    n_bins: tuple[int, ...],
+    scale: float,
+    n_decimals: int,
+    limits: Array,
+) -> None:
+    """Scale, round and clip a grid into one channel of a LUT. A kernel repeats these steps."""
+    along_own_axis = [1, 1, 1]
+    along_own_axis[channel] = MAX_BINS
+    least, most = limits.reshape(2, *along_own_axis)
+    rounded = np.round(changes * scale, n_decimals)
+    # Between 0.0 and -0.0, `clip` would choose by the platform and the layout.
+    raised = np.where(rounded > least, rounded, least)
+    clipped = np.where(raised < most, raised, most)
+
+    # The LUT is a cube, so a channel with fewer bins repeats its last.
+    n_red, n_green, n_blue = n_bins
+    padding = [(0, len(lattice) - n) for n in n_bins]
+    lattice[..., channel] = np.pad(clipped[:n_red, :n_green, :n_blue], padding, "edge")
 
 
 def _lut_axis(curve: Curve, channel: _BinnedChannel, n_nodes: int) -> Curve:
@@ -196,13 +265,15 @@ def _lut_axis(curve: Curve, channel: _BinnedChannel, n_nodes: int) -> Curve:
     order of the levels decides.
     """
     n_levels = curve.levels.size
-    image = channel.image
+    image = channel.whole.image
     middle_ranks = (channel.edges[:-1] + channel.edges[1:]) / 2 * image.total
-    node_levels = image.levels[image.cumulative_counts.searchsorted(middle_ranks)]
+    # Searching for floats would convert all the counts first.
+    whole_ranks = np.ceil(middle_ranks).astype(image.cumulative_counts.dtype)
+    node_levels = image.levels[image.cumulative_counts.searchsorted(whole_ranks)]
     # The nodes and the knots are indices into the curve's levels.
     nodes = curve.levels.searchsorted(node_levels)
     knots = _choose_knots(curve.values, nodes)
-    scale = _unit_scale(channel.reference)
+    scale = channel.whole.reference_scale
 
     def height(results: Array, indices: Array) -> Array:
         return np.asarray(scale.to_units(results, _AXIS_MARGIN) + _TIE_BREAKER * indices / n_levels)

@@ -5,20 +5,21 @@ Each channel is cut into bins, and a cell of the grid is one bin of each channel
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from ..._kernels import blocks, kernels
-from ..._pixels.dtypes import all_codes, difference, is_narrow, overflow_scale
+from ..._kernels import COMPILED, blocks, fused, kernels
+from ..._pixels.dtypes import FLOAT32, all_codes, difference, is_narrow, native, overflow_scale
 from ..._types import Array
 from ..histogram.bulk import find_bulk_for_colour_grid
 from ..histogram.counts import ChannelHistogram
 from ..histogram.image import ImageHistograms, JointHistogram
 from ..transform import SecondPass
+from .cells import MAX_BINS, N_CELLS, occupied_cells
 
-# With up to so many bins a channel, a cell's number fits the 16 bits that the kernels count.
-_MAX_BINS = 40
+# Cell numbers are counted as 16-bit codes. Those beyond the grid stand for pixels in no cell.
 _N_CELL_NUMBERS = 1 << 16
 
 # A channel is cut into steps of equal ranks, which resolve where its pixels are, and into steps
@@ -31,6 +32,10 @@ _CROWDED_ONE_IN = 2 * _RANK_STEPS
 
 # This share of a step keeps a cut from falling right on a level, where rounding would decide.
 _CUT_OFFSET = 1e-3
+
+# The levels among which a cut by value is looked for first. More take longer to go through, and
+# fewer leave more between them.
+_COARSE_LEVELS = 1 << 13
 
 # The samples that are numbered at a time. Fewer cost more calls, and more leave the cache.
 _BLOCK_SAMPLES = 3 << 16
@@ -53,22 +58,22 @@ class ColourGrid(SecondPass):
 
     def count(self, pixels: Array, mask: Array | None) -> ChannelHistogram:
         """Count the cell numbers of the pixels whose three channels are all valid."""
-        number_cells = self._cell_numbering(pixels.dtype)
+        find_bins = self._bin_finder(pixels)
 
         def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
-            # The kernel counts the cell numbers as an image of one channel.
-            counts = np.zeros((1, _N_CELL_NUMBERS), np.int64)
+            counts = np.zeros(_N_CELL_NUMBERS, np.int64)
             for block in thread_blocks:
-                block_mask = None if mask is None else mask[block]
-                valid = _valid_pixels(pixels[block], block_mask)
-                kernels.count_codes(number_cells(pixels[block])[..., np.newaxis], valid, counts)
-            return counts[0]
+                chosen = None if mask is None else _in_all_channels(mask[block])
+                _count_cells(find_bins(pixels[block]), chosen, counts)
+            return counts
 
-        by_thread = blocks.share_among_threads(
-            count_blocks, blocks.split(pixels, _BLOCK_SAMPLES), pixels.size
+        all_blocks = blocks.split(pixels, _BLOCK_SAMPLES)
+        counts, *of_other_threads = blocks.share_among_threads(
+            count_blocks, all_blocks, pixels.size
         )
-        counts = np.sum(by_thread, axis=0)
-        occupied = np.flatnonzero(counts)
+        for thread_counts in of_other_threads:
+            counts += thread_counts
+        occupied = occupied_cells(counts[:N_CELLS]).astype(np.intp)
         return ChannelHistogram(occupied, counts[occupied].cumsum())
 
     def finish(self, channels: ImageHistograms, counted: ChannelHistogram) -> ImageHistograms:
@@ -78,64 +83,107 @@ class ColourGrid(SecondPass):
         ]
         return channels._replace(joint=JointHistogram(numbered_bins, cells=counted))
 
-    def _cell_numbering(self, dtype: np.dtype) -> Callable[[Array], Array]:
-        """Return a function from pixels of shape (..., 3) to cell numbers of shape (...)."""
-        if not is_narrow(dtype):
-            return self._compare_with_edges
-        tables = np.array([self._cell_offsets(channel, all_codes(dtype)) for channel in range(3)])
+    def _bin_finder(self, pixels: Array) -> Callable[[Array], Array]:
+        """Return a function from blocks of these pixels to the bins of their samples, as uint8.
+
+        A sample that is not finite gets `MAX_BINS`, which is no bin.
+        """
+        edges = [bins.levels[:-1] for bins in self.bins]
+        search = _bin_search(edges, pixels.dtype)
+        table_pays_off = is_narrow(pixels.dtype) and pixels.size > 3 * all_codes(pixels.dtype).size
+        if not table_pays_off:
+            return search
+        codes = all_codes(pixels.dtype)
+        tables = search(np.stack([codes, codes, codes], axis=-1)).T.copy()
 
         def look_up(rgb: Array) -> Array:
-            offsets = np.empty((3, *rgb.shape[:-1]), np.uint16)
-            kernels.look_up_codes(rgb, tables, np.moveaxis(offsets, 0, -1))
-            red, green, blue = offsets
-            return np.asarray(red + green + blue)
+            bins = np.empty(rgb.shape, np.uint8)
+            kernels.look_up_codes(rgb, tables, bins)
+            return bins
 
         return look_up
 
-    def _compare_with_edges(self, rgb: Array) -> Array:
-        red = self._cell_offsets(0, rgb[..., 0])
-        green = self._cell_offsets(1, rgb[..., 1])
-        blue = self._cell_offsets(2, rgb[..., 2])
-        return np.asarray(red + green + blue)
 
-    def _cell_offsets(self, channel: int, samples: Array) -> Array:
-        """Return what one channel's samples add to the numbers of their cells."""
-        samples = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+def _bin_search(edges: list[Array], dtype: np.dtype) -> Callable[[Array], Array]:
+    """Return the quickest function that does what `_compare_with_edges` does for this dtype."""
+    is_exact_as_float = dtype.itemsize <= (8 if dtype.kind == "f" else 4)
+    if not (COMPILED and is_exact_as_float):
+        return partial(_compare_with_edges, edges=edges)
+    padded_edges = np.full((3, MAX_BINS - 1), np.inf, np.result_type(dtype, FLOAT32))
+    for padded, channel_edges in zip(padded_edges, edges, strict=True):
+        padded[: channel_edges.size] = channel_edges
+    return partial(fused.lut3d.find_bins, edges=padded_edges)
+
+
+def _compare_with_edges(rgb: Array, edges: list[Array]) -> Array:
+    """Return how many of its channel's edges lie below each sample, or `MAX_BINS` if not finite."""
+    planes = np.zeros((3, *rgb.shape[:-1]), np.uint8)
+    for channel, bins in enumerate(planes):
+        samples = np.array(rgb[..., channel], native(rgb.dtype), order="C")
         # Counting the edges below a sample is quicker than a search among so few.
-        bin_numbers = np.zeros(samples.shape, np.uint8)
         with np.errstate(invalid="ignore"):
-            for edge in self.bins[channel].levels[:-1]:
-                bin_numbers += (samples > edge).view(np.uint8)
-        stride = _MAX_BINS ** (2 - channel)
-        return bin_numbers * np.uint16(stride)
+            for edge in edges[channel]:
+                bins += (samples > edge).view(np.uint8)
+            if samples.dtype.kind == "f":
+                bins[~np.isfinite(samples)] = MAX_BINS
+    return np.moveaxis(planes, 0, -1)
 
 
-def counts_by_cell(joint: JointHistogram) -> Array:
-    """Return the pixels in each cell, with the shape (red bins, green bins, blue bins)."""
-    counts = np.zeros((_MAX_BINS, _MAX_BINS, _MAX_BINS))
-    counts.flat[joint.cells.levels] = joint.cells.counts
-    red, green, blue = joint.bins
-    return counts[: red.levels.size, : green.levels.size, : blue.levels.size]
+def _count_cells(bins: Array, chosen: Array | None, counts: Array) -> None:
+    """Add the chosen pixels, given as their three bins, to the counts of their cell numbers."""
+    if COMPILED:
+        fused.lut3d.count_cells(bins, chosen, counts)
+        return
+    red, green, blue = np.moveaxis(bins, -1, 0).astype(np.uint16, order="C")
+    cells = (red * MAX_BINS + green) * MAX_BINS + blue
+    cells[(green == MAX_BINS) | (blue == MAX_BINS)] = N_CELLS  # For red, it is beyond already.
+    # The kernel counts the cell numbers as an image of one channel.
+    kernels.count_codes(cells[..., np.newaxis], chosen, counts[np.newaxis])
+
+
+def _in_all_channels(mask: Array) -> Array:
+    """Mark the pixels whose three channels are all in the mask, with the shape (..., 1)."""
+    is_same_for_all_channels = mask.strides[-1] == 0
+    if is_same_for_all_channels:
+        return mask[..., :1]
+    return np.asarray(mask[..., :1] & mask[..., 1:2] & mask[..., 2:])
 
 
 def _last_level_of_each_bin(channel: ChannelHistogram) -> Array:
     """Return the ascending indices of the levels after which a channel is cut into bins."""
     levels = channel.levels
-    if levels.size <= _MAX_BINS:
+    if levels.size <= MAX_BINS:
         return np.arange(levels.size)
-    rank_cuts = _cuts_by_rank(channel)
+    rank_cuts = _cuts_by_rank(channel).tolist()
 
     bulk = find_bulk_for_colour_grid(channel)
     bulk_levels = levels[bulk.low : bulk.high + 1]
-    heights = difference(bulk_levels, bulk_levels[:1], overflow_scale(levels))
+    scale = overflow_scale(levels)
     n_steps = _VALUE_STEPS
     while True:
-        shares = (np.arange(1, n_steps) + _CUT_OFFSET) / n_steps
-        value_cuts = bulk.low + heights.searchsorted(shares * heights[-1]) - 1
-        cuts = np.unique(np.concatenate([rank_cuts, value_cuts]).clip(0))
-        if cuts.size <= _MAX_BINS:
-            return cuts
+        value_cuts = bulk.low + _cuts_by_value(bulk_levels, n_steps, scale)
+        cuts = {*rank_cuts, *value_cuts.tolist()}
+        cuts.discard(-1)  # No level lies before that one.
+        if len(cuts) <= MAX_BINS:
+            return np.array(sorted(cuts))
         n_steps -= 1
+
+
+def _cuts_by_value(levels: Array, n_steps: int, scale: float) -> Array:
+    """Return the index of the last level in each but the last of equal steps of their range."""
+    shares = (np.arange(1, n_steps) + _CUT_OFFSET) / n_steps
+    wanted_heights = shares * difference(levels[-1:], levels[:1], scale)
+
+    # The heights of millions of levels would take long. So those of a few tell where to look.
+    stride = levels.size // _COARSE_LEVELS + 1
+    coarse_heights = difference(levels[::stride], levels[:1], scale)
+    n_coarse_below = coarse_heights.searchsorted(wanted_heights)
+    if stride == 1:
+        return n_coarse_below - 1
+    starts = stride * np.maximum(n_coarse_below - 1, 0)
+    nearby = levels.take(np.add.outer(starts, np.arange(stride)), mode="clip")
+    is_below = difference(nearby, levels[:1], scale) < wanted_heights[:, np.newaxis]
+    return np.asarray(starts + is_below.sum(axis=1) - 1)
 
 
 def _cuts_by_rank(channel: ChannelHistogram) -> Array:
@@ -151,17 +199,3 @@ def _cuts_by_rank(channel: ChannelHistogram) -> Array:
     last = channel.levels.size - 1
     around_end_levels = [0, last - 1, last]
     return np.concatenate([cuts, before_crowded, around_end_levels])
-
-
-def _valid_pixels(rgb: Array, mask: Array | None) -> Array | None:
-    """Mark the pixels whose channels are all finite and in the mask. None stands for all."""
-    if rgb.dtype.kind == "f":
-        finite = np.isfinite(rgb)
-        if not finite.all():
-            mask = finite if mask is None else finite & mask
-    if mask is None:
-        return None
-    is_same_for_all_channels = mask.strides[-1] == 0
-    if is_same_for_all_channels:
-        return mask[..., :1]
-    return np.asarray(mask[..., :1] & mask[..., 1:2] & mask[..., 2:])

@@ -5,18 +5,29 @@ cells of two joint histograms are paired, and a colour becomes the mean of its p
 pair is the likelier the nearer each of its channels lies to WHA's pairing. The kernel that says so
 is a product over the channels, so it is applied one axis at a time and never built whole.
 
-All values are in units of their channel's range. A *grid* is an array of shape
-(n_red, n_green, n_blue), with an entry for each cell. A *field* has a colour for each cell, and
-shape (3, n_red, n_green, n_blue).
+All values are in units of their channel's range. Until the last step, only the occupied cells have
+values. A *field* has a colour for each of the image's, and shape (3, n_cells).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import COMPILED, fused
 from ..._pixels.luma import REC_601
 from ..._types import Array
+from .cells import (
+    GRID_SHAPE,
+    MAX_BINS,
+    bins_of,
+    occupied_cells,
+    spread,
+    spread_over_grid,
+    stack_matrices,
+)
 
 # The next three say how far noise may carry a sample, as standard deviations. With less, a bin is
 # paired only as WHA pairs it, and the other channels have no say. With more, unlike colours are
@@ -38,6 +49,7 @@ _SINKHORN_ITERATIONS = 4
 
 # The exponent of each update of the reference's scaling, as in unbalanced transport. At 1 every
 # reference colour must be used in full, and at 0 nothing stops one from being overused.
+# The compiled kernel in power.c knows only this exponent.
 _SINKHORN_DAMPING = 0.8
 
 # A shift under this share of the range arises from the binning alone, and is dropped. Less would
@@ -91,61 +103,104 @@ class Bins(NamedTuple):
     in_reference: Array
 
 
+class Colours(NamedTuple):
+    """How an image's pixels are shared among the cells of its grid."""
+
+    #: The occupied cells, as the module `cells` numbers them.
+    cells: Array
+    #: The share of the pixels in each of those. They add up to 1.
+    shares: Array
+
+
 def sinkhorn_correction(
-    image: Array, reference: Array, image_bins: Sequence[Bins], reference_bins: Sequence[Bins]
-) -> Array:
-    """Return what to add to WHA's result in each of the image's cells, as a field.
+    image: Colours, reference: Colours, image_bins: Sequence[Bins], reference_bins: Sequence[Bins]
+) -> Iterator[Array]:
+    """Yield for each channel the grid of what to add to WHA's result in each of the image's cells.
 
-    `image` and `reference` are grids of pixel counts, and each side has bins for each channel.
+    Each side has bins for each channel. A grid is overwritten by the next.
     """
-    image_shares = image / image.sum()
-    reference_shares = reference / reference.sum()
-    channel_kernels = []
-    rank_overlaps = []
-    for image_channel, reference_channel in zip(image_bins, reference_bins, strict=True):
-        channel_kernels.append(_channel_kernel(image_channel, reference_channel))
-        rank_overlaps.append(_rank_overlap(image_channel, reference_channel))
-
+    bin_pairs = list(zip(image_bins, reference_bins, strict=True))
+    kernel = _Kernel.between(image_bins, reference_bins)
+    means = _sinkhorn_means(image, reference, kernel)
     # The pairing has a bias of its own. It is measured against the reference as that would be if
     # curves alone told the two images apart.
-    shares_by_curves = _multiply_along_axes(rank_overlaps, image_shares)
-    colours = _reference_colours(reference_bins)
-    means = _sinkhorn_means(image_shares, reference_shares, channel_kernels, colours)
-    baseline = _sinkhorn_means(image_shares, shares_by_curves, channel_kernels, colours)
+    rank_overlaps = stack_matrices([_rank_overlap(*pair) for pair in bin_pairs])
+    baseline = _sinkhorn_means(image, _moved_by_curves(image, rank_overlaps), kernel)
 
+    n_bins = [channel.in_image.size for channel in image_bins]
     change = _combine_changes(
         shift=means - baseline,
-        denoising=baseline - _reference_colours(image_bins),
-        image_shares=image_shares,
+        denoising=baseline - _colours_by_curves(image, image_bins),
+        image=image,
+        n_bins=n_bins,
     )
-    brightness_change = np.tensordot(REC_601, change, axes=1)
+    brightness_change = np.einsum("c,cn->n", REC_601, change)
     change -= _BRIGHTNESS_LEFT_OUT * brightness_change
-    return _fill_sparse_cells(change, image_shares)
+    return _fill_sparse_cells(change, image, n_bins)
 
 
-def _sinkhorn_means(
-    image_shares: Array, reference_shares: Array, channel_kernels: Sequence[Array], colours: Array
-) -> Array:
+class _Kernel(NamedTuple):
+    """How likely each pair of cells is, as matrices for `spread`."""
+
+    to_reference: Array
+    to_image: Array
+    #: For each channel, `to_image` times that channel's value in the reference's cell.
+    colours_to_image: list[Array]
+
+    @classmethod
+    def between(cls, image_bins: Sequence[Bins], reference_bins: Sequence[Bins]) -> "_Kernel":
+        bin_pairs = zip(image_bins, reference_bins, strict=True)
+        to_reference = stack_matrices([_channel_kernel(*pair) for pair in bin_pairs])
+        to_image = to_reference.swapaxes(1, 2).copy()
+        colours_to_image = []
+        for channel, bins in enumerate(reference_bins):
+            weighted = to_image.copy()
+            weighted[channel, : bins.in_reference.size] *= bins.in_reference[:, np.newaxis]
+            colours_to_image.append(weighted)
+        return cls(to_reference, to_image, colours_to_image)
+
+
+def _sinkhorn_means(image: Colours, reference: Colours, kernel: _Kernel) -> Array:
     """Return the mean of the colours that each of the image's cells is paired with, as a field.
 
-    The shares are grids that add up to 1, and `colours` is a field over the reference's cells.
     In the terms of optimal transport, this is the barycentric projection of Sinkhorn's plan.
     """
-    transposed_kernels = [kernel.T for kernel in channel_kernels]
-    reference_scaling = reference_shares
+
+    def sum_over_reference(matrices: Array, values: Array) -> Array:
+        return spread(matrices, values, reference.cells, image.cells)
+
+    reference_scaling = reference.shares
     for _ in range(_SINKHORN_ITERATIONS):
-        image_scaling = image_shares / _multiply_along_axes(channel_kernels, reference_scaling)
-        demand = _multiply_along_axes(transposed_kernels, image_scaling)
-        reference_scaling = reference_shares / demand**_SINKHORN_DAMPING
+        image_scaling = image.shares / sum_over_reference(kernel.to_image, reference_scaling)
+        demand = spread(kernel.to_reference, image_scaling, image.cells, reference.cells)
+        reference_scaling = reference.shares * _damped_inverse(demand)
 
-    colour_sums = _multiply_along_axes(channel_kernels, reference_scaling * colours)
-    return colour_sums / _multiply_along_axes(channel_kernels, reference_scaling)
+    colour_sums = [
+        sum_over_reference(matrices, reference_scaling) for matrices in kernel.colours_to_image
+    ]
+    return np.array(colour_sums) / sum_over_reference(kernel.to_image, reference_scaling)
 
 
-def _reference_colours(bins: Sequence[Bins]) -> Array:
+def _damped_inverse(demand: Array) -> Array:
+    """Return the demand to the power of minus the damping. It may be overwritten."""
+    if not COMPILED:
+        return np.asarray(demand**-_SINKHORN_DAMPING)
+    fused.lut3d.raise_to_minus_four_fifths(demand)
+    return demand
+
+
+def _moved_by_curves(image: Colours, rank_overlaps: Array) -> Colours:
+    """Return the image's colours in the reference's cells, as WHA's curves would place them."""
+    shares = np.empty(GRID_SHAPE)
+    spread_over_grid(rank_overlaps, image.shares, image.cells, out=shares)
+    cells = occupied_cells(shares)
+    return Colours(cells, shares.take(cells))
+
+
+def _colours_by_curves(image: Colours, image_bins: Sequence[Bins]) -> Array:
     """Return the field of each cell's colour on the reference's scale, by WHA alone."""
-    channel_values = [channel.in_reference for channel in bins]
-    return np.array(np.meshgrid(*channel_values, indexing="ij"))
+    by_channel = zip(image_bins, bins_of(image.cells), strict=True)
+    return np.array([bins.in_reference.take(indices) for bins, indices in by_channel])
 
 
 def _channel_kernel(image_bins: Bins, reference_bins: Bins) -> Array:
@@ -175,71 +230,88 @@ def _squared_distances(row_values: Array, column_values: Array, noise: float) ->
 
 def _spacings(bin_values: Array) -> Array:
     """Return the mean distance from each bin to its neighbours, or zero for a single bin."""
+    spacings = np.zeros(bin_values.size)
     if bin_values.size > 1:
-        return np.gradient(bin_values)
-    return np.zeros(1)
+        spacings[0] = bin_values[1] - bin_values[0]
+        spacings[1:-1] = (bin_values[2:] - bin_values[:-2]) / 2
+        spacings[-1] = bin_values[-1] - bin_values[-2]
+    return spacings
 
 
 def _rank_overlap(image_bins: Bins, reference_bins: Bins) -> Array:
     """Return WHA's pairing: the share of each image bin that falls in each reference bin.
 
-    It has shape (n_reference_bins, n_image_bins).
+    It has shape (n_image_bins, n_reference_bins).
     """
-    starts = np.maximum.outer(reference_bins.edges[:-1], image_bins.edges[:-1])
-    stops = np.minimum.outer(reference_bins.edges[1:], image_bins.edges[1:])
-    return np.maximum(stops - starts, 0) / np.diff(image_bins.edges)
+    image_starts = image_bins.edges[:-1, np.newaxis]
+    image_stops = image_bins.edges[1:, np.newaxis]
+    starts = np.maximum(image_starts, reference_bins.edges[:-1])
+    stops = np.minimum(image_stops, reference_bins.edges[1:])
+    return np.maximum(stops - starts, 0) / (image_stops - image_starts)
 
 
-def _combine_changes(shift: Array, denoising: Array, image_shares: Array) -> Array:
+def _combine_changes(shift: Array, denoising: Array, image: Colours, n_bins: list[int]) -> Array:
     """Return the field of the shift plus some of the denoising, or zero where the shift is small.
 
     The shift is the change of colour that curves cannot explain. The denoising is the way in which
     averaging draws stray colours towards common ones. That would alter an image matched to itself,
     so it may be no larger than the shift.
     """
-    shift_power = _local_power(shift, image_shares)
-    denoising_power = _local_power(denoising, image_shares)
+    shift_power, denoising_power = _local_powers([shift, denoising], image, n_bins)
     denoising_weight = np.sqrt(shift_power / np.maximum(denoising_power, shift_power))
     change = shift + denoising_weight * denoising
     change *= np.maximum(1 - _NEGLIGIBLE_SHIFT**2 / shift_power, 0)
     return change
 
 
-def _local_power(field: Array, image_shares: Array) -> Array:
-    """Return the grid of the field's mean squared length over the pixels near each cell."""
+def _local_powers(fields: list[Array], image: Colours, n_bins: list[int]) -> list[Array]:
+    """Return each field's mean squared length over the pixels near each of the image's cells."""
+    blur = _gaussian_blur(n_bins, _POWER_SIGMA)
 
-    def local_sum(grid: Array) -> Array:
-        return _gaussian_blur(grid, _POWER_SIGMA) + _GLOBAL_POWER_WEIGHT * grid.mean()
+    def local_sum(values: Array) -> Array:
+        grid_mean = values.sum() / prod(n_bins)
+        nearby = spread(blur, values, image.cells, image.cells)
+        return np.asarray(nearby + _GLOBAL_POWER_WEIGHT * grid_mean)
 
-    weighted_squares = image_shares * (field**2).sum(axis=0)
-    return local_sum(weighted_squares) / local_sum(image_shares) + _TINY_POWER
-
-
-def _fill_sparse_cells(change: Array, image_shares: Array) -> Array:
-    """Return the field with cells of few pixels drawn to their neighbours, and remote ones to 0."""
-    weighted_change = change * image_shares
-    sums = weighted_change + _SPARSE_SHARE * _gaussian_blur(weighted_change, _NEIGHBOUR_SIGMA)
-    weights = image_shares + _SPARSE_SHARE * _gaussian_blur(image_shares, _NEIGHBOUR_SIGMA)
-    return sums / (weights + _UNSEEN_SHARE)
-
-
-def _gaussian_blur(cells: Array, sigma: float) -> Array:
-    """Return a grid or a field blurred over its cells. `sigma` is in bins."""
-    matrices = []
-    for n_bins in cells.shape[-3:]:
-        distances = np.subtract.outer(np.arange(n_bins), np.arange(n_bins))
-        in_sigmas = (distances / sigma).clip(-_GAUSSIAN_REACH, _GAUSSIAN_REACH)
-        weights = np.exp(-0.5 * in_sigmas**2)
-        matrices.append(weights / weights.sum(axis=1, keepdims=True))
-    return _multiply_along_axes(matrices, cells)
+    local_shares = local_sum(image.shares)
+    powers = []
+    for field in fields:
+        weighted_squares = image.shares * (field**2).sum(axis=0)
+        powers.append(local_sum(weighted_squares) / local_shares + _TINY_POWER)
+    return powers
 
 
-def _multiply_along_axes(matrices: Sequence[Array], cells: Array) -> Array:
-    """Return a grid or a field with its red, green and blue axis each multiplied by a matrix.
+def _fill_sparse_cells(change: Array, image: Colours, n_bins: list[int]) -> Iterator[Array]:
+    """Yield a grid for each channel of a field.
 
-    The products are taken slice by slice, which keeps them too small for BLAS to start threads.
+    In it, cells of few pixels are drawn to their neighbours, and remote ones to 0.
     """
-    red, green, blue = matrices
-    cells = cells @ blue.T
-    cells = green @ cells
-    return (red @ cells.swapaxes(-3, -2)).swapaxes(-3, -2)
+    blur = _gaussian_blur(n_bins, _NEIGHBOUR_SIGMA)
+
+    def add_neighbours(values: Array, out: Array) -> None:
+        spread_over_grid(blur, _SPARSE_SHARE * values, image.cells, out)
+        out.reshape(-1)[image.cells] += values
+
+    weights = np.empty(GRID_SHAPE)
+    add_neighbours(image.shares, out=weights)
+    weights += _UNSEEN_SHARE
+    # One grid serves all channels, since fresh memory takes longer to get than to fill.
+    filled = np.empty(GRID_SHAPE)
+    for weighted_change in change * image.shares:
+        add_neighbours(weighted_change, out=filled)
+        filled /= weights
+        yield filled
+
+
+def _gaussian_blur(n_bins: list[int], sigma: float) -> Array:
+    """Return the matrices with which `spread` blurs over so many bins. `sigma` is in bins."""
+    weights = _gaussian_weights(sigma)
+    return np.array([weights / weights[:n].sum(axis=0) for n in n_bins])
+
+
+@cache
+def _gaussian_weights(sigma: float) -> Array:
+    """Return the weight of each pair of bins, of shape (MAX_BINS, MAX_BINS)."""
+    distances = np.subtract.outer(np.arange(MAX_BINS), np.arange(MAX_BINS))
+    in_sigmas = (distances / sigma).clip(-_GAUSSIAN_REACH, _GAUSSIAN_REACH)
+    return np.asarray(np.exp(-0.5 * in_sigmas**2))
