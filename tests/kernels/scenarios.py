@@ -16,7 +16,7 @@ import numpy as np
 
 from exposure_wha import Histogram, load_mapping, match_exposure_wha, match_stack
 from exposure_wha._kernels import INSTRUCTION_SET, fused
-from tests.kernels import scenarios_luminance
+from tests.kernels import scenarios_luminance, scenarios_lut3d
 
 ROOT = Path(__file__).parents[2]
 
@@ -69,6 +69,7 @@ def results():
     yield "lut3d", lut3d.apply(image, channel_axis=-1)
     yield "lut3d, blended", lut3d.apply(image.T, channel_axis=0, strength=0.3, dtype="u2")
     yield from scenarios_luminance.results()
+    yield from scenarios_lut3d.results()
 
 
 def spy_on_kernel(name):

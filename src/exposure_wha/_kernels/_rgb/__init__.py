@@ -1,1 +1,1 @@
-"""Compiled kernels that need a pixel's three channels at once. Their C is in csrc/rgb/."""
+"""Compiled kernels that need a pixel's three channels at once."""

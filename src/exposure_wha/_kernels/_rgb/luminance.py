@@ -87,7 +87,7 @@ def measure(rgb: Array, mask: Array | None, out: Array) -> None:
 def recolour(rgb: Array, new_luminance: Array, rule: Array, out: Array) -> None:
     """Write the pixels of a readable block with their new luminance, which is flat.
 
-    `rule` has the numbers of a `Recolouring` of csrc/rgb/luminance.h.
+    `rule` has the numbers of a `Recolouring` of csrc/luminance/luminance.h.
     """
     _c.recolour(rgb, new_luminance, rule, out, rgb.dtype.kind, out.dtype.kind, False)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from .. import _c, blocks
 
-# As in csrc/rgb/luminance.h.
+# As in csrc/luminance/luminance.h.
 _CODES_PER_LEVEL = 256
 _CODES_PER_GROUP = 64
 
@@ -26,7 +26,7 @@ _WORK_PER_LEVEL = 4
 class CodeIndex(NamedTuple):
     """Which codes are levels, and how many levels lie below each."""
 
-    # Of shape (groups, 3). Each row is a `CodeGroup` of csrc/rgb/luminance.h.
+    # Of shape (groups, 3). Each row is a `CodeGroup` of csrc/luminance/luminance.h.
     groups: Array
     first_code: int
 

@@ -14,7 +14,7 @@ from ..._types import Array
 from .. import _c, blocks
 from .common import mask_of, split_for_threads
 
-# The pixels that a carry stands for, as CARRY in csrc/rgb/luminance.h.
+# The pixels that a carry stands for, as CARRY in csrc/luminance/luminance.h.
 _PIXELS_PER_CARRY = 255
 
 # With more codes than this for each pixel, sorting the pixels is quicker than using a table.

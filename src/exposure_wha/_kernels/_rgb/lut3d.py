@@ -9,7 +9,7 @@ from ..._types import Array, Range
 from .. import _c
 from ..blocks import flatten, write_in_blocks
 
-# The `AxisEntry` of csrc/rgb/lut3d.h.
+# The `AxisEntry` of csrc/lut3d/lut3d.h.
 _AXIS_ENTRY = np.dtype([("node", "u4"), ("fraction", "f4"), ("fade", "f4"), ("base", "f4")])
 
 # Applying a LUT to one sample counts as this many look-ups when threads are shared out. More would

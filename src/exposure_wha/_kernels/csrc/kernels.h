@@ -1,12 +1,15 @@
 /* What all the loops over pixels share. Only bindings/ touches Python, so the rest runs without
  * the GIL.
  *
- *   narrow/    8- and 16-bit data: counts and looks up every bit pattern in a table
- *   simd/      loops for packed pixels, in each processor's vector instructions
- *   wide/      32- and 64-bit data: hashing, searching, and the radix partition of floats
- *   rgb/       whole pixels: luminance and 3D LUTs
- *   method/    weighted histogram averaging itself, evaluating its curves, and whole frames
- *   bindings/  the Python module
+ *   narrow/         8- and 16-bit data: counts and looks up every bit pattern in a table
+ *   wide/           32- and 64-bit data: hashing, searching, and ranking floats
+ *   method/         weighted histogram averaging itself, evaluating its curves, and whole frames
+ *   rgb/            what the next three share, since they need whole pixels
+ *   luminance/      counts the luminance, and recolours
+ *   lut3d/          applies 3D LUTs
+ *   cross_channel/  counts joint colours, and takes the sums of the transport between them
+ *   simd/           loops for packed pixels, in each processor's vector instructions
+ *   bindings/       the Python module
  *
  * A "code" is the bit pattern of an 8- or 16-bit sample, and a "level" is a distinct value.
  * An INLINE function that takes a size or a kind is called with constants, so that the compiler

@@ -3,7 +3,7 @@
 A curve gives each pixel its new luminance. The pixel's distance from grey, its chroma, is scaled
 by a gain, which is lowered where a channel would leave the gamut.
 
-The compiled kernel in luminance.c repeats `_write_with_numpy` step for step, and agrees to the bit.
+The compiled kernel in recolour.c repeats `_write_with_numpy` step for step, and agrees to the bit.
 """
 
 from math import inf
@@ -142,7 +142,7 @@ class Recolouring(NamedTuple):
         return self.clips_floats and strength == 1 and result_dtype.kind == "f"
 
     def _rule_for_kernel(self, strength: float, result_dtype: np.dtype) -> Array:
-        """Return the numbers of a `Recolouring` of csrc/rgb/luminance.h."""
+        """Return the numbers of a `Recolouring` of csrc/luminance/luminance.h."""
         result_limits = (-inf, inf)
         if self._must_clip(strength, result_dtype):
             result_limits = self.curve.limits

@@ -68,8 +68,10 @@ def find_bulk_for_colour_grid(histogram: ChannelHistogram) -> Bulk:
     proportions. A scale needs a width, so a bulk of one level gives way to the whole histogram.
     """
     share = 1 / TRIM_FOR_RANGE.one_in
-    ranks = np.array([share, 1 - share]) * histogram.total
-    low, high = histogram.cumulative_counts.searchsorted(ranks).tolist()
+    cumulative_counts = histogram.cumulative_counts
+    # Searching for floats would convert all the counts first.
+    ranks = np.ceil(np.array([share, 1 - share]) * histogram.total)
+    low, high = cumulative_counts.searchsorted(ranks.astype(cumulative_counts.dtype)).tolist()
     if low < high:
         return Bulk(low, high)
     return Bulk(0, histogram.levels.size - 1)

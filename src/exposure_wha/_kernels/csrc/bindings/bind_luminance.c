@@ -1,6 +1,6 @@
 /* The bindings of the kernels for luminance. A `kind` is numpy's letter for a dtype. */
 #include "bind.h"
-#include "../rgb/luminance.h"
+#include "../luminance/luminance.h"
 
 /* Finds the type of an array's samples. Returns 0 on an error. */
 static int find_type(const Py_buffer *view, int kind, SampleType *type)

@@ -1,7 +1,7 @@
 /* The bindings of the kernels that estimate and apply 3D LUTs. */
 #include "bind.h"
-#include "../rgb/colour_grid.h"
-#include "../rgb/lut3d.h"
+#include "../cross_channel/colour_grid.h"
+#include "../lut3d/lut3d.h"
 
 static PyObject *py_find_bins(PyObject *module, PyObject *args)
 {

@@ -1,6 +1,6 @@
 /* Weighs and recolours packed 8- and 16-bit RGB with AVX2, eight pixels at a time. The compiler's
- * own vector code for rgb/luminance.c spends most of its time on shuffling and dividing. */
-#include "../rgb/luminance_planes.h"
+ * own vector code for recolour.c spends most of its time on shuffling and dividing. */
+#include "../luminance/planes.h"
 
 #if HAS_X86_VECTORS
 #include <immintrin.h>

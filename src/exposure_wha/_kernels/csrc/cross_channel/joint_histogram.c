@@ -1,6 +1,6 @@
 /* Counts pixels into the grid of colours, as _method/colour/joint_histogram.py does. */
 #include "colour_grid.h"
-#include "for_each_set.h"
+#include "../rgb/for_each_set.h"
 
 /* Pixels that are compared with an edge at once. Their samples and their bins fill the vector
  * registers of AVX2. With fewer, more time goes into loading the edges. */

@@ -3,7 +3,7 @@
 #define EXPOSURE_WHA_LUT3D_H
 
 #include "../numbers.h"
-#include "rgb.h"
+#include "../rgb/rgb.h"
 
 /* A grid of corrections to the results of three curves. */
 typedef struct {
@@ -52,9 +52,9 @@ INLINE uint32_t last_first_node(const Lattice *lattice)
     return (n - 2) * (n * n + n + 1);
 }
 
-/* lut3d.c */
+/* codes.c */
 int apply_lut3d(const Walk *walk, const TabulatedLut *lut);
-/* lut3d_floats.c */
+/* floats.c */
 void add_lut3d_correction(const LocatedPixels *pixels);
 
 #endif

@@ -1,6 +1,6 @@
 /* Adds a 3D LUT's correction to pixels of any type, whose curves were evaluated before. It takes
  * the same steps as `LutInterpolator` in _method/colour/lut3d.py, in float32 or in float64. */
-#include "lut3d_cell.h"
+#include "cell.h"
 
 /* Defines the steps for one precision. Each works on `n` pixels, at most an RGB_SEGMENT. */
 #define DEFINE_CORRECTION(Float, suffix)                                                           \

@@ -1,6 +1,6 @@
 /* Finds how far the channels of RGB pixels reach. Few segments hold a new extreme, so each is first
  * scanned as plain samples. */
-#include "luminance_planes.h"
+#include "planes.h"
 
 typedef struct {
     SampleType type;

@@ -1,7 +1,7 @@
 /* The one power that Sinkhorn's iterations take of every cell. Unlike the C library's `pow`, it
  * becomes vector code, and gives the same bits on every platform. */
 #include "colour_grid.h"
-#include "for_each_set.h"
+#include "../rgb/for_each_set.h"
 
 /* The top half of a double is about linear in its logarithm. This is 6/5 of the top half of 1.0,
  * less what centres the error of a guess that is made so. That error is under 4%. */

@@ -1,5 +1,5 @@
 /* Writes the luminance of each RGB pixel as a float. */
-#include "luminance_planes.h"
+#include "planes.h"
 
 typedef struct {
     SampleType type;

@@ -2,7 +2,7 @@
  * the same order, each as a loop that vectorises well. */
 #include <math.h>
 
-#include "luminance_planes.h"
+#include "planes.h"
 
 /* 1.5 * 2^52. A sum with it has no fraction, and its last bits are the rounded number, even if
  * that is negative. */

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "colour_grid.h"
-#include "for_each_set.h"
+#include "../rgb/for_each_set.h"
 
 /* A tile is so many cells of a line, which fill a cache line. */
 #define TILE 8

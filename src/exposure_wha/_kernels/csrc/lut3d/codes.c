@@ -1,7 +1,7 @@
 /* Applies a 3D LUT to 8- and 16-bit RGB, in the same float32 steps as _method/colour/lut3d.py. */
 #include <stdlib.h>
 
-#include "lut3d_cell.h"
+#include "cell.h"
 
 /* The cells whose terms are kept. With fewer, more are computed again. More are no quicker for a
  * photograph, and take more memory in each thread. */

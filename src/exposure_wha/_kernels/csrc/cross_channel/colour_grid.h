@@ -2,7 +2,7 @@
 #ifndef EXPOSURE_WHA_COLOUR_GRID_H
 #define EXPOSURE_WHA_COLOUR_GRID_H
 
-#include "rgb.h"
+#include "../rgb/rgb.h"
 
 /* As MAX_BINS in _method/colour/cells.py. A cell's number is (red * BINS + green) * BINS + blue.
  * The cells of one red bin are a plane, and those of one red and one green bin a line. */
@@ -48,7 +48,7 @@ int multiply_along_axes(const SeparableProduct *product);
 
 void raise_to_minus_four_fifths(double *values, ptrdiff_t count);
 
-/* lut3d_channel.c */
+/* channel.c */
 
 /* A grid of changes, to be scaled, rounded and clipped into one channel of a LUT. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* Makes a grid of changes one channel of a 3D LUT, in the same steps as `_write_channel` in
  * _method/colour/cross_channel.py. */
-#include "colour_grid.h"
-#include "for_each_set.h"
+#include "../cross_channel/colour_grid.h"
+#include "../rgb/for_each_set.h"
 
 /* Rounds as `rint` does, which would need a library. The value is far below DOUBLE_ROUNDER. */
 INLINE double nearest_whole(double value)

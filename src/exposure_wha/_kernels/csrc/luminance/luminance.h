@@ -1,12 +1,12 @@
 /* Counts and matches the luminance of RGB.
  *
- *   luminance_planes.h    reads a segment's channels and their luminance, in each sample type
- *   luminance_extremes.c  finds the least and the greatest channels
- *   luminance_measure.c   writes each pixel's luminance
- *   luminance_count.c     counts the luminance of 8 and 16 bits in tables
- *   luminance_levels.c    lists the levels of those tables
- *   luminance_index.c     finds the luminance of 8 and 16 bits among a curve's levels
- *   luminance.c           recolours, as _method/colour/recolouring.py does
+ *   planes.h    reads a segment's channels and their luminance, in each sample type
+ *   extremes.c  finds the least and the greatest channels
+ *   measure.c   writes each pixel's luminance
+ *   count.c     counts the luminance of 8 and 16 bits in tables
+ *   levels.c    lists the levels of those tables
+ *   index.c     finds the luminance of 8 and 16 bits among a curve's levels
+ *   recolour.c           recolours, as _method/colour/recolouring.py does
  *
  * simd/luminance_avx2.c has the busiest loops for integers again, in vector instructions.
  *
@@ -14,7 +14,7 @@
 #ifndef EXPOSURE_WHA_LUMINANCE_H
 #define EXPOSURE_WHA_LUMINANCE_H
 
-#include "rgb.h"
+#include "../rgb/rgb.h"
 
 #define CODES_PER_LEVEL 256
 
@@ -22,7 +22,7 @@ typedef enum { SAMPLE_U8, SAMPLE_U16, SAMPLE_I16, SAMPLE_F32, SAMPLE_F64 } Sampl
 
 INLINE int is_float(SampleType type) { return type >= SAMPLE_F32; }
 
-/* luminance_extremes.c, luminance_measure.c and luminance_count.c. Each Walk's other array is a
+/* extremes.c, measure.c and count.c. Each Walk's other array is a
  * mask, if it has one. */
 
 /* As N_EXTREMES in luminance_counts.py. */
@@ -51,7 +51,7 @@ void find_extremes(const Walk *walk, SampleType type, Extremes *extremes);
 ptrdiff_t measure_luminance(const Walk *walk, SampleType type, void *luminance, ptrdiff_t room);
 void count_luminance(const Walk *walk, SampleType type, CodeTable *table);
 
-/* luminance_levels.c */
+/* levels.c */
 
 /* The same run of counters in the tables of several threads. */
 typedef struct {
@@ -80,7 +80,7 @@ typedef struct {
 RunSize size_up_counters(const CounterRun *run);
 void list_luminance_levels(const CounterRun *run, const Listing *listing);
 
-/* luminance_index.c */
+/* index.c */
 
 #define CODES_PER_GROUP 64
 
@@ -111,7 +111,7 @@ int index_luminance_codes(const float *levels, ptrdiff_t n_levels, uint32_t leve
                           const CodeIndex *index);
 int search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
 
-/* luminance.c */
+/* recolour.c */
 
 /* As the classes of these names in recolouring.py. */
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef EXPOSURE_WHA_LUT3D_CELL_H
 #define EXPOSURE_WHA_LUT3D_CELL_H
 
-#include "for_each_set.h"
+#include "../rgb/for_each_set.h"
 #include "lut3d.h"
 
 /* Red, green, blue and a spare, which means nothing. Each loop over them becomes one vector

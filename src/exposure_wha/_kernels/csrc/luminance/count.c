@@ -1,5 +1,5 @@
 /* Counts the luminance of 8- and 16-bit RGB in a table of its codes. */
-#include "luminance_planes.h"
+#include "planes.h"
 
 /* Places of a segment that are counted in turn. An increment must wait for the last one at the same
  * address, and neighbours are often equal. More places gain nothing. */
