@@ -119,11 +119,14 @@ INLINE void evaluate_kind(const Curve *curve, const Index *index, const Walk *wa
             const int n = (int)smaller(walk->shape[0] - first, SEARCH_BATCH);
             load_batch(&samples, row.pixels + first * step, step, n, (size_t)size_of(kind));
             const int are_levels = find_ranks(index, curve->levels, &samples, n, ranks);
-            if (are_levels && curve->strength == 1)
+            if (are_levels && curve->strength == 1) {
                 for (int i = 0; i < n; i++)
                     results[i] = values[ranks[i] - 1];
-            else
+            } else {
+                for (int i = 0; i < n; i++)
+                    PREFETCH(values + ranks[i]);
                 evaluate_ranked(curve, &samples, ranks, n, results, kind);
+            }
             store_numbers(results, n, row.other + first * out_step, out_step, result_kind);
         }
     } while (walk_next_row(walk, &row));

@@ -12,6 +12,8 @@
 #define HASHED_LEVELS (1 << 16)
 /* The values for each level from which a hash table repays building it. */
 #define QUERIES_PER_HASHED_LEVEL 8
+/* The values of a batch that decide whether to hash it. With one, a collision would decide. */
+#define PROBED_VALUES 4
 /* The hash table is at least this sparse. With fewer, more levels collide and must be searched. */
 #define ENTRIES_PER_LEVEL 8
 /* So many more fit the nearest cache, and make collisions rare among few levels. */
@@ -232,8 +234,10 @@ INLINE int find_by_prediction(Index index, const char *levels, const void *value
             ranks[i] = bisect(levels, 0, index.n, key_at(values, i, kind), kind);
         return 0;
     }
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < n; i++) {
         bins[i] = index.starts + bin_of(&index, key_at(values, i, kind), within + i);
+        PREFETCH(bins[i]);
+    }
     for (int i = 0; i < n; i++) {
         /* Until the next stage, a rank is the start of a window around the guess. */
         const uint32_t guess = bins[i][0] + (uint32_t)((bins[i][1] - bins[i][0]) * within[i] >> 16);
@@ -284,10 +288,24 @@ INLINE int find_by_hash(Index index, const void *levels, const void *values, int
     return are_levels;
 }
 
+/* Tells whether the hash table has one of the first few values. If not, the rest are unlikely to be
+ * levels either. */
+INLINE int has_any_early(const Index *index, const void *levels, const void *values, int n,
+                         int size)
+{
+    int has_any = 0;
+    for (int i = 0; i < n && i < PROBED_VALUES; i++) {
+        const uint64_t bits = bits_at(values, i, size);
+        const uint32_t level = index->entries[hash(bits, size, index->entry_bits)];
+        has_any |= bits_at(levels, level, size) == bits;
+    }
+    return has_any;
+}
+
 INLINE int find_kind(const Index *index, const void *levels, const void *values, int n,
                      uint32_t *ranks, Kind kind)
 {
-    if (index->entries)
+    if (index->entries && has_any_early(index, levels, values, n, size_of(kind)))
         return find_by_hash(*index, levels, values, n, ranks, kind);
     return find_by_prediction(*index, levels, values, n, ranks, kind);
 }
