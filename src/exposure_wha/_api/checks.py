@@ -10,7 +10,6 @@ import numpy as np
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
 from .._method.counted_image import CountedImage, Kind, Side
-from .._method.histogram.counts import ChannelHistogram
 from .._method.histogram.image import ImageHistograms
 from .._method.requirements import require_rgb
 from .._method.transform import Transform
@@ -72,11 +71,7 @@ def _without_level(counts: CountedImage, level: Any) -> CountedImage:
     """Drop a level from each channel. What was counted by whole pixels is then lost."""
     if level is None or not any(level in channel.levels for channel in counts.channels):
         return counts
-    channels = []
-    for channel in counts.channels:
-        kept = channel.levels != level
-        cumulative_counts = channel.counts[kept].cumsum()
-        channels.append(ChannelHistogram(channel.levels[kept], cumulative_counts, channel.exact))
+    channels = [channel.without(level) for channel in counts.channels]
     return counts._replace(by_kind={Transform: ImageHistograms(channels)})
 
 

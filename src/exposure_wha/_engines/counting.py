@@ -8,6 +8,7 @@ from .._method.counted_image import CountedImage, Kind, Side
 from .._method.histogram.count_pixels import count_channels, counting_work
 from .._method.histogram.image import ImageHistograms
 from .._method.transform import Transform
+from .._pixels.dtypes import as_sample, is_narrow
 from .._pixels.image import Pixels
 
 # From so much work on, an image is better counted by all threads than by one of two.
@@ -18,6 +19,8 @@ def count(side: Side, kind: Kind) -> ImageHistograms:
     """Return what this kind of transform needs to know of one side."""
     if isinstance(side, CountedImage):
         return side.histograms_for(kind)
+    if kind is Transform:
+        return _count_channels(side, compact=False)
     return kind.count(side.values(), side.estimate_mask())
 
 
@@ -26,7 +29,7 @@ def count_reference(side: Side, kind: Kind) -> ImageHistograms:
     if isinstance(side, CountedImage):
         return side.histograms_for(kind)
     if kind is Transform:
-        return ImageHistograms(count_channels(side.values(), side.estimate_mask(), compact=True))
+        return _count_channels(side, compact=True)
     return count(side, kind).compact()
 
 
@@ -50,6 +53,19 @@ def count_pair(
     jobs = [partial(count, source, kind), partial(count_reference, reference, kind)]
     source_counts, reference_counts = map_each(call, jobs, work)
     return source_counts, reference_counts
+
+
+def _count_channels(pixels: Pixels, *, compact: bool) -> ImageHistograms:
+    if not (pixels.nodata and is_narrow(pixels.dtype)):
+        mask = pixels.estimate_mask()
+        return ImageHistograms(count_channels(pixels.values(), mask, compact=compact))
+    # Taking a level out of a short histogram is far quicker than marking its samples.
+    channels = _count_channels(pixels._replace(nodata=()), compact=compact).for_curves
+    for value in pixels.nodata:
+        level = as_sample(value, pixels.dtype)
+        if level is not None:
+            channels = [channel.without(level) for channel in channels]
+    return ImageHistograms(channels)
 
 
 def _work(side: Side) -> int:

@@ -82,28 +82,24 @@ class CurveEvaluator:
             return self._evaluate_with_numpy(samples)
         is_written_directly = self._result_dtype in fused.RESULT_DTYPES
         result = np.empty(samples.size, self._result_dtype if is_written_directly else FLOAT64)
-        self._kernel.evaluate(samples[:, np.newaxis], self._built_index(), result[:, np.newaxis])
+        self._kernel.evaluate(samples[:, np.newaxis], self.prepare_search(), result[:, np.newaxis])
         return result if is_written_directly else cast(result, self._result_dtype)
 
     def write(self, channel: Array, out: Array) -> None:
         """Fill `out` with the results for one channel. Both have shape (..., 1)."""
-        kernel = self._kernel
-        work = WORK_PER_SAMPLE * channel.size
-        index = self._built_index()
-        if kernel and channel.dtype == self.sample_dtype and out.dtype in fused.RESULT_DTYPES:
-
-            def evaluate(samples: Array, results: Array) -> None:
-                kernel.evaluate(samples, index, results)
-
-            blocks.write_in_blocks(evaluate, channel, out, work)
+        is_readable = channel.dtype == self.sample_dtype
+        if self._kernel and is_readable and out.dtype in fused.RESULT_DTYPES:
+            self._kernel.evaluate(channel, self.prepare_search(), out)
             return
-
-        def convert_and_evaluate(block: blocks.Block) -> None:
+        for block in blocks.split(channel, LevelFinder(self._levels).batch):
             part = channel[block]
             out[block] = self(blocks.flatten(part, self.sample_dtype)).reshape(part.shape)
 
-        batch_size = LevelFinder(self._levels).batch
-        blocks.for_each(convert_and_evaluate, blocks.split(channel, batch_size), work)
+    def prepare_search(self) -> object:
+        """Return the kernel's index of the levels. Threads that race to build it build it twice."""
+        if self._index is None and self._kernel is not None:
+            self._index = self._kernel.index_for(self._n_samples)
+        return self._index
 
     def table(self, dtype: np.dtype) -> Array:
         """Return the result for every bit pattern of a narrow dtype."""
@@ -130,12 +126,6 @@ class CurveEvaluator:
             return False
         may_overflow = overflow_scale(self._levels) != 1 or overflow_scale(self._values) != 1
         return self._rounded is None and not may_overflow
-
-    def _built_index(self) -> object:
-        """Return the kernel's index of the levels. Threads that race build equal ones."""
-        if self._index is None and self._kernel is not None:
-            self._index = self._kernel.index_for(self._n_samples)
-        return self._index
 
     def _evaluate_with_numpy(self, samples: Array) -> Array:
         # `unseen` has the indices of the samples that are none of the curve's levels.

@@ -11,7 +11,7 @@ from ..._kernels import blocks, kernels
 from ..._pixels.dtypes import all_codes, is_narrow, is_short_integer, type_range
 from ..._types import Array, Range
 from .curve import Curve
-from .evaluation import CurveEvaluator
+from .evaluation import WORK_PER_SAMPLE, CurveEvaluator
 
 # The shortest table that the kernels take.
 _BYTE_CODES = 256
@@ -49,9 +49,7 @@ def write_curves(
             all_tables = [evaluator(curve).table(pixels.dtype) for curve in group_curves]
             _look_up(samples, np.array(all_tables, out.dtype), results)
         else:
-            for index, curve in enumerate(group_curves):
-                channel = slice(index, index + 1)
-                evaluator(curve).write(samples[..., channel], results[..., channel])
+            _search([evaluator(curve) for curve in group_curves], samples, results)
 
 
 def _span_to_tabulate(
@@ -88,3 +86,16 @@ def _look_up(pixels: Array, tables: Array, out: Array) -> None:
     if pixels.itemsize > 1:  # Vectors look up only bytes.
         work = max(work, pixels.size)
     blocks.write_in_blocks(look_up_block, pixels, out, work)
+
+
+def _search(evaluators: Sequence[CurveEvaluator], pixels: Array, out: Array) -> None:
+    """Map channels by finding each sample among its curve's levels."""
+
+    def search_block(samples: Array, results: Array) -> None:
+        for index, evaluator in enumerate(evaluators):
+            channel = (..., slice(index, index + 1))
+            evaluator.write(samples[channel], results[channel])
+
+    for evaluator in evaluators:
+        evaluator.prepare_search()
+    blocks.write_in_blocks(search_block, pixels, out, WORK_PER_SAMPLE * pixels.size)

@@ -1,7 +1,7 @@
 """The histogram of one channel, as a value: its levels and their counts."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,13 @@ class ChannelHistogram(NamedTuple):
         counts = self.cumulative_counts.astype(np.int64)
         counts[1:] -= self.cumulative_counts[:-1]
         return counts
+
+    def without(self, level: Any) -> "ChannelHistogram":
+        """Return the histogram without the pixels of one level, which it need not have."""
+        kept = self.levels != level
+        if kept.all():
+            return self
+        return ChannelHistogram(self.levels[kept], self.counts[kept].cumsum(), self.exact)
 
     def compact(self) -> "ChannelHistogram":
         """Return an equal histogram whose cumulative counts are uint32, if they fit."""
