@@ -12,10 +12,17 @@ static int add_counts(const Walk *walk, int64_t *totals)
 {
     Counts counts;
     const int status = count_codes(walk, walk->pixels.itemsize == 1 ? U8 : U16, &counts);
-    for (int c = 0; !status && c < walk->channels; c++)
-        for (int32_t code = counts.span.low; code <= counts.span.high; code++)
-            totals[c * all_codes(walk) + code] +=
-                counts.counts[c * counts.size + (code & (counts.size - 1))];
+    for (int c = 0; !status && c < walk->channels; c++) {
+        const uint32_t *table = counts.counts + c * counts.size;
+        int64_t *row = totals + c * all_codes(walk);
+        /* The span wraps around the end of the table once at most. */
+        for (ptrdiff_t code = counts.span.low, n; code <= counts.span.high; code += n) {
+            const ptrdiff_t entry = code & (counts.size - 1);
+            n = smaller(counts.span.high + 1 - code, counts.size - entry);
+            for (ptrdiff_t i = 0; i < n; i++)
+                row[code + i] += table[entry + i];
+        }
+    }
     free(counts.counts);
     return status;
 }

@@ -51,6 +51,26 @@ INLINE void count_words(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
         counts[load_code(in + i * step, 2) & low_bits] += !mask || mask[i * mask_step];
 }
 
+/* Counts packed 16-bit pixels from several distant places at once, with constant steps, and returns
+ * the pixels done. */
+INLINE ptrdiff_t count_packed_words(const uint8_t *in, ptrdiff_t n, int channels, int places,
+                                    const Counts *counts)
+{
+    uint32_t *tables = counts->counts;
+    const size_t size = (size_t)counts->size;
+    const ptrdiff_t share = n / places;
+    for (ptrdiff_t i = 0; i < share; i++) {
+        UNROLLED
+        for (int place = 0; place < places; place++) {
+            const uint8_t *pixel = in + 2 * channels * (place * share + i);
+            UNROLLED
+            for (int c = 0; c < channels; c++)
+                (tables + c * size)[load_code(pixel + 2 * c, 2) & (size - 1)]++;
+        }
+    }
+    return places * share;
+}
+
 /* Counts two bytes per increment, from two distant places at once, and returns the bytes done.
  * Neighbouring samples are alike, so the part of a pair table that is in use stays in cache. */
 INLINE ptrdiff_t count_pairs(const uint8_t *in, ptrdiff_t bytes, int period, uint32_t *pairs)
@@ -105,6 +125,12 @@ static void count_span(Counter *counter, const uint8_t *in, const uint8_t *mask,
     if (counter->pairs && !mask)
         done = (walk->channels == 4 ? count_pairs(in, n * step, 4, counter->pairs)
                                     : count_pairs(in, n * step, 6, counter->pairs)) / step;
+    if (walk->pixels.itemsize == 2 && !mask && is_packed(&walk->pixels, walk->channels)) {
+        if (walk->channels == 1)
+            done = count_packed_words(in, n, 1, 4, counter->counts);
+        if (walk->channels == 3)
+            done = count_packed_words(in, n, 3, 2, counter->counts);
+    }
     for (; done < n; done += SEGMENT) {
         ptrdiff_t length = n - done < SEGMENT ? n - done : SEGMENT;
         for (int c = 0; c < walk->channels; c++) {

@@ -10,6 +10,9 @@
 #define PAIRS_FROM (1 << 20)
 /* Bytes between requests for memory ahead. Every number of channels divides it. */
 #define PREFETCH_INTERVAL 48
+/* Codes that are read before their entries are written. Both one and three channels divide it, and
+ * more would outgrow the registers. */
+#define WORDS_AT_ONCE 6
 
 /* `n` codes of one channel, and where their entries go. Steps are in bytes. */
 typedef struct {
@@ -46,6 +49,44 @@ INLINE void look_up_sized(Line line, int code_size, size_t size)
     case 4: look_up_line(line, code_size, 4); break;
     case 8: look_up_line(line, code_size, 8); break;
     default: look_up_line(line, code_size, size);
+    }
+}
+
+/* Looks up packed 16-bit pixels with constant steps, and returns the pixels done. The line's table
+ * is the first channel's, and the others follow it. */
+INLINE ptrdiff_t look_up_words(Line line, int channels, size_t size)
+{
+    const size_t low_bits = line.low_bits;
+    const uint8_t *tables[3];
+    for (int c = 0; c < channels; c++)
+        tables[c] = line.table + c * size * (low_bits + 1);
+    ptrdiff_t i = 0;
+    for (; i + WORDS_AT_ONCE <= line.n * channels; i += WORDS_AT_ONCE) {
+        size_t codes[WORDS_AT_ONCE];
+        PREFETCH_AHEAD(line.in + 2 * i);
+        PREFETCH_AHEAD(line.out + size * i);
+        UNROLLED
+        for (int j = 0; j < WORDS_AT_ONCE; j++)
+            codes[j] = load_code(line.in + 2 * (i + j), 2) & low_bits;
+        UNROLLED
+        for (int j = 0; j < WORDS_AT_ONCE; j++)
+            memcpy(line.out + (i + j) * size, tables[j % channels] + codes[j] * size, size);
+    }
+    return i / channels;
+}
+
+/* Does look_up_words for the usual results of grey and RGB, and otherwise no pixel. */
+static ptrdiff_t look_up_packed_words(Line line, int channels, size_t size)
+{
+    if (channels == 3)
+        return size == 2 ? look_up_words(line, 3, 2) : 0;
+    if (channels != 1)
+        return 0;
+    switch (size) {
+    case 2: return look_up_words(line, 1, 2);
+    case 4: return look_up_words(line, 1, 4);
+    case 8: return look_up_words(line, 1, 8);
+    default: return 0;
     }
 }
 
@@ -112,8 +153,9 @@ void look_up_codes(const Walk *walk, const uint8_t *tables, ptrdiff_t table_size
     const Operand *in = &walk->pixels, *out = &walk->other;
     const ptrdiff_t n = walk->shape[0], step = in->strides[0], out_step = out->strides[0];
     const size_t size = (size_t)out->itemsize, table_bytes = size * (size_t)table_size;
-    const int packed_bytes = in->itemsize == 1 && size == 1 &&
-                             is_packed(in, walk->channels) && is_packed(out, walk->channels);
+    const int packed = is_packed(in, walk->channels) && is_packed(out, walk->channels);
+    const int packed_bytes = packed && in->itemsize == 1 && size == 1;
+    const unsigned low_bits = (unsigned)table_size - 1;
     const int lacks_vectors =
         instruction_set == PORTABLE || (instruction_set == AVX2 && walk->channels % 2 == 0);
     const int paired = packed_bytes && lacks_vectors && walk_samples(walk) >= PAIRS_FROM;
@@ -123,6 +165,10 @@ void look_up_codes(const Walk *walk, const uint8_t *tables, ptrdiff_t table_size
         ptrdiff_t done = 0;
         if (packed_bytes)
             done = look_up_packed(row.pixels, row.other, n, walk->channels, tables, pairs);
+        if (packed && in->itemsize == 2) {
+            const Line whole_row = {row.pixels, tables, row.other, step, out_step, n, low_bits};
+            done = look_up_packed_words(whole_row, walk->channels, size);
+        }
         for (; done < n; done += SEGMENT) {
             for (int c = 0; c < walk->channels; c++) {
                 const Line line = {
@@ -132,7 +178,7 @@ void look_up_codes(const Walk *walk, const uint8_t *tables, ptrdiff_t table_size
                     .step = step,
                     .out_step = out_step,
                     .n = smaller(n - done, SEGMENT),
-                    .low_bits = (unsigned)table_size - 1,
+                    .low_bits = low_bits,
                 };
                 if (in->itemsize == 1)
                     look_up_sized(line, 1, size);
