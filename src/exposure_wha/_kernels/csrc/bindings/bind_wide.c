@@ -59,7 +59,8 @@ static PyObject *py_unpack_order(PyObject *module, PyObject *args)
         const Flat samples = as_flat(values);
         if (require(is_wide(values) && is_array_of(keys, 8, samples.size) && n_counted >= 0 &&
                     n_counted <= samples.size))
-            WITHOUT_GIL(is_done = unpack_order(samples, (int)values->itemsize, keys->buf, n_counted));
+            WITHOUT_GIL(is_done =
+                            unpack_order(samples, (int)values->itemsize, keys->buf, n_counted));
     }
     return finish_call(&arrays, 0, is_done);
 }

@@ -6,7 +6,7 @@
 #include "curve.h"
 #include "frames.h"
 
-/* Writes the level at each of the match's fractions of a channel's pixels, or NaN if it has none. */
+/* Writes the level at each of the match's fractions of a channel's pixels, or NaN for none. */
 static void report_quantiles(const Match *match, const Histogram *channel, double *quantiles)
 {
     const double total = channel->size ? (double)count_at(channel, channel->size - 1) : 0;

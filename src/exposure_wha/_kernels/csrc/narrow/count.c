@@ -34,8 +34,8 @@ INLINE void count_bytes(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
         tables[0][in[i * step]] += !mask || mask[i * mask_step];
 }
 
-/* Counts `n` 16-bit codes that lie `step` bytes apart, where the mask is true or NULL. It reads four
- * distant places at once, so that a run of equal codes does not stall. */
+/* Counts `n` 16-bit codes that lie `step` bytes apart, where the mask is true or NULL. It reads
+ * four distant places at once, so that a run of equal codes does not stall. */
 INLINE void count_words(const uint8_t *in, ptrdiff_t step, const uint8_t *mask,
                         ptrdiff_t mask_step, ptrdiff_t n, uint32_t *counts, unsigned low_bits)
 {

@@ -13,7 +13,8 @@ INLINE ptrdiff_t pack_sized(Flat values, Flat mask, uint64_t *keys, int itemsize
     ptrdiff_t n_counted = 0;
     for (ptrdiff_t i = 0; i < values.size; i++) {
         const uint64_t bits = flat_bits(values, i, itemsize);
-        const int is_counted = ((bits & (sign - 1)) < infinity) & (!mask.data || mask.data[i * mask.step]);
+        const int is_chosen = !mask.data || mask.data[i * mask.step];
+        const int is_counted = is_chosen & ((bits & (sign - 1)) < infinity);
         const uint64_t key = key_of_float(bits, itemsize) << (64 - 8 * itemsize);
         keys[i] = ((is_counted ? key : UINT64_MAX) & ~POSITION_MASK) | (uint64_t)i;
         n_counted += is_counted;
@@ -28,7 +29,9 @@ ptrdiff_t pack_keys(Flat values, int itemsize, Flat mask, uint64_t *keys)
     const Flat no_mask = {NULL, 0, 0};
     if (mask.data)
         return pack_sized(values, mask, keys, itemsize == 4 ? 4 : 8);
-    return itemsize == 4 ? pack_sized(values, no_mask, keys, 4) : pack_sized(values, no_mask, keys, 8);
+    if (itemsize == 4)
+        return pack_sized(values, no_mask, keys, 4);
+    return pack_sized(values, no_mask, keys, 8);
 }
 
 /* Returns the whole key of the double at a packed key's position. */
