@@ -54,6 +54,7 @@ def calls_on(image, mask, reference):
     yield lambda: match_stack(image.reshape(4, -1, *image.shape[1:]), "mean", channel_axis=-1)
     if image.shape[-1] == 3:
         yield lambda: match(image, image, reference_mask=mask, luminance_only=True)
+        yield lambda: match(image, reference, cross_channel=True)
 
 
 def race(rng, dtype, shape, rounds):
@@ -79,7 +80,7 @@ def main(rounds):
     rng = np.random.default_rng(0)
     grey = [(dtype, (400, 400, 1)) for dtype in ("f4", "f8", "i8")]
     grey.append(("f4", (1040, 1040, 1)))  # Large enough for a radix partition.
-    colour = [(dtype, (200, 200, 3)) for dtype in ("u1", "u2", "i2")]
+    colour = [(dtype, (200, 200, 3)) for dtype in ("u1", "u2", "i2", "f4")]
     print(sum(race(rng, dtype, shape, rounds) for dtype, shape in grey + colour))
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from exposure_wha import Histogram, estimate_mapping, match_exposure_wha
 from exposure_wha._kernels import _numpy_fallback, fused, search
 from exposure_wha._method.colour import luminance_counts
+from exposure_wha._method.colour.joint_histogram import ColourGrid
 from exposure_wha._method.histogram import count_pixels
 from tests.kernels.scenarios import (
     ROOT,
@@ -125,6 +126,21 @@ def test_a_luminance_notices_a_mask_that_was_empty_at_first(monkeypatch, rng):
         refill_after(monkeypatch, fused.luminance, "find_extremes", mask, True)
     with pytest.raises(ValueError, match=CHANGED):
         match_exposure_wha(rgb, rgb, channel_axis=-1, reference_mask=mask, luminance_only=True)
+
+
+def test_a_colour_grid_survives_a_channel_that_was_empty_at_first(monkeypatch, rng):
+    reference = rng.random((50, 50, 3))
+    image = reference * [np.nan, 1, 1]
+    count = ColourGrid.count
+
+    def refill_and_count(grid, pixels, mask):
+        if np.shares_memory(pixels, image):
+            image[...] = reference[::-1]
+        return count(grid, pixels, mask)
+
+    monkeypatch.setattr(ColourGrid, "count", refill_and_count)
+    result = match_exposure_wha(image, reference, channel_axis=-1, cross_channel=True)
+    assert np.isfinite(result).all()
 
 
 def test_a_large_integer_may_rise_after_it_was_found(monkeypatch):

@@ -115,6 +115,20 @@ def test_recolouring(instruction_set, seed, scale, target, shape, layout, other,
     assert_array_equal(found, expected)
 
 
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "f4", "f8"])
+@pytest.mark.parametrize("strength", [1, 0.3])
+def test_bytes_recoloured_by_their_codes(instruction_set, rng, dtype, strength):
+    image = picture(rng, "u1", 0, 255, (90, 301))
+    reference = picture(rng, "u1", 0, 200)
+    options = {"dtype": dtype, "strength": strength, **LUMINANCE}
+    with spy_on_kernel("recolour") as calls:
+        found = match_exposure_wha(image, reference, **options)
+    *_, is_by_code = calls.call_args.args
+    assert is_by_code
+    with without_kernels():
+        assert_array_equal(found, match_exposure_wha(image, reference, **options))
+
+
 @pytest.mark.parametrize("scale", [("u1", 0, 255), ("u2", 0, 9000), ("i2", -4000, 4000)])
 @pytest.mark.parametrize("masked", [False, True])
 def test_large_matches(instruction_set, rng, scale, masked):

@@ -81,7 +81,6 @@ def ranking_kernel(request, compiled, monkeypatch):
 @pytest.mark.parametrize("spread", SPREADS)
 def test_a_match_is_its_mapping_applied(ranking_kernel, rng, spread, dtype):
     image = spread_out(rng, spread, dtype)
-    has_no_order = dtype == "f8" and spread in ("narrow", "crowded")
     for size in 7, SIZE, 5 * SIZE + 1:  # The last has many levels to sum for each of the image's.
         reference = rng.gamma(2, 9, (size, 1, 1)).astype(dtype)
         with np.errstate(invalid="ignore"):  # Random bits include signalling NaNs.
@@ -89,7 +88,7 @@ def test_a_match_is_its_mapping_applied(ranking_kernel, rng, spread, dtype):
             with spy_on_kernel(ranking_kernel) as calls:
                 result = match_exposure_wha(image, reference)
             assert_array_equal(result, expected, strict=True)
-        assert calls.called or (has_no_order and ranking_kernel == "average_in_order")
+        assert calls.called, "the mapping would be compared with itself"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -118,7 +117,7 @@ def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
 )
 def test_an_order_tells_neighbouring_floats_apart(compiled, dtype, size, other, spread, block_size):
     rng = np.random.default_rng([size, other, spread])
-    centres = rng.choice(rng.normal(size=size // 9 + 1), size).astype(dtype)
+    centres = rng.choice(rng.normal(size=size // 400 + 1), size).astype(dtype)
     image = centres + rng.integers(0, spread, size).astype(dtype) * np.spacing(centres)
     reference = rng.gamma(2, 9, other)
     with (

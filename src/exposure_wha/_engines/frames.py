@@ -31,9 +31,11 @@ Result = TypeVar("Result")
 _LEAST_WORK_FOR_A_THREAD = 1 << 17
 # A frame with more is shared among the threads itself, so that only one takes memory at a time.
 _MOST_WORK_FOR_A_THREAD = 1 << 21
-# The work that a thread takes between two reports of progress. With more, the histograms of more
-# frames wait in memory. With less, threads are started more often.
-_WORK_PER_ROUND = _MOST_WORK_FOR_A_THREAD
+# Frames that a thread takes between two reports of progress, if they are small. With more, more of
+# their histograms wait in memory. With fewer, threads are started more often.
+_MOST_FRAMES_PER_ROUND = 4
+# Marking missing samples and putting them back multiplies a frame's work by about this.
+_WORK_WITH_MISSING_SAMPLES = 3
 
 
 def average(stack: Pixels, kind: Kind) -> ImageHistograms:
@@ -204,11 +206,13 @@ def _map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result
     """Yield the result of `work` for each frame in order. Threads take frames where it pays."""
     frames = range(stack.n_frames)
     frame_work = counting_work(stack.dtype, stack.array.size // stack.n_frames)
+    if stack.may_have_missing_samples:
+        frame_work *= _WORK_WITH_MISSING_SAMPLES
     if not _LEAST_WORK_FOR_A_THREAD <= frame_work <= _MOST_WORK_FOR_A_THREAD:
         yield from map(work, frames)
         return
     n_threads = blocks.threads_for(frame_work * stack.n_frames)
-    round_size = n_threads * (_WORK_PER_ROUND // frame_work)
+    round_size = n_threads * min(_MOST_WORK_FOR_A_THREAD // frame_work, _MOST_FRAMES_PER_ROUND)
     for start in frames[::round_size]:
         in_round = frames[start : start + round_size]
         yield from blocks.map_each(work, in_round, frame_work * len(in_round))

@@ -19,7 +19,7 @@ from .._types import Array, Range
 
 
 class Writer(Protocol):
-    """As much of a `Transform` as writes the results for an image without missing samples."""
+    """As much of a `Transform` as writes results. Those for missing samples may be anything."""
 
     @property
     def reference_dtype(self) -> np.dtype: ...

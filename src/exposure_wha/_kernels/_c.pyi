@@ -211,9 +211,7 @@ def count_distinct(pixels: Array, mask: Array | None, values: Array, counts: Arr
 def pack_keys(values: Array, mask: Array | None, keys: Array, /) -> int:
     """Return how many of the values are finite and in the mask."""
 
-def unpack_order(values: Array, keys: Array, n_counted: int, /) -> int:
-    """Return whether the keys could tell the values apart."""
-
+def unpack_order(values: Array, keys: Array, n_counted: int, /) -> int: ...
 def collapse_runs(values: Array, cumulative_counts: Array, kind: str, /) -> int:
     """Return the number of runs."""
 

@@ -33,14 +33,16 @@ def _has_wide_kernels(dtype: np.dtype) -> bool:
 
 
 def count_distinct(pixels: Array, mask: Array | None, most: int) -> ValueCounts | None:
-    if not (_has_wide_kernels(pixels.dtype) and pixels.dtype.isnative):
+    if not _has_wide_kernels(pixels.dtype):
         return None
     values = np.empty(most, pixels.dtype)
     counts = np.empty(most, np.int64)
     n_distinct = _c.count_distinct(pixels, mask, values, counts)
     if n_distinct < 0:
         return None
-    return ValueCounts(values[:n_distinct].copy(), counts[:n_distinct].copy())
+    # Bits are counted in any byte order, so only the few distinct values are converted.
+    native_dtype = pixels.dtype.newbyteorder("=")
+    return ValueCounts(values[:n_distinct].astype(native_dtype), counts[:n_distinct].copy())
 
 
 def collapse_runs(values: Array, cumulative_counts: Array) -> int:

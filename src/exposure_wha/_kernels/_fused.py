@@ -1,7 +1,7 @@
 """Compiled kernels that do several steps of the `_method` package at once.
 
 They have no numpy fallback here. Without them `_method` takes the same steps itself, and gives the
-same bits. `block_size` is always its `wha.LEVELS_PER_BLOCK`, on which a mean's last digit depends.
+same results. `block_size` is always its `wha.LEVELS_PER_BLOCK`, which sets a mean's last digit.
 """
 
 import numpy as np

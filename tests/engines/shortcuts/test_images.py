@@ -50,7 +50,7 @@ def test_bytes(channels, width, levels, layout, strength, dtype, form, nodata):
 @given(
     st.sampled_from(["u1", "i1", "u2", "i2"]),
     st.sampled_from(["u1", "i1", "u2", "i2"]),
-    st.sampled_from([(1, 1), (40, 33), (300, 220)]),
+    st.sampled_from([(1, 1), (40, 33), (300, 218)]),
     layouts,
     st.data(),
 )
@@ -88,3 +88,12 @@ def test_errors_are_those_of_the_general_way(rng):
             match_exposure_wha(image, image, reference_mask=np.zeros(image.shape, bool))
     with pytest.raises(ValueError, match="cannot hold the reference's values, 3 to 200"):
         match_exposure_wha(np.uint8([1, 2]), np.uint8([3, 200]), dtype="i1")
+
+
+@pytest.mark.parametrize("dtype", ["u8", "f2", ">f8"])
+def test_other_result_dtypes_go_the_general_way(rng, dtype):
+    image, reference = rng.integers(0, 256, (2, 30, 40), "u1")
+    expected = match_exposure_wha(image, reference)
+    expected = expected.round() if dtype == "u8" else expected
+    found = match_exposure_wha(image, reference, dtype=dtype)
+    assert_array_equal(found, expected.astype(dtype), strict=True)

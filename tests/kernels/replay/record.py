@@ -13,6 +13,9 @@ from numpy.lib.array_utils import byte_bounds
 
 from tests.kernels import scenarios
 
+# The search indices that the kernels have made, in order.
+INDICES = []
+
 
 def integers(*values):
     return struct.pack(f"<{len(values)}q", *values)
@@ -36,7 +39,9 @@ def encode(argument, before, after):
         return struct.pack("<qqd", ord("i"), number, number)
     if isinstance(number, float):
         return struct.pack("<qqd", ord("f"), 0, number)
-    return struct.pack("<qqd", ord("N" if argument is None else "x"), 0, 0)
+    if argument is None:
+        return struct.pack("<qqd", ord("N"), 0, 0)
+    return struct.pack("<qqd", ord("x"), INDICES.index(argument), 0)
 
 
 def is_overwritten_by(later_arguments, argument):
@@ -49,6 +54,8 @@ def recorded(name, kernel, file, seen):
         flat = [x for item in arguments for x in (item if isinstance(item, tuple) else [item])]
         before = list(map(memory_of, flat))
         result = kernel(*arguments)
+        if not isinstance(result, int):
+            INDICES.append(result)
         file.write(name.encode().ljust(32, b"\0"))
         file.write(integers(result if isinstance(result, int) else 0, len(flat)))
         # The replay gives each array its own memory, so an input that holds the output stays.

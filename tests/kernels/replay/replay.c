@@ -8,7 +8,7 @@
 #include "bindings/bind.h"
 
 typedef struct {
-    int64_t kind; /* 'a' for an array, 'i', 'f', 'N' for None, or 'x' for the last index */
+    int64_t kind; /* 'a' for an array, 'i', 'f', 'N' for None, or 'x' for an index */
     int64_t integer;
     double real;
     Py_buffer view;
@@ -20,7 +20,9 @@ typedef struct {
 static Argument arguments[32];
 static Py_ssize_t count, first_scalar, result;
 static PyObject *error;
-static void *last_index;
+/* Those made so far. An argument names one by its place here. */
+static void *indices[4096];
+static size_t n_indices;
 static FILE *recording;
 
 PyObject _Py_NoneStruct, *PyExc_ValueError = &_Py_NoneStruct;
@@ -61,7 +63,7 @@ int PyArg_VaParse(PyObject *args, const char *format, va_list places)
         case 'H': *va_arg(places, unsigned short *) = (unsigned short)a->integer; break;
         case 'f': *va_arg(places, float *) = (float)a->real; break;
         case 'd': *va_arg(places, double *) = a->real; break;
-        case 'O': *va_arg(places, PyObject **) = Py_None; break;
+        case 'O': *va_arg(places, PyObject **) = indices[a->integer]; break;
         case '(':
         case ')': break;
         default: fail("unknown format", format);
@@ -71,9 +73,9 @@ int PyArg_VaParse(PyObject *args, const char *format, va_list places)
 
 PyObject *PyCapsule_New(void *pointer, const char *name, PyCapsule_Destructor destructor)
 {
-    if (last_index)
-        index_free(last_index);
-    last_index = pointer;
+    if (n_indices == sizeof indices / sizeof *indices)
+        fail("too many indices in", "the recording");
+    indices[n_indices++] = pointer;
     return Py_None;
 }
 
@@ -83,7 +85,7 @@ PyObject *PyLong_FromSsize_t(Py_ssize_t value)
     return Py_None;
 }
 
-void *PyCapsule_GetPointer(PyObject *capsule, const char *name) { return last_index; }
+void *PyCapsule_GetPointer(PyObject *capsule, const char *name) { return capsule; }
 Py_ssize_t PyTuple_Size(PyObject *args) { return count; }
 void PyBuffer_Release(Py_buffer *view) {}
 void Py_DecRef(PyObject *object) {}
@@ -174,6 +176,8 @@ int main(int argc, char **argv)
             fail("no calls in", "the recording");
         printf("%s: %d calls agree\n", instruction_set_names[instruction_set], calls);
         fclose(recording);
+        while (n_indices)
+            index_free(indices[--n_indices]);
     }
     return 0;
 }

@@ -41,3 +41,10 @@ def test_crowded_levels_have_bins_of_their_own_and_the_bins_stay_few(rng):
     alone = red.levels[red.counts == 2000]
     assert alone.size >= 6
     assert np.isin(alone, crowded).all()
+
+
+@pytest.mark.parametrize("channel", range(3))
+def test_a_pixel_with_any_missing_channel_is_in_no_cell(rng, channel):
+    image = rng.integers(0, 40, (100, 100, 3)) / 39  # Each level gets one of the 40 bins.
+    image[::5, :, channel] = np.nan
+    assert CrossChannel.count(image, None).joint.cells.total == 80 * 100

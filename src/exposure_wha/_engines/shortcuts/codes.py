@@ -14,6 +14,10 @@ from ..._pixels.output import Output
 from ..._types import Array, Range
 from ..mapping import Writer
 
+# The general way has quicker means for nodata, and for channels that are apart or reversed. With
+# more samples than this, those save more than its Python costs.
+_MOST_AWKWARD_SAMPLES = 1 << 17
+
 
 class _CodeShortcut(NamedTuple):
     """Counts, matches and looks up 8- or 16-bit integers in one call of a kernel."""
@@ -30,7 +34,7 @@ class _CodeShortcut(NamedTuple):
 
 def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | None:
     """Return the shortcut, unless threads would pay or the kernel cannot take the dtypes."""
-    if source.array.size >= blocks.ONE_BLOCK or not fused.codes.takes(source.values()):
+    if not _suits_one_call(source):
         return None
     may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
     if may_blend_two_scales or not (output.dtype is None or output.dtype in fused.RESULT_DTYPES):
@@ -45,12 +49,23 @@ def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | N
 def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
     """Return the histograms of a reference of 8- or 16-bit integers, or None for any other."""
     if not isinstance(reference, Pixels):
-        is_of_codes = reference.channels[0].levels.dtype == reference.dtype in fused.codes.DTYPES
-        return pack(reference.histograms_for(Transform)) if is_of_codes else None
-    pixels = reference.values()
-    if pixels.size >= blocks.ONE_BLOCK or not fused.codes.takes(pixels):
+        # The average of a stack has fractions for levels.
+        has_whole_levels = reference.channels[0].levels.dtype == reference.dtype
+        if has_whole_levels and reference.dtype in fused.codes.DTYPES:
+            return pack(reference.histograms_for(Transform))
         return None
-    return fused.codes.count_levels(pixels, reference.estimate_mask())
+    if not _suits_one_call(reference):
+        return None
+    return fused.codes.count_levels(reference.values(), reference.estimate_mask())
+
+
+def _suits_one_call(image: Pixels) -> bool:
+    pixels = image.values()
+    if pixels.size > _MOST_AWKWARD_SAMPLES:
+        is_packed = pixels.shape[-1] == 1 or pixels.strides[-1] == pixels.itemsize
+        if pixels.size >= blocks.ONE_BLOCK or image.nodata or not is_packed:
+            return False
+    return fused.codes.takes(pixels)
 
 
 def pack(histograms: ImageHistograms) -> "fused.codes.PackedHistograms | None":

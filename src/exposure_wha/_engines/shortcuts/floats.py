@@ -115,7 +115,7 @@ def _order_shortcut(channels: list[_Channel], side: Side, estimator: Estimator) 
     histograms, *orders = blocks.map_each(call, jobs, work)
 
     reference = _for_kernels(histograms, estimator)
-    if reference is None or None in orders:
+    if reference is None:
         return None
     return _OrderShortcut(
         estimator.reference_dtype, reference.value_range, reference.channels, orders

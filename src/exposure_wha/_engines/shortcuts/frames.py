@@ -68,6 +68,9 @@ def frame_shortcut(
     has_rows = samples.ndim > 2
     if not (has_rows and fused.codes.takes(samples[0])):
         return None
+    # Each thread would mark the missing samples of a whole large frame.
+    if stack.may_have_missing_samples and samples[0].size > _BATCH_SAMPLES:
+        return None
     packed = pack(reference)
     if packed is None:
         return None

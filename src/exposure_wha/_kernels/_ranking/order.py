@@ -24,14 +24,13 @@ class Order(NamedTuple):
     n_counted: int
 
     @classmethod
-    def of(cls, pixels: Array, mask: Array | None) -> Self | None:
-        """Return the order of up to `MAX_ORDERED` floats, or None if too many nearly tie."""
+    def of(cls, pixels: Array, mask: Array | None) -> Self:
+        """Return the order of up to `MAX_ORDERED` floats."""
         values = pixels.reshape(-1)
         keys = np.empty(values.size, np.uint64)
         n_counted = _c.pack_keys(values, None if mask is None else mask.reshape(-1), keys)
         keys.sort()
-        if not _c.unpack_order(values, keys, n_counted):
-            return None
+        _c.unpack_order(values, keys, n_counted)
         # Shrinking in place gives the other half of the memory back without a copy.
         keys.resize((values.size + 1) // 2, refcheck=False)
         return cls(keys.view(np.uint32)[: values.size], n_counted)

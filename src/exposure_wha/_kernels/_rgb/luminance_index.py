@@ -12,7 +12,7 @@ _CODES_PER_LEVEL = 256
 _CODES_PER_GROUP = 64
 
 # With more codes or more levels than this for each pixel, a search is quicker than building the
-# index, and takes less memory.
+# index.
 _MAX_CODES_PER_PIXEL = 40
 _MAX_LEVELS_PER_PIXEL = 8
 

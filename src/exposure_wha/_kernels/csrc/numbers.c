@@ -1,10 +1,6 @@
 /* Converts results to their dtype, as `cast` in _pixels/dtypes.py does. */
 #include "numbers.h"
 
-/* 1.5 * 2^52. Adding it to a small double leaves the nearest integer, ties to even, in the sum's
- * last bits. */
-#define SIGNED_ROUNDER 6755399441055744.0
-
 /* Returns the bits of the nearest integer from `least` to `greatest`. */
 INLINE uint32_t rounded_within(double number, double least, double greatest)
 {

@@ -4,6 +4,10 @@
 
 #include "kernels.h"
 
+/* 1.5 * 2^52. Adding it to a small double leaves the nearest integer, ties to even, in the sum's
+ * last bits. */
+#define SIGNED_ROUNDER 6755399441055744.0
+
 /* The dtype of an array. They ascend by size. */
 typedef enum { U8, I8, U16, I16, U32, I32, F32, U64, I64, F64 } Kind;
 
@@ -14,7 +18,7 @@ INLINE int size_of(Kind kind)
     return kind <= F32 ? 4 : 8;
 }
 
-INLINE int is_finite(double number) { return number >= -DBL_MAX && number <= DBL_MAX; }
+INLINE int is_finite(double number) { return number - number == 0; }
 
 /* Returns the bit pattern of an aligned array's item. */
 INLINE uint64_t bits_at(const void *values, ptrdiff_t i, int itemsize)

@@ -153,7 +153,9 @@ def _fit_correction(
     """Return what to add to the curves of `base`, or None if the colours call for nothing."""
     assert source.joint is not None
     assert reference.joint is not None
-    if not (source.joint.cells.total and reference.joint.cells.total):
+    # A channel can be empty where the cells are not, if the image changed between its two passes.
+    histograms = source.every_histogram() + reference.every_histogram()
+    if not all(histogram.total for histogram in histograms):
         return None
     image_colours = _colours(source.joint)
     reference_colours = _colours(reference.joint)

@@ -136,7 +136,8 @@ def _count_cells(bins: Array, chosen: Array | None, counts: Array) -> None:
         return
     red, green, blue = np.moveaxis(bins, -1, 0).astype(np.uint16, order="C")
     cells = (red * MAX_BINS + green) * MAX_BINS + blue
-    cells[(green == MAX_BINS) | (blue == MAX_BINS)] = N_CELLS  # For red, it is beyond already.
+    is_missing = (red == MAX_BINS) | (green == MAX_BINS) | (blue == MAX_BINS)
+    cells[is_missing] = N_CELLS
     # The kernel counts the cell numbers as an image of one channel.
     kernels.count_codes(cells[..., np.newaxis], chosen, counts[np.newaxis])
 

@@ -45,7 +45,7 @@ _BLOCK_SAMPLES = 80_000
 # would start threads that cost more than they save, and fewer would leave cores idle.
 _WORK_PER_SAMPLE = 4
 
-# The pixels for each bit pattern from which tables of all patterns repay building them.
+# Tables of all bit patterns repay building them if there are so many pixels for each pattern.
 _PIXELS_PER_CODE = 12
 
 

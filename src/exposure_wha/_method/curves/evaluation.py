@@ -118,7 +118,7 @@ class CurveEvaluator:
             self._kernel.tabulate(span, table)
             return
         least, greatest = span
-        integers = np.arange(least, greatest + 1)
+        integers = np.arange(least, greatest + 1, dtype=np.int32)
         table[integers & (table.size - 1)] = self(integers.astype(self.sample_dtype))
 
     def _suits_kernel(self) -> bool:

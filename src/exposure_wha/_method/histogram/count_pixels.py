@@ -155,22 +155,18 @@ def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | N
     """Return one channel's histogram, or None if the kernel declines, as for many levels."""
     most_levels = min(pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL, _MOST_HASHED_LEVELS)
     work = _WORK_PER_HASHED_SAMPLE * pixels.size
-    if pixels.dtype.isnative and work < blocks.ONE_BLOCK:
+    if work < blocks.ONE_BLOCK:
         distinct = kernels.count_distinct(pixels, mask, most_levels)
         return None if distinct is None else ChannelHistogram.from_counts(*distinct)
 
-    if pixels.dtype.isnative:
-        all_blocks = blocks.split_for_kernels(pixels, work)
-    else:
-        all_blocks = blocks.split(pixels, _WIDE_BLOCK_SAMPLES)  # Each is converted in turn.
     found: list[tuple[Array, Array] | None] = []
 
     def hash_block(block: blocks.Block) -> None:
         if None not in found:
-            samples = pixels[block].astype(native(pixels.dtype), copy=False)
-            found.append(kernels.count_distinct(samples, _index_mask(mask, block), most_levels))
+            block_mask = _index_mask(mask, block)
+            found.append(kernels.count_distinct(pixels[block], block_mask, most_levels))
 
-    blocks.for_each(hash_block, all_blocks, work)
+    blocks.for_each(hash_block, blocks.split_for_kernels(pixels, work), work)
     all_values = []
     all_counts = []
     for in_block in found:

@@ -1,6 +1,5 @@
 """Reads a histogram by rank. A pixel's rank is its place in the line from dark to bright."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,8 +18,9 @@ def level_indices_at(histogram: ChannelHistogram, ranks: Sequence[int] | Array) 
 def level_index_at(histogram: ChannelHistogram, rank: int) -> int:
     """As `level_indices_at` for one rank, which takes numpy several times as long."""
     cumulative_counts = histogram.cumulative_counts
-    last = cumulative_counts.size - 1
-    return bisect_right(cumulative_counts.data, rank if rank > 0 else 0, 0, last)
+    # A rank of another dtype would have all the counts converted.
+    valid_rank = cumulative_counts.dtype.type(min(max(rank, 0), histogram.total - 1))
+    return int(cumulative_counts.searchsorted(valid_rank, "right"))
 
 
 def quantile_edges(n_steps: int, growth: float, finest: float) -> Array:

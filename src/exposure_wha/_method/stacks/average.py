@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import COMPILED, fused
+from ..._pixels.dtypes import overflow_scale
 from ..._types import Array
 from ..histogram.counts import ChannelHistogram
 from ..histogram.image import Extremes, ImageHistograms
@@ -100,7 +101,9 @@ class QuantileSum(NamedTuple):
 
     def _exact_sum(self, other: "QuantileSum") -> tuple[Array, Array]:
         """Return the fractions at which a step of either ends, and the sum on each step."""
-        if COMPILED:
+        # numpy warns if a sum overflows, and the kernel would not.
+        may_overflow = overflow_scale(self.sums) != 1 or overflow_scale(other.sums) != 1
+        if COMPILED and not may_overflow:
             return fused.add_staircases(self.fractions, self.sums, other.fractions, other.sums)
         fractions = np.union1d(self.fractions, other.fractions)
         return fractions, self.sums_at(fractions) + other.sums_at(fractions)

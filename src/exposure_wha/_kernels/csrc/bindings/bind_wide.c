@@ -54,15 +54,15 @@ static PyObject *py_unpack_order(PyObject *module, PyObject *args)
     const Py_buffer *values = &arrays.views[0];
     const Py_buffer *keys = &arrays.views[1];
     Py_ssize_t n_counted;
-    int is_done = 0;
+    int status = 0;
     if (parse_arguments(args, &arrays, "Rw", "n", &n_counted)) {
         const Flat samples = as_flat(values);
         if (require(is_wide(values) && is_array_of(keys, 8, samples.size) && n_counted >= 0 &&
                     n_counted <= samples.size))
-            WITHOUT_GIL(is_done =
+            WITHOUT_GIL(status =
                             unpack_order(samples, (int)values->itemsize, keys->buf, n_counted));
     }
-    return finish_call(&arrays, 0, is_done);
+    return finish_call(&arrays, status, 0);
 }
 
 static PyObject *py_collapse_runs(PyObject *module, PyObject *args)

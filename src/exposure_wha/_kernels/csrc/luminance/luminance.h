@@ -6,7 +6,7 @@
  *   count.c     counts the luminance of 8 and 16 bits in tables
  *   levels.c    lists the levels of those tables
  *   index.c     finds the luminance of 8 and 16 bits among a curve's levels
- *   recolour.c           recolours, as _method/colour/recolouring.py does
+ *   recolour.c  recolours, as _method/colour/recolouring.py does
  *
  * simd/luminance_avx2.c has the busiest loops for integers again, in vector instructions.
  *
@@ -14,6 +14,7 @@
 #ifndef EXPOSURE_WHA_LUMINANCE_H
 #define EXPOSURE_WHA_LUMINANCE_H
 
+#include "../numbers.h"
 #include "../rgb/rgb.h"
 
 #define CODES_PER_LEVEL 256
@@ -22,8 +23,7 @@ typedef enum { SAMPLE_U8, SAMPLE_U16, SAMPLE_I16, SAMPLE_F32, SAMPLE_F64 } Sampl
 
 INLINE int is_float(SampleType type) { return type >= SAMPLE_F32; }
 
-/* extremes.c, measure.c and count.c. Each Walk's other array is a
- * mask, if it has one. */
+/* extremes.c, measure.c and count.c. Each Walk's other array is a mask, if it has one. */
 
 /* As N_EXTREMES in luminance_counts.py. */
 #define N_EXTREMES 8

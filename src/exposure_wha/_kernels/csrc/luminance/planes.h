@@ -98,8 +98,6 @@ INLINE double luminance_at(SampleType type, const uint8_t *rgb, ptrdiff_t i)
                  float_at(type, rgb, 3 * i + 2));
 }
 
-INLINE int is_finite(double value) { return value - value == 0; }
-
 INLINE double least_of(double a, double b) { return a < b ? a : b; }
 INLINE double greatest_of(double a, double b) { return a > b ? a : b; }
 

@@ -4,10 +4,6 @@
 
 #include "planes.h"
 
-/* 1.5 * 2^52. A sum with it has no fraction, and its last bits are the rounded number, even if
- * that is negative. */
-#define SIGNED_ROUNDER 6755399441055744.0
-
 /* Each channel of a pixel becomes gain * channel + offset. */
 typedef struct {
     double gains[RGB_SEGMENT], offsets[RGB_SEGMENT];

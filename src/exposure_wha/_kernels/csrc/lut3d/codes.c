@@ -3,9 +3,9 @@
 
 #include "cell.h"
 
-/* The cells whose terms are kept. With fewer, more are computed again. More are no quicker for a
- * photograph, and take more memory in each thread. */
-#define KEPT_CELLS 2048
+/* The cells whose terms are kept. With fewer, more of a noisy photograph's are computed again. With
+ * more, each thread takes more memory, though only for the cells that it meets. */
+#define KEPT_CELLS 16384
 
 /* The terms of the cells that were met last. The number of a cell's first node decides its slot. */
 typedef struct {

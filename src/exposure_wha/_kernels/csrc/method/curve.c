@@ -58,6 +58,22 @@ INLINE void evaluate_ranked(const Curve *curve, const void *samples, const uint3
     }
 }
 
+/* Returns how many levels are not above a value, which is known to be `rank` or more. Between one
+ * whole number and the next lies mostly one level or none, but a curve of floats may have any. */
+INLINE ptrdiff_t rank_from(const Curve *curve, ptrdiff_t rank, double value, Kind kind)
+{
+    ptrdiff_t step = 1;
+    for (; step <= curve->size - rank; step *= 2) {
+        if (!(number_at(curve->levels, rank + step - 1, kind) <= value))
+            break;
+        rank += step;
+    }
+    while ((step /= 2) > 0)
+        if (step <= curve->size - rank && number_at(curve->levels, rank + step - 1, kind) <= value)
+            rank += step;
+    return rank;
+}
+
 INLINE void tabulate_kind(const Curve *curve, Span span, uint8_t *table, ptrdiff_t table_size,
                           Kind result_kind, Kind kind)
 {
@@ -75,8 +91,8 @@ INLINE void tabulate_kind(const Curve *curve, Span span, uint8_t *table, ptrdiff
                 samples.f32[i] = (float)(first + i);
             else
                 samples.f64[i] = first + i;
-            while (rank < local.size && number_at(local.levels, rank, kind) <= first + i)
-                rank++;
+            rank += rank < local.size && number_at(local.levels, rank, kind) <= first + i;
+            rank = rank_from(&local, rank, first + i, kind);
             ranks[i] = (uint32_t)rank;
         }
         evaluate_ranked(curve, &samples, ranks, n, results, kind);

@@ -1,10 +1,15 @@
 /* Puts the positions of floats in the order of their values, around a sort that numpy does. */
+#include <stdlib.h>
+
 #include "wide.h"
 
 #define POSITION_MASK (((uint64_t)1 << POSITION_BITS) - 1)
-/* The most doubles that are put in order by insertion, where their keys are equal. Its time grows
- * with their square. With fewer, a chance cluster would more often make us give up. */
-#define MOST_TIES 32
+/* Up to so many ties are put in order by insertion, whose time grows with their square. For more, a
+ * radix sort repays its tables. */
+#define FEW_TIES 32
+/* The bits that one pass of that sort goes by. */
+#define DIGIT_BITS 7
+#define DIGITS (1 << DIGIT_BITS)
 
 INLINE ptrdiff_t pack_sized(Flat values, Flat mask, uint64_t *keys, int itemsize)
 {
@@ -41,19 +46,8 @@ INLINE uint64_t whole_key(Flat values, uint64_t packed)
     return key_of_float(flat_bits(values, position, 8), 8);
 }
 
-/* Tells apart `n` doubles whose keys are equal, as the positions took their last bits. It sorts
- * them, and leaves those last bits in place of the leading ones. Returns 0 if they are too many. */
-static int break_ties(Flat values, uint64_t *keys, ptrdiff_t n)
+static void sort_by_insertion(uint64_t *keys, ptrdiff_t n)
 {
-    uint64_t differences = 0;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        keys[i] = whole_key(values, keys[i]) << POSITION_BITS | (keys[i] & POSITION_MASK);
-        differences |= (keys[i] ^ keys[0]) >> POSITION_BITS;
-    }
-    if (!differences)
-        return 1;
-    if (n > MOST_TIES)
-        return 0;
     for (ptrdiff_t i = 1; i < n; i++) {
         const uint64_t key = keys[i];
         ptrdiff_t j = i;
@@ -61,6 +55,45 @@ static int break_ties(Flat values, uint64_t *keys, ptrdiff_t n)
             keys[j] = keys[j - 1];
         keys[j] = key;
     }
+}
+
+/* Sorts keys by the bits next above their positions, least digit first. Only the `differences`
+ * vary among them. Returns 0 if memory runs out. */
+static int sort_by_digits(uint64_t *keys, ptrdiff_t n, uint64_t differences)
+{
+    uint64_t *spare = malloc((size_t)n * sizeof(uint64_t));
+    if (!spare)
+        return 0;
+    for (int shift = POSITION_BITS; shift < 2 * POSITION_BITS; shift += DIGIT_BITS) {
+        if ((differences >> shift) % DIGITS == 0)
+            continue;
+        uint32_t cursors[DIGITS + 1] = {0};
+        for (ptrdiff_t i = 0; i < n; i++)
+            cursors[(keys[i] >> shift) % DIGITS + 1]++;
+        for (int digit = 1; digit < DIGITS; digit++)
+            cursors[digit] += cursors[digit - 1];
+        for (ptrdiff_t i = 0; i < n; i++)
+            spare[cursors[(keys[i] >> shift) % DIGITS]++] = keys[i];
+        memcpy(keys, spare, (size_t)n * sizeof(uint64_t));
+    }
+    free(spare);
+    return 1;
+}
+
+/* Tells apart `n` doubles whose keys are equal, as the positions took their last bits. It puts
+ * those bits back above the positions, and sorts. Returns 0 if memory runs out. */
+static int break_ties(Flat values, uint64_t *keys, ptrdiff_t n)
+{
+    uint64_t differences = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        keys[i] = whole_key(values, keys[i]) << POSITION_BITS | (keys[i] & POSITION_MASK);
+        differences |= keys[i] ^ keys[0];
+    }
+    if (differences <= POSITION_MASK)
+        return 1;
+    if (n > FEW_TIES)
+        return sort_by_digits(keys, n, differences);
+    sort_by_insertion(keys, n);
     return 1;
 }
 
@@ -76,8 +109,7 @@ INLINE void unpack_runs(uint64_t *keys, ptrdiff_t start, ptrdiff_t stop)
     }
 }
 
-/* Turns sorted keys into an order, in place. Returns 0 if too many doubles lie too close
- * together. */
+/* Turns sorted keys into an order, in place. Returns -1 if memory runs out. */
 int unpack_order(Flat values, int itemsize, uint64_t *keys, ptrdiff_t n_counted)
 {
     ptrdiff_t done = 0;
@@ -89,12 +121,12 @@ int unpack_order(Flat values, int itemsize, uint64_t *keys, ptrdiff_t n_counted)
             stop++;
         unpack_runs(keys, done, start);
         if (!break_ties(values, keys + start, stop - start))
-            return 0;
+            return -1;
         unpack_runs(keys, start, stop);
         done = stop;
         start = stop - 1;
     }
     unpack_runs(keys, done, n_counted);
     unpack_runs(keys, n_counted, values.size);
-    return 1;
+    return 0;
 }

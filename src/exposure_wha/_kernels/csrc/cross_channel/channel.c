@@ -1,6 +1,6 @@
 /* Makes a grid of changes one channel of a 3D LUT, in the same steps as `_write_channel` in
  * _method/colour/cross_channel.py. */
-#include "../cross_channel/colour_grid.h"
+#include "colour_grid.h"
 #include "../rgb/for_each_set.h"
 
 /* Rounds as `rint` does, which would need a library. The value is far below DOUBLE_ROUNDER. */
