@@ -112,7 +112,7 @@ def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
     st.sampled_from(["f4", "f8"]),
     st.sampled_from([1, 2, 9, 1500]),
     st.sampled_from([1, 9, 1500, 4000]),
-    st.sampled_from([1, 30, 2**21, 2**30]),
+    st.sampled_from([1, 30, 2**21, 2**23, 2**30]),
     st.sampled_from([7, 600, 2**16]),
 )
 def test_an_order_tells_neighbouring_floats_apart(compiled, dtype, size, other, spread, block_size):

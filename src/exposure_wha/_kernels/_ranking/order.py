@@ -27,7 +27,7 @@ class Order(NamedTuple):
     def of(cls, pixels: Array, mask: Array | None) -> Self:
         """Return the order of up to `MAX_ORDERED` floats."""
         values = pixels.reshape(-1)
-        keys = np.empty(values.size, np.uint64)
+        keys = np.empty(values.size, np.float64)
         n_counted = _c.pack_keys(values, None if mask is None else mask.reshape(-1), keys)
         keys.sort()
         _c.unpack_order(values, keys, n_counted)

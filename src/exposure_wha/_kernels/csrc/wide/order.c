@@ -4,6 +4,10 @@
 #include "wide.h"
 
 #define POSITION_MASK (((uint64_t)1 << POSITION_BITS) - 1)
+/* A key gives up so many bits, and then gets this offset. That makes it a positive, normal double
+ * of the same order. Without AVX-512, numpy sorts doubles a third quicker than integers. */
+#define LOST_BITS 2
+#define KEY_OFFSET ((uint64_t)1 << 61)
 /* Up to so many ties are put in order by insertion, whose time grows with their square. For more, a
  * radix sort repays its tables. */
 #define FEW_TIES 32
@@ -21,7 +25,8 @@ INLINE ptrdiff_t pack_sized(Flat values, Flat mask, uint64_t *keys, int itemsize
         const int is_chosen = !mask.data || mask.data[i * mask.step];
         const int is_counted = is_chosen & ((bits & (sign - 1)) < infinity);
         const uint64_t key = key_of_float(bits, itemsize) << (64 - 8 * itemsize);
-        keys[i] = ((is_counted ? key : UINT64_MAX) & ~POSITION_MASK) | (uint64_t)i;
+        const uint64_t as_double = ((is_counted ? key : UINT64_MAX) >> LOST_BITS) + KEY_OFFSET;
+        keys[i] = (as_double & ~POSITION_MASK) | (uint64_t)i;
         n_counted += is_counted;
     }
     return n_counted;
@@ -61,10 +66,11 @@ static void sort_by_insertion(uint64_t *keys, ptrdiff_t n)
  * vary among them. Returns 0 if memory runs out. */
 static int sort_by_digits(uint64_t *keys, ptrdiff_t n, uint64_t differences)
 {
+    const int end_of_digits = 2 * POSITION_BITS + LOST_BITS;
     uint64_t *spare = malloc((size_t)n * sizeof(uint64_t));
     if (!spare)
         return 0;
-    for (int shift = POSITION_BITS; shift < 2 * POSITION_BITS; shift += DIGIT_BITS) {
+    for (int shift = POSITION_BITS; shift < end_of_digits; shift += DIGIT_BITS) {
         if ((differences >> shift) % DIGITS == 0)
             continue;
         uint32_t cursors[DIGITS + 1] = {0};
