@@ -84,13 +84,14 @@ def loop_over_frames(stack: np.ndarray) -> np.ndarray:
 
 
 def stacks(photos: Photos) -> None:
-    header("uint16 stack", "to frame 0", "mean", "rolling", "to frame 0, with a mask")
+    header("uint16 stack", "to frame 0", "mean", "rolling", "trend", "to frame 0, with a mask")
     for n_frames, side in STACKS:
         stack = bleaching_stack(photos[1], n_frames, side)
-        calls = [partial(match_stack, stack, reference) for reference in (0, "mean", "rolling")]
+        references = 0, "mean", "rolling", "trend"
+        calls = [partial(match_stack, stack, reference) for reference in references]
         calls.append(partial(match_stack, stack, mask=disc_within(stack[0])))
         ratios = [speed_up(call, partial(loop_over_frames, stack)) for call in calls]
-        row(f"{n_frames} frames of {side} x {side}", *(f"{ratio:.1f}" for ratio in ratios))
+        row(f"{n_frames} frames of {side} x {side}", *(f"{ratio:.2g}" for ratio in ratios))
 
 
 def disc_within(image: np.ndarray) -> np.ndarray:
@@ -104,8 +105,9 @@ def estimate_and_apply(image: np.ndarray, reference: np.ndarray, channel_axis: i
 
 
 def options(photos: Photos) -> None:
-    header("RGB", "mask", "nodata", "estimate, apply", "luminance_only", "cross_channel")
-    for side in 240, 2000:
+    names = "mask", "nodata", "estimate_mapping, then apply", "luminance_only", "cross_channel"
+    header("RGB", *names)
+    for side in 64, 240, 2000:
         for kind in "uint8", "uint16", "float32":
             images = pair_of(photos, kind, side, grey=False)
             matches = [

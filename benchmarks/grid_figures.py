@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 # The speed-up that gets the darkest colour, and that from which a label needs to be white.
 DARKEST = 64
 WHITE_LABELS = 12
+SIDES_SHOWN = (32, 128, 512, 2048)
 
 
 def plot_grid(ratios: np.ndarray, sides: Sequence[int], kinds: Sequence[str]) -> Figure:
@@ -25,7 +26,7 @@ def plot_grid(ratios: np.ndarray, sides: Sequence[int], kinds: Sequence[str]) ->
         panel.set_xticks(range(len(kinds)), [kind.replace(", ", ",\n") for kind in kinds])
         panel.set_yticks(range(len(sides)), [f"{side} x {side}" for side in sides])
         panel.set_title(title)
-    figure.suptitle("Times faster than match_histograms")
+    figure.suptitle("Times as fast as scikit-image's match_histograms")
     return figure
 
 
@@ -37,9 +38,10 @@ def plot_sizes(nanoseconds: np.ndarray, sides: Sequence[int], kinds: Sequence[st
         ours, theirs = times.T
         panel.loglog(sides, theirs, ".-", color="0.4", label="match_histograms")
         panel.loglog(sides, ours, ".-", label="match_exposure_wha")
+        panel.set_xticks(SIDES_SHOWN, map(str, SIDES_SHOWN))
         panel.set_title(kind)
         panel.grid(alpha=0.3)
     panels[0, 0].legend()
     figure.supxlabel("side of a grey square, in pixels")
-    figure.supylabel("nanoseconds for each pixel")
+    figure.supylabel("nanoseconds for each pixel (lower is faster)")
     return figure

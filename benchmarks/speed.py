@@ -155,7 +155,7 @@ def options(photos: list[np.ndarray]) -> None:
         "OpenCV: six calcHist and LUT": partial(opencv, *images),
     }
     times = dict(zip(calls, side_by_side(list(calls.values())), strict=True))
-    header("uint8 RGB, 24 MP", "ms", "against plain")
+    header("uint8 RGB, 24 MP", "ms", "time over plain's")
     for name, taken in times.items():
         row(name, f"{taken:.1f}", f"{taken / times['plain']:.2f}x")
 

@@ -19,11 +19,20 @@ _LARGEST_UNSCALED_LEVEL = 2.0**800
 # This brings any larger level back to where that holds. A smaller factor would turn more of the
 # small levels beside it into zero.
 _OVERFLOW_SCALE = 2.0**-200
+# A copy of so many bytes takes less time and memory than tables of all swapped 16-bit patterns.
+_MOST_BYTES_TO_SWAP = 1 << 21
 
 
 def native(dtype: np.dtype) -> np.dtype:
     """Return the dtype in this machine's byte order."""
     return dtype if dtype.isnative else dtype.newbyteorder("=")
+
+
+def native_if_small(pixels: Array) -> Array:
+    """Return pixels in this machine's byte order, unless that would take a large copy."""
+    if pixels.dtype.isnative or pixels.nbytes > _MOST_BYTES_TO_SWAP:
+        return pixels
+    return pixels.astype(native(pixels.dtype))
 
 
 def is_narrow(dtype: np.dtype) -> bool:

@@ -12,6 +12,7 @@ from ..._method.transform import Transform
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
 from ..._types import Array, Range
+from ..counting import count_reference
 from ..mapping import Writer
 
 # The general way has quicker means for nodata, and for channels that are apart or reversed. With
@@ -48,15 +49,14 @@ def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | N
 
 def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
     """Return the histograms of a reference of 8- or 16-bit integers, or None for any other."""
-    if not isinstance(reference, Pixels):
-        # The average of a stack has fractions for levels.
-        has_whole_levels = reference.channels[0].levels.dtype == reference.dtype
-        if has_whole_levels and reference.dtype in fused.codes.DTYPES:
-            return pack(reference.histograms_for(Transform))
+    if isinstance(reference, Pixels) and _suits_one_call(reference):
+        return fused.codes.count_levels(reference.values(), reference.estimate_mask())
+    if reference.dtype not in fused.codes.DTYPES:
         return None
-    if not _suits_one_call(reference):
-        return None
-    return fused.codes.count_levels(reference.values(), reference.estimate_mask())
+    histograms = count_reference(reference, Transform)
+    # The average of a stack has fractions for levels.
+    has_whole_levels = histograms.for_curves[0].levels.dtype == reference.dtype
+    return pack(histograms) if has_whole_levels else None
 
 
 def _suits_one_call(image: Pixels) -> bool:

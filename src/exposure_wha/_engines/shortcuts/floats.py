@@ -23,7 +23,7 @@ from ..mapping import Writer
 
 # Up to so many pixels, ranking is quick even if they have few levels, and not worth a look at that.
 _ALWAYS_RANKED = 10_000
-# With more pixels for each level, hashing the levels is quicker than ranking the pixels.
+# With more pixels for each level, finding them by a hash table is quicker than ranking them.
 _MOST_PIXELS_PER_LEVEL = 8
 # No more levels than this are hashed.
 _MOST_HASHED_LEVELS = 1 << 16

@@ -29,6 +29,10 @@ from .extrapolation import Extension, extensions_of
 #: out. More would start threads that cost more than they save, and fewer would leave cores idle.
 WORK_PER_SAMPLE = 8
 
+# With more entries of a table for each level than this, searching for the levels alone is quicker
+# than walking through all the entries.
+_ENTRIES_PER_SPARSE_LEVEL = 6
+
 
 class CurveEvaluator:
     """A curve as a function of samples, which interpolates and extrapolates unseen levels.
@@ -52,6 +56,7 @@ class CurveEvaluator:
             self.sample_dtype = FLOAT32  # It holds every narrower value, and the kernels take it.
         self._result_dtype = result_dtype
         self._n_samples = n_samples
+        self._seen_only = curve.seen_only
 
         self._levels = np.ascontiguousarray(curve.levels, self.sample_dtype)
         self._values = np.ascontiguousarray(curve.values)
@@ -114,11 +119,14 @@ class CurveEvaluator:
 
     def tabulate(self, span: tuple[int, int], table: Array) -> None:
         """Enter the results for the integers of a span in a table, each at its low bits."""
-        if self._kernel and self.sample_dtype.kind == "f" and table.dtype in fused.RESULT_DTYPES:
+        least, greatest = span
+        if self._seen_only and self._levels.size * _ENTRIES_PER_SPARSE_LEVEL < greatest - least:
+            integers = self._levels.astype(np.int32)
+        elif self._kernel and self.sample_dtype.kind == "f" and table.dtype in fused.RESULT_DTYPES:
             self._kernel.tabulate(span, table)
             return
-        least, greatest = span
-        integers = np.arange(least, greatest + 1, dtype=np.int32)
+        else:
+            integers = np.arange(least, greatest + 1, dtype=np.int32)
         table[integers & (table.size - 1)] = self(integers.astype(self.sample_dtype))
 
     def _suits_kernel(self) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._kernels import blocks, kernels
-from ..._pixels.dtypes import all_codes, is_narrow, is_short_integer, type_range
+from ..._pixels.dtypes import all_codes, is_narrow, is_short_integer, native_if_small, type_range
 from ..._types import Array, Range
 from .curve import Curve
 from .evaluation import WORK_PER_SAMPLE, CurveEvaluator
@@ -30,10 +30,12 @@ def write_curves(
     """Fill `out`, which has the shape of `pixels`. `limits` are those of a `CurveEvaluator`."""
     if not pixels.size:
         return
+    if is_narrow(pixels.dtype):
+        pixels = native_if_small(pixels)
     n_pixels = pixels.size // pixels.shape[-1]
 
-    def evaluator(curve: Curve) -> CurveEvaluator:
-        return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_pixels)
+    def evaluator(curve: Curve, n_samples: int) -> CurveEvaluator:
+        return CurveEvaluator(curve, pixels.dtype, out.dtype, limits, strength, n_samples)
 
     for group in blocks.channel_groups(pixels):
         group_curves = curves[group]
@@ -43,13 +45,14 @@ def write_curves(
         if span is not None:
             tables = np.empty((len(group_curves), _table_size(span)), out.dtype)
             for index, curve in enumerate(group_curves):
-                evaluator(curve).tabulate(span, tables[index])
+                evaluator(curve, n_samples=tables.shape[1]).tabulate(span, tables[index])
             _look_up(samples, tables, results)
         elif is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:
-            all_tables = [evaluator(curve).table(pixels.dtype) for curve in group_curves]
+            n_codes = all_codes(pixels.dtype).size
+            all_tables = [evaluator(curve, n_codes).table(pixels.dtype) for curve in group_curves]
             _look_up(samples, np.array(all_tables, out.dtype), results)
         else:
-            _search([evaluator(curve) for curve in group_curves], samples, results)
+            _search([evaluator(curve, n_pixels) for curve in group_curves], samples, results)
 
 
 def _span_to_tabulate(

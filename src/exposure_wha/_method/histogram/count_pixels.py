@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels import COMPILED, blocks, fused, kernels
 from ..._kernels.changing import require_unchanged, select
-from ..._pixels.dtypes import all_codes, is_narrow, native
+from ..._pixels.dtypes import all_codes, is_narrow, native, native_if_small
 from ..._types import Array
 from .counts import ChannelHistogram
 
@@ -23,7 +23,9 @@ _WIDE_BLOCK_SAMPLES = 4 * blocks.CACHE_BLOCK
 # Fewer samples are sorted in less time than a hash table takes to set up and put in order.
 _FEWEST_SAMPLES_FOR_HASHING = 10_000
 # With fewer samples for each level, sorting them is quicker than hashing.
-_FEWEST_SAMPLES_PER_HASHED_LEVEL = 8
+_FEWEST_SAMPLES_PER_HASHED_LEVEL = 32
+# More samples than this are hashed even with fewer for each level, since a sort takes more memory.
+_MOST_SAMPLES_TO_SORT_FOR_SPEED = 1 << 18
 # That takes in all 16-bit data. A table for more would miss the cache too often.
 _MOST_HASHED_LEVELS = 1 << 16
 # Up to so many samples, numpy's sort on one thread is quicker than a radix partition on all.
@@ -71,7 +73,10 @@ def _count_narrow_group(pixels: Array, mask: Array | None) -> list[ChannelHistog
         backwards = np.s_[..., ::-1]
         return _count_narrow_group(pixels[backwards], _index_mask(mask, backwards))[::-1]
 
-    if COMPILED and fused.codes.takes(pixels) and blocks.threads_for(pixels.size) == 1:
+    pixels = native_if_small(pixels)
+    # For 16 bits, threads need twice the work to repay their long tables.
+    n_threads = blocks.threads_for(pixels.size // pixels.itemsize)
+    if COMPILED and fused.codes.takes(pixels) and n_threads == 1:
         return _unpack(fused.codes.count_levels(pixels, mask))
     return [_histogram_of_codes(counts, pixels.dtype) for counts in _count_codes(pixels, mask)]
 
@@ -153,11 +158,13 @@ def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> Cha
 
 def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | None:
     """Return one channel's histogram, or None if the kernel declines, as for many levels."""
-    most_levels = min(pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL, _MOST_HASHED_LEVELS)
+    most_levels = _MOST_HASHED_LEVELS
+    if pixels.size <= _MOST_SAMPLES_TO_SORT_FOR_SPEED:
+        most_levels = pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL
     work = _WORK_PER_HASHED_SAMPLE * pixels.size
     if work < blocks.ONE_BLOCK:
         distinct = kernels.count_distinct(pixels, mask, most_levels)
-        return None if distinct is None else ChannelHistogram.from_counts(*distinct)
+        return None if distinct is None else _histogram_of_distinct(*distinct)
 
     found: list[tuple[Array, Array] | None] = []
 
@@ -175,7 +182,13 @@ def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | N
         values, counts = in_block
         all_values.append(values)
         all_counts.append(counts)
-    return ChannelHistogram.from_counts(np.concatenate(all_values), np.concatenate(all_counts))
+    return _histogram_of_distinct(np.concatenate(all_values), np.concatenate(all_counts))
+
+
+def _histogram_of_distinct(values: Array, counts: Array) -> ChannelHistogram:
+    # The stable sort of `from_counts` is slow for values that are in no order at all.
+    order = values.argsort()
+    return ChannelHistogram.from_counts(values[order], counts[order])
 
 
 def _copy_chosen_samples(pixels: Array, mask: Array | None) -> Array:
