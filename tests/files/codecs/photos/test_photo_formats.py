@@ -51,13 +51,13 @@ def test_avif_is_turned_as_pillow_shows_it(run, dark, bright, orientation):
 
 
 @pytest.mark.parametrize(("bits", "dtype"), [(8, "u1"), (10, "u2")])
-def test_avif_with_a_false_depth_is_refused(dark, bits, dtype):
+def test_avif_with_a_false_depth_is_refused(tmp_path, dark, bits, dtype):
     data = bytearray(imagecodecs.avif_encode(dark.astype(dtype), bitspersample=bits, speed=10))
     data[data.index(b"av1C") + 6] ^= 0x40  # The flag for more than 8 bits.
     # The decoder checks the header against this property, which a file need not have.
-    Path("in.avif").write_bytes(data.replace(b"pixi", b"free"))
+    (tmp_path / "in.avif").write_bytes(data.replace(b"pixi", b"free"))
     with pytest.raises(ValueError, match="its header says"):
-        files.read_picture(Path("in.avif"), max_pixels=dark.size)
+        files.read_picture(tmp_path / "in.avif", max_pixels=dark.size)
 
 
 def test_avif_keeps_10_bits_and_alpha(run, dark, bright):
