@@ -11,7 +11,7 @@ from skimage.exposure import match_histograms
 from benchmarks.grid_figures import plot_grid, plot_sizes
 from benchmarks.pairs import find_pairs, read_rgb
 from benchmarks.speed_data import KINDS, bleaching_stack, pair_of
-from benchmarks.tables import header, milliseconds, row, side_by_side
+from benchmarks.tables import header, row, side_by_side
 from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
 from exposure_wha._kernels import INSTRUCTION_SET
 
@@ -66,9 +66,8 @@ def sizes(photos: Photos, figures: Path | None) -> None:
     nanoseconds = np.empty((len(KINDS), len(MANY_SIDES), 2))
     for kind, side in np.ndindex(nanoseconds.shape[:2]):
         images = pair_of(photos, list(KINDS)[kind], MANY_SIDES[side], grey=True)
-        for peer, match in enumerate([match_exposure_wha, match_histograms]):
-            taken = milliseconds(on_pair(match, images), 4 * SECONDS)
-            nanoseconds[kind, side, peer] = 1e6 * taken / images[0].size
+        calls = [on_pair(match, images) for match in (match_exposure_wha, match_histograms)]
+        nanoseconds[kind, side] = 1e6 * np.array(side_by_side(calls, SECONDS)) / images[0].size
     header("ns a pixel, ours / scikit-image", *KINDS)
     for side, cells in zip(MANY_SIDES, nanoseconds.swapaxes(0, 1), strict=True):
         row(side, *(f"{ours:.1f} / {theirs:.1f}" for ours, theirs in cells))
