@@ -141,20 +141,3 @@ def test_pickles_survive_renaming(renamed, tmp_path):
         [sys.executable, "-c", code], input=pickle.dumps(pickles), cwd=tmp_path
     )
     assert pickle.loads(answer) == [loaded(name) for name in CASES] * 2
-
-
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [
-        ("_aligned", "estimate_aligned_mapping"),
-        ("_aligned", "match_exposure_aligned"),
-        ("_fusion", "fuse_exposures"),
-        ("_panorama", "stitch_hdr"),
-        ("_tiles", "estimate_tile_mappings"),
-    ],
-)
-def test_a_queued_job_finds_its_scene_function(module, name):
-    from exposure_wha import scene
-
-    as_released = f"cexposure_wha.scene.{module}\n{name}\n.".encode()
-    assert pickle.loads(as_released) is getattr(scene, name)

@@ -1,4 +1,4 @@
-"""Pickles name a class by the module that defined it when they were written."""
+"""Pickles name a class or a function by the module that defined it when they were written."""
 
 import pickle
 
@@ -14,8 +14,13 @@ from exposure_wha import scene
         ("_aligned", "FallbackWarning"),
         ("_arrange", "LeftOutWarning"),
         ("_arrange", "AmbiguousJoinWarning"),
+        ("_aligned", "estimate_aligned_mapping"),
+        ("_aligned", "match_exposure_aligned"),
+        ("_fusion", "fuse_exposures"),
+        ("_panorama", "stitch_hdr"),
+        ("_tiles", "estimate_tile_mappings"),
     ],
 )
-def test_a_class_loads_from_its_released_path(module, name):
+def test_a_name_loads_from_its_released_path(module, name):
     pickled = f"cexposure_wha.scene.{module}\n{name}\n.".encode()
     assert pickle.loads(pickled) is getattr(scene, name)

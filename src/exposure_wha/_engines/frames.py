@@ -209,10 +209,6 @@ def _map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result
     if stack.may_have_missing_samples:
         frame_work *= _WORK_WITH_MISSING_SAMPLES
     if not _LEAST_WORK_FOR_A_THREAD <= frame_work <= _MOST_WORK_FOR_A_THREAD:
-        yield from map(work, frames)
-        return
-    n_threads = blocks.threads_for(frame_work * stack.n_frames)
-    round_size = n_threads * min(_MOST_WORK_FOR_A_THREAD // frame_work, _MOST_FRAMES_PER_ROUND)
-    for start in frames[::round_size]:
-        in_round = frames[start : start + round_size]
-        yield from blocks.map_each(work, in_round, frame_work * len(in_round))
+        return map(work, frames)
+    frames_per_thread = min(_MOST_WORK_FOR_A_THREAD // frame_work, _MOST_FRAMES_PER_ROUND)
+    return blocks.map_in_rounds(work, frames, frame_work, frames_per_thread)

@@ -14,8 +14,7 @@ from .._types import Array, Range
 from . import _c
 from .blocks import MAX_KERNEL_BLOCK, MAX_KERNEL_CHANNELS
 
-#: The dtypes of the pixels that they take.
-DTYPES = frozenset(np.dtype(code) for code in ("u1", "i1", "u2", "i2"))
+_DTYPES = frozenset(np.dtype(code) for code in ("u1", "i1", "u2", "i2"))
 _INT64 = np.dtype(np.int64)
 # Room for up to so many levels is too little memory to be worth the time of giving it back.
 _MOST_SPARE_ROOM = 1 << 14
@@ -53,7 +52,7 @@ class PackedHistograms(NamedTuple):
 def takes(pixels: Array) -> bool:
     """Tell whether these kernels can take an image, or one frame."""
     return (
-        pixels.dtype in DTYPES
+        pixels.dtype in _DTYPES
         and 0 < pixels.size <= MAX_KERNEL_BLOCK
         and pixels.shape[-1] <= MAX_KERNEL_CHANNELS
     )

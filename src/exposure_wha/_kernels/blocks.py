@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise, product
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -107,6 +107,11 @@ def _is_interleaved(pixels: Array) -> bool:
         if length > 1 and abs(stride) < channel_stride:
             return False
     return True
+
+
+def mask_part(mask: Array | None, index: Any) -> Array | None:
+    """Return the part of a mask that goes with ``pixels[index]``, or None for no mask."""
+    return None if mask is None else mask[index]
 
 
 def flatten(block: Array, dtype: np.dtype) -> Array:
@@ -265,6 +270,22 @@ def map_each(work: Callable[[Item], Result], items: Sequence[Item], samples: int
 
     for_each(work_on, range(len(items)), samples)
     return [result_by_index[index] for index in range(len(items))]
+
+
+def map_in_rounds(
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    samples_per_item: int,
+    items_per_thread: int,
+) -> Iterator[Result]:
+    """As `map_each`, but yield the results whenever each thread has done so many items.
+
+    No thread runs meanwhile, so the caller may report progress, or stop.
+    """
+    round_size = items_per_thread * threads_for(samples_per_item * len(items))
+    for start in range(0, len(items), round_size):
+        in_round = items[start : start + round_size]
+        yield from map_each(work, in_round, samples_per_item * len(in_round))
 
 
 def write_in_blocks(

@@ -19,7 +19,7 @@ def find_shortcut(
         return None
     if estimator.image_dtype.kind == "f":
         return float_shortcut(source, reference, estimator, output)
-    return code_shortcut(source, reference, output)
+    return code_shortcut(source, reference, estimator, output)
 
 
 def is_plain(estimator: Estimator, output: Output) -> bool:

@@ -7,8 +7,10 @@ import numpy as np
 from ..._kernels import blocks, fused
 from ..._method.counted_image import Side
 from ..._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
+from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
 from ..._method.transform import Transform
+from ..._pixels.dtypes import is_short_integer
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
 from ..._types import Array, Range
@@ -33,12 +35,11 @@ class _CodeShortcut(NamedTuple):
         fused.codes.match_image(pixels, self.mask, self.reference, strength, LEVELS_PER_BLOCK, out)
 
 
-def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | None:
+def code_shortcut(
+    source: Pixels, reference: Side, estimator: Estimator, output: Output
+) -> Writer | None:
     """Return the shortcut, unless threads would pay or the kernel cannot take the dtypes."""
-    if not _suits_one_call(source):
-        return None
-    may_blend_two_scales = output.strength != 1 and source.dtype != reference.dtype
-    if may_blend_two_scales or not (output.dtype is None or output.dtype in fused.RESULT_DTYPES):
+    if not (suits_code_kernels(estimator, output) and _suits_one_call(source)):
         return None
     packed = _packed_reference(reference)
     reference_range = packed.value_range() if packed else None
@@ -47,11 +48,19 @@ def code_shortcut(source: Pixels, reference: Side, output: Output) -> Writer | N
     return _CodeShortcut(reference.dtype, reference_range, packed, source.estimate_mask())
 
 
+def suits_code_kernels(estimator: Estimator, output: Output) -> bool:
+    """Tell whether they take the reference's and the result's dtype, and no warning can be due."""
+    reference_dtype = estimator.reference_dtype
+    may_blend_two_scales = output.strength != 1 and estimator.image_dtype != reference_dtype
+    can_write = output.dtype is None or output.dtype in fused.RESULT_DTYPES
+    return can_write and is_short_integer(reference_dtype) and not may_blend_two_scales
+
+
 def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
-    """Return the histograms of a reference of 8- or 16-bit integers, or None for any other."""
+    """Return the histograms of a reference, or None unless its levels are of its own dtype."""
     if isinstance(reference, Pixels) and _suits_one_call(reference):
         return fused.codes.count_levels(reference.values(), reference.estimate_mask())
-    if reference.dtype not in fused.codes.DTYPES:
+    if not reference.dtype.isnative:
         return None
     histograms = count_reference(reference, Transform)
     # The average of a stack has fractions for levels.

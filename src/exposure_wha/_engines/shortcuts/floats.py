@@ -11,7 +11,7 @@ from ..._kernels import blocks, fused
 from ..._method.counted_image import Side
 from ..._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
 from ..._method.estimate import Estimator
-from ..._method.histogram.count_pixels import counting_work
+from ..._method.histogram.count_pixels import MOST_HASHED_LEVELS, counting_work
 from ..._method.histogram.image import ImageHistograms
 from ..._method.transform import Transform
 from ..._pixels.dtypes import FLOAT32, FLOAT64, can_hold
@@ -25,8 +25,6 @@ from ..mapping import Writer
 _ALWAYS_RANKED = 10_000
 # With more pixels for each level, finding them by a hash table is quicker than ranking them.
 _MOST_PIXELS_PER_LEVEL = 8
-# No more levels than this are hashed.
-_MOST_HASHED_LEVELS = 1 << 16
 
 
 class _Channel(NamedTuple):
@@ -87,7 +85,7 @@ def float_shortcut(
     channels = _split_channels(source)
     n_pixels = channels[0].pixels.size
     if n_pixels > _ALWAYS_RANKED:
-        fewest_levels = min(n_pixels // _MOST_PIXELS_PER_LEVEL, _MOST_HASHED_LEVELS)
+        fewest_levels = min(n_pixels // _MOST_PIXELS_PER_LEVEL, MOST_HASHED_LEVELS)
         if not fused.seems_to_have_levels(*channels[0], fewest_levels):
             return None
     if n_pixels > fused.MAX_ORDERED:
@@ -103,7 +101,7 @@ def _split_channels(source: Pixels) -> list[_Channel]:
     channels = []
     for index in range(pixels.shape[-1]):
         only = (..., slice(index, index + 1))
-        channels.append(_Channel(pixels[only], None if mask is None else mask[only]))
+        channels.append(_Channel(pixels[only], blocks.mask_part(mask, only)))
     return channels
 
 

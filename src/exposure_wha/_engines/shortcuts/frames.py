@@ -15,7 +15,7 @@ from ..._pixels.output import Output
 from ..._types import Array, Range
 from ..mapping import map_image
 from .choice import is_plain
-from .codes import pack
+from .codes import pack, suits_code_kernels
 
 # Samples for one call of the kernel, or else one frame. With more, threads share the work less
 # evenly, and marks for nodata take more memory. With fewer, Python weighs more.
@@ -58,10 +58,7 @@ def frame_shortcut(
 
     Returns None to go the general way. The stack and `out` are in memory.
     """
-    if not (is_plain(estimator, output) and output.dtype in fused.RESULT_DTYPES):
-        return None
-    may_blend_two_scales = output.strength != 1 and stack.dtype != estimator.reference_dtype
-    if may_blend_two_scales or estimator.reference_dtype not in fused.codes.DTYPES:
+    if not (is_plain(estimator, output) and suits_code_kernels(estimator, output)):
         return None
     frames = stack.frames_first()
     samples = frames.values()
@@ -102,8 +99,7 @@ def _in_batches(
     frame_size = samples[0].size
     batch_size = min(max(_BATCH_SAMPLES // frame_size, 1), _MOST_FRAMES_PER_BATCH)
     batches = [slice(start, start + batch_size) for start in range(0, len(samples), batch_size)]
-    round_size = _BATCHES_PER_ROUND * blocks.threads_for(samples.size)
-    for start in range(0, len(batches), round_size):
-        in_round = batches[start : start + round_size]
-        for gains_by_frame in blocks.map_each(match_batch, in_round, samples.size):
-            yield from gains_by_frame
+    batch_work = min(batch_size, len(samples)) * frame_size
+    gains_by_batch = blocks.map_in_rounds(match_batch, batches, batch_work, _BATCHES_PER_ROUND)
+    for gains_by_frame in gains_by_batch:
+        yield from gains_by_frame

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._types import Array
 from .. import _c
-from ..blocks import flatten, for_each, split, threads_for
+from ..blocks import flatten, for_each, mask_part, split, threads_for
 from ..changing import place, require_unchanged, select
 from .radix_plan import RadixPlan
 
@@ -131,7 +131,7 @@ class RadixPartition:
     def _read_block(self, pixels: Array, i: int) -> Array:
         """Return the chosen pixels of a block, flat."""
         block = self._blocks[i]
-        mask = None if self._mask is None else self._mask[block]
+        mask = mask_part(self._mask, block)
         return flatten(select(pixels[block], mask), self._dtype)
 
     def _allocate_labels(self, pixels: Array) -> list[Array]:

@@ -17,7 +17,3 @@ def split_for_threads(rgb: Array, work: int) -> list[Block]:
     if rgb.size < ONE_BLOCK:
         return [()]
     return split_for_kernels(rgb, work)
-
-
-def mask_of(block: Block, mask: Array | None) -> Array | None:
-    return None if mask is None else mask[block]

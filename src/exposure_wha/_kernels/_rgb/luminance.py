@@ -12,7 +12,7 @@ import numpy as np
 from ..._types import Array
 from .. import _c, blocks
 from ..changing import require_unchanged
-from .common import mask_of, split_for_threads
+from .common import split_for_threads
 from .luminance_index import CodeIndex
 from .luminance_table import count_in_tables, is_worth_a_table
 
@@ -51,7 +51,7 @@ def find_extremes(
         extremes[1] = -np.inf
         for block in thread_blocks:
             pixels = readable(rgb[block], luminance_dtype)
-            _c.find_extremes(pixels, mask_of(block, mask), extremes, pixels.dtype.kind)
+            _c.find_extremes(pixels, blocks.mask_part(mask, block), extremes, pixels.dtype.kind)
         return extremes
 
     by_thread = blocks.share_among_threads(search_blocks, _split(rgb), rgb.size)
@@ -72,7 +72,7 @@ def measure_image(rgb: Array, mask: Array | None, luminance_dtype: np.dtype) -> 
     def measure_block(i: int) -> None:
         block = all_blocks[i]
         pixels = readable(rgb[block], luminance_dtype)
-        measure(pixels, mask_of(block, mask), luminance[starts[i] : starts[i + 1]])
+        measure(pixels, blocks.mask_part(mask, block), luminance[starts[i] : starts[i + 1]])
 
     blocks.for_each(measure_block, range(len(all_blocks)), rgb.size)
     return luminance

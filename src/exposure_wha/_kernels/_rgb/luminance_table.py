@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._types import Array
 from .. import _c, blocks
-from .common import mask_of, split_for_threads
+from .common import split_for_threads
 
 # The pixels that a carry stands for, as CARRY in csrc/luminance/luminance.h.
 _PIXELS_PER_CARRY = 255
@@ -106,7 +106,12 @@ def _fill_tables(rgb: Array, mask: Array | None, codes: range) -> tuple[Array, A
         for block in thread_blocks:
             room = carries[n_carries:]
             n_carries += _c.count_luminance(
-                rgb[block], mask_of(block, mask), counters, room, rgb.dtype.kind, codes.start
+                rgb[block],
+                blocks.mask_part(mask, block),
+                counters,
+                room,
+                rgb.dtype.kind,
+                codes.start,
             )
         return carries[:n_carries]
 

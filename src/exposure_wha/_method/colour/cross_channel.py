@@ -133,18 +133,16 @@ def _cut_channels(
     channels: list[_Channel], joints: list[JointHistogram]
 ) -> list[list[_BinnedChannel]]:
     """Return the three channels cut at the bins of each joint histogram."""
-    cuts: dict[int, list[_BinnedChannel]] = {}
 
-    def cut(index: int) -> None:
-        by_channel = zip(channels, joints[index].bins, strict=True)
-        cuts[index] = [_cut_channel(channel, bins) for channel, bins in by_channel]
+    def cut(joint: JointHistogram) -> list[_BinnedChannel]:
+        by_channel = zip(channels, joint.bins, strict=True)
+        return [_cut_channel(channel, bins) for channel, bins in by_channel]
 
     # Each cut goes through all levels, of which floats may have millions.
     n_levels = sum(
         channel.image.levels.size + channel.reference.levels.size for channel in channels
     )
-    blocks.for_each(cut, range(len(joints)), WORK_PER_LEVEL * n_levels)
-    return [cuts[index] for index in range(len(joints))]
+    return blocks.map_each(cut, joints, WORK_PER_LEVEL * n_levels)
 
 
 def _fit_correction(

@@ -70,7 +70,7 @@ def count_luminance(rgb: Array, mask: Array | None) -> ImageHistograms:
     if rgb.size > _MAX_SAMPLES:
         parts = []
         for block in blocks.split(rgb, _MAX_SAMPLES):
-            parts.append(count_luminance(rgb[block], None if mask is None else mask[block]))
+            parts.append(count_luminance(rgb[block], blocks.mask_part(mask, block)))
         return pool_luminance(parts)
 
     mask = _pixel_mask(mask)

@@ -6,7 +6,6 @@ otherwise sorted.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -26,8 +25,8 @@ _FEWEST_SAMPLES_FOR_HASHING = 10_000
 _FEWEST_SAMPLES_PER_HASHED_LEVEL = 32
 # More samples than this are hashed even with fewer for each level, since a sort takes more memory.
 _MOST_SAMPLES_TO_SORT_FOR_SPEED = 1 << 18
-# That takes in all 16-bit data. A table for more would miss the cache too often.
-_MOST_HASHED_LEVELS = 1 << 16
+#: That takes in all 16-bit data. A table for more would miss the cache too often.
+MOST_HASHED_LEVELS = 1 << 16
 # Up to so many samples, numpy's sort on one thread is quicker than a radix partition on all.
 _MOST_SAMPLES_FOR_ONE_SORT = 1 << 20
 
@@ -50,7 +49,7 @@ def count_channels(
     histograms = []
     for group in blocks.channel_groups(pixels):
         channels = (..., group)
-        histograms += _count_narrow_group(pixels[channels], _index_mask(mask, channels))
+        histograms += _count_narrow_group(pixels[channels], blocks.mask_part(mask, channels))
     if compact:
         return [histogram.compact() for histogram in histograms]
     return histograms
@@ -61,17 +60,13 @@ def counting_work(dtype: np.dtype, n_samples: int) -> int:
     return n_samples if is_narrow(dtype) else _WORK_PER_WIDE_SAMPLE * n_samples
 
 
-def _index_mask(mask: Array | None, index: Any) -> Array | None:
-    return None if mask is None else mask[index]
-
-
 def _count_narrow_group(pixels: Array, mask: Array | None) -> list[ChannelHistogram]:
     """Return the histograms of as many channels as the kernels take together."""
     n_channels = pixels.shape[-1]
     if n_channels > 1 and pixels.strides[-1] < 0:
         # A view such as BGR of RGB is packed again once its channels are reversed.
         backwards = np.s_[..., ::-1]
-        return _count_narrow_group(pixels[backwards], _index_mask(mask, backwards))[::-1]
+        return _count_narrow_group(pixels[backwards], blocks.mask_part(mask, backwards))[::-1]
 
     pixels = native_if_small(pixels)
     # For 16 bits, threads need twice the work to repay their long tables.
@@ -100,7 +95,7 @@ def _count_codes(pixels: Array, mask: Array | None) -> Array:
     def count_blocks(thread_blocks: Iterator[blocks.Block]) -> Array:
         thread_counts = np.zeros(shape, np.int64)
         for block in thread_blocks:
-            kernels.count_codes(pixels[block], _index_mask(mask, block), thread_counts)
+            kernels.count_codes(pixels[block], blocks.mask_part(mask, block), thread_counts)
         return thread_counts
 
     all_blocks = blocks.split_for_kernels(pixels, pixels.size)
@@ -126,7 +121,7 @@ def _count_wide_channels(
     histograms = []
     for index in range(pixels.shape[-1]):
         channel = (..., slice(index, index + 1))
-        histogram = _count_wide_channel(pixels[channel], _index_mask(mask, channel), compact)
+        histogram = _count_wide_channel(pixels[channel], blocks.mask_part(mask, channel), compact)
         # It is made compact before the next channel takes memory.
         histograms.append(histogram.compact() if compact else histogram)
     return histograms
@@ -158,7 +153,7 @@ def _count_wide_channel(pixels: Array, mask: Array | None, compact: bool) -> Cha
 
 def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | None:
     """Return one channel's histogram, or None if the kernel declines, as for many levels."""
-    most_levels = _MOST_HASHED_LEVELS
+    most_levels = MOST_HASHED_LEVELS
     if pixels.size <= _MOST_SAMPLES_TO_SORT_FOR_SPEED:
         most_levels = pixels.size // _FEWEST_SAMPLES_PER_HASHED_LEVEL
     work = _WORK_PER_HASHED_SAMPLE * pixels.size
@@ -170,7 +165,7 @@ def _count_by_hashing(pixels: Array, mask: Array | None) -> ChannelHistogram | N
 
     def hash_block(block: blocks.Block) -> None:
         if None not in found:
-            block_mask = _index_mask(mask, block)
+            block_mask = blocks.mask_part(mask, block)
             found.append(kernels.count_distinct(pixels[block], block_mask, most_levels))
 
     blocks.for_each(hash_block, blocks.split_for_kernels(pixels, work), work)
@@ -203,7 +198,7 @@ def _copy_chosen_samples(pixels: Array, mask: Array | None) -> Array:
 
     def copy_block(i: int) -> None:
         block = all_blocks[i]
-        samples = select(pixels[block], _index_mask(mask, block))
+        samples = select(pixels[block], blocks.mask_part(mask, block))
         # Another thread may have changed the mask since it was counted.
         require_unchanged(samples.size == sizes[i])
         destination = values[starts[i] : starts[i + 1]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import estimate_mapping
 from ..._api.mapping import AlignedMapping, IntensityMapping
-from ..._kernels.blocks import for_each
+from ..._kernels.blocks import map_each
 from ..._types import Array
 from .._registration.homography import find_homography, try_overlay
 from .._registration.thumbnail import Thumbnail, make_thumbnail, overlap_mask
@@ -91,16 +91,13 @@ def _plain_wha(
 
 def _make_shots(images: Sequence[MaskedImage]) -> list[Shot]:
     """Return the images with their thumbnails, made in a thread each if they are large."""
-    shots = {}
 
-    def make_shot(index: int) -> None:
-        image = images[index]
+    def make_shot(image: MaskedImage) -> Shot:
         valid = _wholly_valid_pixels(image.mask)
         thumbnail = make_thumbnail(image.pixels, valid, _THUMBNAIL_AREA)
-        shots[index] = Shot(image.pixels, valid, _fill_small_holes(thumbnail))
+        return Shot(image.pixels, valid, _fill_small_holes(thumbnail))
 
-    for_each(make_shot, range(len(images)), min(image.pixels.size for image in images))
-    return [shots[index] for index in range(len(images))]
+    return map_each(make_shot, images, min(image.pixels.size for image in images))
 
 
 def _wholly_valid_pixels(mask: Array | None) -> Array | None:
