@@ -38,7 +38,7 @@ class _CodeShortcut(NamedTuple):
 def code_shortcut(
     source: Pixels, reference: Side, estimator: Estimator, output: Output
 ) -> Writer | None:
-    """Return the shortcut, unless threads would pay or the kernel cannot take the dtypes."""
+    """Return the shortcut, unless the dtypes do not suit it or the general way is quicker."""
     if not (suits_code_kernels(estimator, output) and _suits_one_call(source)):
         return None
     packed = _packed_reference(reference)

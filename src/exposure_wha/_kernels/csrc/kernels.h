@@ -7,7 +7,7 @@
  *   rgb/            what the next three share, since they need whole pixels
  *   luminance/      counts the luminance, and recolours
  *   lut3d/          applies 3D LUTs
- *   cross_channel/  counts joint colours, and takes the sums of the transport between them
+ *   cross_channel/  counts joint colours, takes the transport's sums, and rounds its LUT
  *   simd/           loops for packed pixels, in each processor's vector instructions
  *   bindings/       the Python module
  *

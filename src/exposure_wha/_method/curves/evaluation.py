@@ -118,7 +118,10 @@ class CurveEvaluator:
             return self(codes.astype(self.sample_dtype))
 
     def tabulate(self, span: tuple[int, int], table: Array) -> None:
-        """Enter the results for the integers of a span in a table, each at its low bits."""
+        """Enter the results for the integers of a span in a table, each at its low bits.
+
+        A curve that is `seen_only` may leave all entries but those of its levels as they were.
+        """
         least, greatest = span
         if self._seen_only and self._levels.size * _ENTRIES_PER_SPARSE_LEVEL < greatest - least:
             integers = self._levels.astype(np.int32)

@@ -1,5 +1,5 @@
-/* The kernels for 32- and 64-bit data, in native byte order. Unless it comes as a Walk or a
- * Flat, it is aligned and contiguous. */
+/* The kernels for 32- and 64-bit data, in native byte order. Only count_distinct takes
+ * either order. Unless the data comes as a Walk or a Flat, it is aligned and contiguous. */
 #ifndef EXPOSURE_WHA_WIDE_H
 #define EXPOSURE_WHA_WIDE_H
 
