@@ -1,6 +1,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
@@ -85,7 +86,7 @@ def test_a_result_always_has_room_for_nodata():
     assert (out == 7).all()
 
 
-@pytest.mark.parametrize("nodata", [-1, 256, 0.5, np.nan, 10**30])
+@pytest.mark.parametrize("nodata", [-1, 256, 0.5, np.nan, 10**30, 10**400])
 def test_a_value_that_the_dtype_lacks_marks_nothing(nodata):
     assert match_exposure_wha(np.uint8([0, 255]), np.uint8([3, 9]), nodata=nodata).tolist() == [
         3,
@@ -106,3 +107,55 @@ def test_bad_input_is_named():
 def test_a_huge_marker_is_found_whatever_rounded_it(nodata, padding, dtype):
     image, reference = np.array([[padding, 1, 2], [5, 7, padding]], dtype)
     assert match_exposure_wha(image, reference, nodata=nodata).tolist() == [image[0], 5, 7]
+
+
+@pytest.mark.parametrize(
+    ("image_dtype", "reference_dtype", "result_dtype", "nodata", "expected"),
+    [
+        ("u1", "u1", None, 100, 99),
+        ("i2", "i2", None, 0, 1),
+        ("i2", "i2", "f4", -9999, -9998),
+        ("u2", "u2", "u2", 100, 99),
+        ("f4", "f4", None, 100, np.nextafter(np.float32(100), 0)),
+        ("f4", "f8", "f8", 100, np.nextafter(np.float32(100), 0)),
+        ("f8", "f8", "f4", 100, np.nextafter(np.float32(100), 0)),
+        ("f2", "f2", None, -100, np.nextafter(np.float16(-100), np.float16(0))),
+        (">f8", "i2", None, 0, np.nextafter(0, 1)),
+        ("u1", "f4", None, 0, np.nextafter(np.float32(0), 1)),
+    ],
+)
+@pytest.mark.parametrize("path", ["memory", "dask", "apply", "stack", "lazy stack"])
+def test_no_valid_sample_lands_on_nodata(
+    image_dtype, reference_dtype, result_dtype, nodata, expected, path
+):
+    image = np.array([5, 5, 7, 7, nodata], image_dtype)
+    reference = np.array([nodata - 1, nodata + 1, nodata + 8, nodata + 8], reference_dtype)
+    options = {"nodata": nodata, "dtype": result_dtype}
+    if path in ("dask", "lazy stack"):
+        image = da.from_array(image, 2)
+    if path == "apply":
+        result = estimate_mapping(image, reference, nodata=nodata).apply(image, **options)
+    elif "stack" in path:
+        options["dtype"] = result_dtype or "f8"
+        (result,) = match_stack(image[np.newaxis], reference, **options)
+    else:
+        result = match_exposure_wha(image, reference, **options)
+    assert np.asarray(result).tolist() == [expected, expected, nodata + 8, nodata + 8, nodata]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_chunked_channels_step_off_nodata_as_memory_does(dtype):
+    image = np.uint8([[5, 5], [5, 5], [9, 9], [9, 9]])
+    reference = np.uint8([[99, 0], [101, 0], [250, 99], [250, 101]])
+    options = {"channel_axis": 1, "nodata": 100, "dtype": dtype}
+    expected = [[99, 0], [99, 0], [250, 99], [250, 99]]
+    assert match_exposure_wha(image, reference, **options).tolist() == expected
+    lazy = match_exposure_wha(da.from_array(image, 1), da.from_array(reference, 1), **options)
+    assert lazy.compute().tolist() == expected
+
+
+@pytest.mark.parametrize(("fill_value", "nodata", "expected"), [(99, 100, 98), (0, 1, 2)])
+def test_a_step_off_one_marker_does_not_land_on_another(fill_value, nodata, expected):
+    image = xr.DataArray(np.uint8([5, 6]), attrs={"_FillValue": fill_value})
+    mapping = estimate_mapping(np.uint8([5, 6]), np.uint8([nodata, 200]))
+    assert mapping.apply(image, nodata=nodata, dtype="u1").values.tolist() == [expected, 200]

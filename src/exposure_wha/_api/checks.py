@@ -15,8 +15,9 @@ from .._method.requirements import require_rgb
 from .._method.transform import Transform
 from .._pixels.arrays import as_array, refuse_palettes
 from .._pixels.dtypes import as_sample
-from .._pixels.image import Pixels, checked_nodata
+from .._pixels.image import Pixels
 from .._pixels.labels import aligns_by_name, axis_order, label_positions
+from .._pixels.nodata import checked_nodata
 from .histogram import Histogram, counts_of
 
 Arguments = ParamSpec("Arguments")

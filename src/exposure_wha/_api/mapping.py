@@ -105,8 +105,8 @@ class IntensityMapping:
         out : ndarray, optional
             Where to put the result. It may be `image` itself.
         nodata : number, optional
-            Samples of this value come back as they went in. An integer result that would
-            land on it moves one step away.
+            Samples of this value come back as they went in. A valid sample that would land on it
+            moves to the next value of the image's dtype.
         extrapolate : bool, optional
             False holds the end values beyond the levels that the estimate saw.
 

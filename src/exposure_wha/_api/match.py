@@ -63,7 +63,7 @@ def match_exposure_wha(
         Where to put the result. It may be `image` itself.
     nodata : number, optional
         Samples of this value, in either array, stay out of the estimate and come back as they
-        went in. An integer result that would land on it moves one step away.
+        went in. A valid sample that would land on it moves to the next value of the image's dtype.
     max_gain : float, optional
         The steepest that a curve may be, in result units per image unit. It tames banding
         and noise. The curve is the nearest to WHA's, and keeps the mean.

@@ -91,7 +91,8 @@ def match_stack(
         use dask's own progress bars.
     nodata : number, optional
         Samples of this value, in any frame or reference, stay out of the estimate and come
-        back as they went in. An integer result that would land on it moves one step away.
+        back as they went in. A valid sample that would land on it moves to the next value of the
+        stack's dtype.
     max_gain : float, optional
         The steepest that a curve may be, in result units per image unit. It tames banding
         and noise. The curve is the nearest to WHA's, and keeps the mean.

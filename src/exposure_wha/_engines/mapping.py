@@ -7,10 +7,10 @@ import numpy as np
 from .._method.transform import Transform
 from .._pixels.dtypes import cast
 from .._pixels.image import Pixels
+from .._pixels.nodata import avoid_nodata, step_dtype_of
 from .._pixels.output import (
     Output,
     allocate,
-    avoid_nodata,
     require_room_for_image,
     safe_to_read,
     with_image_mask,
@@ -44,14 +44,20 @@ def map_image(transform: Writer, pixels: Pixels, output: Output) -> Any:
     missing = source.missing_mask()
     if missing is None:
         transform.write(samples, output.strength, mapped)
-        avoid_nodata(mapped, source.nodata, transform.reference_range)
+        _keep_off_nodata(mapped, source, transform)
     else:
         missing = source.channels_last(missing)
         originals = samples[missing]  # Copied first, since `mapped` may be `samples` itself.
         _write_around_missing(transform, samples, missing, output, mapped)
-        avoid_nodata(mapped, source.nodata, transform.reference_range)
+        _keep_off_nodata(mapped, source, transform)
         mapped[missing] = cast(originals, output.dtype)
     return with_image_mask(pixels.array, result, output.out)
+
+
+def _keep_off_nodata(mapped: Array, source: Pixels, transform: Writer) -> None:
+    if source.nodata:
+        step_dtype = step_dtype_of(source.dtype, transform.reference_dtype)
+        avoid_nodata(mapped, source.nodata, step_dtype)
 
 
 def _write_around_missing(

@@ -1,7 +1,5 @@
 """An image with its axes and its valid pixels, checked once."""
 
-from math import copysign, isfinite
-from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,40 +9,7 @@ from .arrays import as_array, as_dask, is_lazy, is_masked, refuse_palettes
 from .axes import as_axis, as_mask, check_frame_axis
 from .dtypes import as_sample
 from .labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
-
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
-# The short form in which that is often given as a nodata.
-_SHORT_FLOAT32_MAX = np.float32(3.4e38)
-# Written with few digits, it can also come out slightly too large for a float32.
-_ROUNDED_UP_FLOAT32_MAX = _FLOAT32_MAX * 1.000001
-# Beyond this size, a nodata also marks what float32 or text would round it to. With a lower limit,
-# those values could be real data.
-_HUGE_NODATA = 1e20
-
-
-def checked_nodata(nodata: Any) -> tuple[Any, ...]:
-    """Return the values that a `nodata` argument marks as missing: none, itself, or a few."""
-    if nodata is None:
-        return ()
-    if isinstance(nodata, np.ndarray | np.generic) and nodata.ndim == 0:
-        nodata = nodata.item()
-    if not isinstance(nodata, Real):
-        raise TypeError(f"nodata is {nodata!r}; pass one number, or None")
-    if not isfinite(nodata):  # NaN and infinities are missing anyway.
-        return ()
-    if _HUGE_NODATA < abs(float(nodata)) <= _ROUNDED_UP_FLOAT32_MAX:
-        return _all_roundings(float(nodata))
-    return (nodata,)
-
-
-def _all_roundings(nodata: float) -> tuple[float, ...]:
-    """Return what a huge marker may have become on its way through float32, float64 and text."""
-    as_float32 = np.float32(min(abs(nodata), _FLOAT32_MAX))
-    through_text = float(str(as_float32))
-    magnitudes = {abs(nodata), float(as_float32), through_text}
-    if as_float32 >= _SHORT_FLOAT32_MAX:
-        magnitudes.add(_FLOAT32_MAX)
-    return tuple(copysign(magnitude, nodata) for magnitude in sorted(magnitudes))
+from .nodata import checked_nodata
 
 
 class Pixels(NamedTuple):

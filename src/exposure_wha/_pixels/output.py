@@ -180,30 +180,6 @@ def _finite_samples(samples: Array, dtype: np.dtype) -> Array:
     return samples[is_finite]
 
 
-def avoid_nodata(result: Array, nodata: tuple[Any, ...], value_range: Range) -> None:
-    """Move integers that landed on nodata by one, towards the middle of the range. Floats stay."""
-    if result.dtype.kind not in "iu":
-        return
-    for value in nodata:
-        sample = as_sample(value, result.dtype)
-        if sample is None:
-            continue
-        step = _step_off_nodata(value, result.dtype, value_range)
-        neighbour = result.dtype.type(int(sample) + step)
-        np.copyto(result, neighbour, where=result == sample)
-
-
-def _step_off_nodata(nodata: float, dtype: np.dtype, value_range: Range) -> int:
-    """Return 1 or -1: towards the middle of the range, but never out of the dtype."""
-    least, greatest = type_range(dtype)
-    if nodata == least:
-        return 1
-    low, high = value_range
-    if nodata < greatest and nodata <= low / 2 + high / 2:
-        return 1
-    return -1
-
-
 def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
     """Return the plain array to write to."""
     return np.empty(shape, dtype) if out is None else np.asarray(out)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import isfinite, prod
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._pixels.depth import full_scale, rescale, to_depth
 from .._pixels.dtypes import FLOAT64, as_sample, cast, type_range
-from .._pixels.output import avoid_nodata
+from .._pixels.nodata import avoid_nodata
 from .._types import Array, Range
 from ._legacy_rescaling import nodata_was_rescaled, values_look_rescaled
 
@@ -146,7 +147,8 @@ class Picture:
                 convert = to_depth
         if self.covered is not None:
             pixels[~self.covered] = convert(self.pixels[~self.covered], pixels.dtype)
-        return self._restore_nodata(changed, lambda nodata: convert(nodata, pixels.dtype))
+        step_dtype = pixels.dtype if rescale else self.pixels.dtype
+        return self._restore_nodata(changed, partial(convert, dtype=pixels.dtype), step_dtype)
 
     @np.errstate(all="ignore")  # The new dtype may not hold the nodata value.
     def _legacy_guess_rescale(self, pixels: Array) -> bool:
@@ -171,17 +173,20 @@ class Picture:
         alpha = self._alpha_as(dtype)
         pixels = to_new_depth(self.pixels)
         changed = replace(self, pixels=pixels, bits=bits, alpha=alpha, extremes_of_whole=None)
-        return self._restore_nodata(changed, to_new_depth)
+        return self._restore_nodata(changed, to_new_depth, dtype)
 
     def _alpha_as(self, dtype: np.dtype) -> Array | None:
         if self.alpha is None:
             return None
         return to_depth(self.alpha[..., np.newaxis], dtype)[..., 0]
 
-    def _restore_nodata(self, changed: "Picture", convert: Callable[[Array], Array]) -> "Picture":
+    def _restore_nodata(
+        self, changed: "Picture", convert: Callable[[Array], Array], step_dtype: np.dtype
+    ) -> "Picture":
         """Return `changed` with nodata just where this picture has it. Its pixels are altered.
 
-        `convert` takes the nodata value to the new pixels' dtype and scale.
+        `convert` takes the nodata value to the new pixels' dtype and scale. Valid samples that
+        have landed on it move by one step of `step_dtype`.
         """
         missing = self.missing()
         if missing is None or self.nodata is None:
@@ -192,10 +197,7 @@ class Picture:
         nodata = convert(np.array([[old_nodata]]))[0, 0]
 
         pixels = changed.pixels
-        if pixels.dtype.kind == "f":  # In a file, a float that lands on nodata is lost as well.
-            towards = 0 if nodata else 1
-            pixels[pixels == nodata] = np.nextafter(nodata, towards, dtype=pixels.dtype)
-        avoid_nodata(pixels, (nodata.item(),), changed.span)
+        avoid_nodata(pixels, (nodata.item(),), step_dtype)
         pixels[missing] = nodata
         return replace(changed, nodata=nodata.item())
 

@@ -107,7 +107,7 @@ def match_exposure_aligned(
         True for the pixels to estimate from.
     nodata : number, optional
         Samples of this value, in either image, stay out of the estimate and come back as they
-        went in. An integer result that would land on it moves one step away.
+        went in. A valid sample that would land on it moves to the next value of the image's dtype.
     strength : float, optional
         0 gives the image and 1 the full match; linear between.
     dtype : dtype, optional
