@@ -26,6 +26,8 @@ class Output(NamedTuple):
     dtype: Any = None
     # The caller's `out`, without any xarray labels.
     out: Any = None
+    # Whether the samples are smoothed within their levels before they are mapped.
+    deband: bool = False
 
     @classmethod
     def checked(cls, pixels: Pixels, strength: Any, dtype: Any, out: Any, piecewise: bool) -> Self:
@@ -63,7 +65,7 @@ class Output(NamedTuple):
                 dtype = np.result_type(dtype, pixels.dtype)
         if reference_range and self.strength:
             _require_room(dtype, reference_range, "the reference's")
-        return type(self)(self.strength, dtype, self.out)
+        return type(self)(self.strength, dtype, self.out, self.deband)
 
 
 def checked_strength(strength: Any) -> float:
