@@ -68,6 +68,17 @@ def results():
     image = photograph(rng, (150, 301, 3), "u1")
     yield "lut3d", lut3d.apply(image, channel_axis=-1)
     yield "lut3d, blended", lut3d.apply(image.T, channel_axis=0, strength=0.3, dtype="u2")
+
+    for dtype in "u1", "u2":
+        for shape in (150, 131, 3), (2, 40, 1, 2), (1, 70, 1):
+            ramp = np.indices(shape)[:-1].sum(axis=0)[..., np.newaxis] / 20
+            image = (ramp + rng.gamma(0.05, 4, shape) + 1).astype(dtype)
+            image[rng.random(shape) < 0.01] = np.iinfo(dtype).max
+            image[rng.random(shape) < 0.01] = 0
+            yield (
+                f"{dtype} {shape} debanded",
+                match(image, image, deband=True, nodata=0, dtype="f8"),
+            )
     yield from scenarios_luminance.results()
     yield from scenarios_lut3d.results()
 

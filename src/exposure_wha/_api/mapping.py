@@ -1,7 +1,7 @@
 """A reusable mapping from the levels of one image to those of another."""
 
 import os
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._formats.records import MAPPING, Record
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
 from .._method.colour.lut3d import Correction, Lut3D
+from .._method.curves.curve import Beyond
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
@@ -87,7 +88,8 @@ class IntensityMapping:
         dtype: Any = None,
         out: Any = None,
         nodata: float | None = None,
-        extrapolate: bool = True,
+        extrapolate: bool | Literal["paper"] = True,
+        deband: bool = False,
     ) -> Any:
         """Map an image.
 
@@ -107,8 +109,13 @@ class IntensityMapping:
         nodata : number, optional
             Samples of this value come back as they went in. A valid sample that would land on it
             moves to the next value of the image's dtype.
-        extrapolate : bool, optional
-            False holds the end values beyond the levels that the estimate saw.
+        extrapolate : bool or "paper", optional
+            What the curve does beyond the levels that the estimate saw. With True it goes on at
+            a slope that many pixels set. ``"paper"`` follows the line through the two outermost
+            levels, and False holds the end values.
+        deband : bool, optional
+            Move each sample by under half a level towards its neighbours first, so that a
+            steep curve makes a ramp and not stripes.
 
         Returns
         -------
@@ -123,7 +130,11 @@ class IntensityMapping:
                 "pass the axis of its channels as channel_axis"
             )
         output = Output.checked(pixels, strength, dtype, out, pixels.lazy)
-        transform = self._transform if extrapolate else self._transform.held()
+        output = output._replace(deband=bool(deband))
+        beyond = _checked_extrapolation(extrapolate)
+        transform = self._transform
+        if beyond is not Beyond.TAILS:
+            transform = transform.extended(beyond)
         result = engine_for(pixels).apply(transform, pixels, output)
         return result_for_caller(image, result, out)
 
@@ -233,6 +244,14 @@ class AlignedMapping(IntensityMapping):
     def __repr__(self) -> str:
         state = "plain WHA" if self.fallback else "refined"
         return f"<AlignedMapping, {state}, {self.image_dtype} to {self.reference_dtype}>"
+
+
+def _checked_extrapolation(extrapolate: Any) -> Beyond:
+    if not isinstance(extrapolate, str):
+        return Beyond.TAILS if extrapolate else Beyond.HELD
+    if extrapolate != "paper":
+        raise ValueError(f"extrapolate is {extrapolate!r}; pass True, False or 'paper'")
+    return Beyond.PAPER
 
 
 def transform_of(mapping: IntensityMapping) -> Transform:

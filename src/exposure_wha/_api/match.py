@@ -33,6 +33,7 @@ def match_exposure_wha(
     nodata: float | None = None,
     max_gain: float | None = None,
     cross_channel: bool = False,
+    deband: bool = False,
 ) -> Any:
     """Match an image's exposure to a reference by weighted histogram averaging.
 
@@ -70,6 +71,9 @@ def match_exposure_wha(
     cross_channel : bool, optional
         For RGB: let each result depend on all three channels. That removes false colour near
         clipped highlights and in lifted shadows. Not with `luminance_only` or `max_gain`.
+    deband : bool, optional
+        Move each sample by under half a level towards its neighbours first, so that a steep
+        curve makes a ramp and not stripes. They are those along the last two spatial axes.
 
     Returns
     -------
@@ -125,6 +129,8 @@ def match_exposure_wha(
         dtype = np.float64
     is_lazy = source.lazy or reference_side.lazy
     output = Output.checked(source, strength, dtype, out, is_lazy)
+    if deband:
+        output = output._replace(deband=True)
     estimator = Estimator.between(source, reference_side, kind, checked_max_gain(max_gain))
 
     engine = engine_for(source, reference_side)

@@ -1,9 +1,12 @@
 """Maps one image in memory through a transform."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from .._method.debanding.grid import LevelGrid, find_grids
+from .._method.debanding.writing import write_debanded
 from .._method.transform import Transform
 from .._pixels.dtypes import cast
 from .._pixels.image import Pixels
@@ -30,26 +33,36 @@ class Writer(Protocol):
     def write(self, pixels: Array, strength: float, out: Array) -> None: ...
 
 
-def map_image(transform: Writer, pixels: Pixels, output: Output) -> Any:
-    """Return the result. Samples that are masked or nodata come back as they went in."""
+def map_image(
+    transform: Writer, pixels: Pixels, output: Output, grids: Sequence[LevelGrid] | None = None
+) -> Any:
+    """Return the result. Samples that are masked or nodata come back as they went in.
+
+    To deband a part of an image, pass the `grids` of the whole.
+    """
     output = output.with_final_dtype(pixels, transform.reference_dtype, transform.reference_range)
     require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
     result = allocate(pixels.array.shape, output.dtype, output.out)
     source = pixels
     if output.out is not None:
-        source = safe_to_read(pixels, result)
+        source = safe_to_read(pixels, result, reads_neighbours=output.deband)
 
     samples = source.values()
     mapped = source.channels_last(result)
     missing = source.missing_mask()
-    if missing is None:
-        transform.write(samples, output.strength, mapped)
-        _keep_off_nodata(mapped, source, transform)
-    else:
+    if missing is not None:
         missing = source.channels_last(missing)
         originals = samples[missing]  # Copied first, since `mapped` may be `samples` itself.
-        _write_around_missing(transform, samples, missing, output, mapped)
-        _keep_off_nodata(mapped, source, transform)
+
+    if not isinstance(transform, Transform):
+        transform.write(samples, output.strength, mapped)
+    elif output.deband and output.strength:
+        grids = grids or find_grids(samples, missing)
+        write_debanded(transform, samples, missing, grids, output.strength, mapped)
+    else:
+        transform.write_around(missing, samples, output.strength, mapped)
+    _keep_off_nodata(mapped, source, transform)
+    if missing is not None:
         mapped[missing] = cast(originals, output.dtype)
     return with_image_mask(pixels.array, result, output.out)
 
@@ -58,19 +71,3 @@ def _keep_off_nodata(mapped: Array, source: Pixels, transform: Writer) -> None:
     if source.nodata:
         step_dtype = step_dtype_of(source.dtype, transform.reference_dtype)
         avoid_nodata(mapped, source.nodata, step_dtype)
-
-
-def _write_around_missing(
-    transform: Writer, samples: Array, missing: Array, output: Output, mapped: Array
-) -> None:
-    """Fill `mapped`, so that no missing sample affects the other channels of its pixel."""
-    if not (isinstance(transform, Transform) and transform.whole_pixels):
-        transform.write(samples, output.strength, mapped)
-        return
-    is_incomplete = missing.any(axis=-1) & ~missing.all(axis=-1)
-    incomplete = samples[is_incomplete]
-    transform.write(samples, output.strength, mapped)
-
-    by_channel = np.empty(incomplete.shape, output.dtype)
-    transform.channel_by_channel().write(incomplete, output.strength, by_channel)
-    mapped[is_incomplete] = by_channel

@@ -54,5 +54,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     shortcut = find_shortcut(pixels, reference, estimator, output)
     if shortcut is not None:
         return map_image(shortcut, pixels, output)
-    transform = estimate(pixels, reference, estimator.for_mapping_only(pixels), allow_empty=True)
+    if not output.deband:  # That moves samples off the counted levels.
+        estimator = estimator.for_mapping_only(pixels)
+    transform = estimate(pixels, reference, estimator, allow_empty=True)
     return apply(transform, pixels, output)

@@ -204,6 +204,9 @@ def add_lut3d_correction(
     /,
 ) -> int: ...
 
+# csrc/bindings/bind_debanding.c
+def smooth_within_levels(positions: Array, smoothed: Array, scratch: Array, /) -> int: ...
+
 # csrc/bindings/bind_wide.c
 def count_distinct(pixels: Array, mask: Array | None, values: Array, counts: Array, /) -> int:
     """Return the number of distinct values, or -1 if they are too many for the arrays."""

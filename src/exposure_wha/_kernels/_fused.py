@@ -84,3 +84,8 @@ def add_staircases(
     sum_fractions.resize(n_steps, refcheck=False)
     sum_heights.resize(n_steps, refcheck=False)
     return sum_fractions, sum_heights
+
+
+def smooth_within_levels(positions: Array, smoothed: Array, scratch: Array) -> None:
+    """Write debanding's new positions. All are contiguous (planes, rows, columns, channels)."""
+    _c.smooth_within_levels(positions, smoothed, scratch)

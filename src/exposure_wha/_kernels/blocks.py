@@ -68,12 +68,12 @@ def split(pixels: Array, max_samples: int) -> list[Block]:
     room = max_samples // n_channels
     for axis in innermost_first:
         if lengths[axis] > room:
-            slices_by_axis[axis] = _even_slices(lengths[axis], longest=max(room, 1))
+            slices_by_axis[axis] = even_slices(lengths[axis], longest=max(room, 1))
         room //= lengths[axis]
     return list(product(*slices_by_axis))
 
 
-def _even_slices(length: int, longest: int) -> list[slice]:
+def even_slices(length: int, longest: int) -> list[slice]:
     """Cut an axis into the fewest slices of up to `longest`, all about as long."""
     n_slices = (length + longest - 1) // longest
     edges = [length * i // n_slices for i in range(n_slices + 1)]

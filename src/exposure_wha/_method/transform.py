@@ -13,7 +13,7 @@ import numpy as np
 
 from .._pixels.dtypes import clip_range
 from .._types import Array, Range
-from .curves.curve import Curve
+from .curves.curve import Beyond, Curve
 from .curves.writing import write_curves
 from .histogram.count_pixels import count_channels
 from .histogram.counts import ChannelHistogram, pool_histograms
@@ -118,9 +118,9 @@ class Transform:
         curves = [curve._replace(seen_only=False) for curve in self.curves] * n_repeats
         return Transform(curves, self.image_dtype, self.reference_dtype, self.reference_range)
 
-    def held(self) -> Self:
-        """Return the same transform, but with its end values beyond the levels that it saw."""
-        return replace(self, curves=[curve._replace(held=True) for curve in self.curves])
+    def extended(self, beyond: Beyond) -> Self:
+        """Return the same transform with another rule beyond the levels that it saw."""
+        return replace(self, curves=[curve._replace(beyond=beyond) for curve in self.curves])
 
     def parts(self) -> dict[str, Sequence[Curve] | Array]:
         """Return the numbers to save, by their keys in a mapping file."""
@@ -129,6 +129,21 @@ class Transform:
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         """Fill `out`, which has the shape of `pixels`, with the results at this strength."""
         write_curves(self.curves, clip_range(self.reference_dtype), pixels, strength, out)
+
+    def write_around(
+        self, missing: Array | None, pixels: Array, strength: float, out: Array
+    ) -> None:
+        """As `write`, but no sample that is marked missing affects the others of its pixel."""
+        if missing is None or not self.whole_pixels:
+            self.write(pixels, strength, out)
+            return
+        is_incomplete = missing.any(axis=-1) & ~missing.all(axis=-1)
+        incomplete = pixels[is_incomplete]
+        self.write(pixels, strength, out)
+
+        by_channel = np.empty(incomplete.shape, out.dtype)
+        self.channel_by_channel().write(incomplete, strength, by_channel)
+        out[is_incomplete] = by_channel
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Transform) and _deeply_equal(self._contents(), other._contents())

@@ -187,14 +187,15 @@ def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
     return np.empty(shape, dtype) if out is None else np.asarray(out)
 
 
-def safe_to_read(pixels: Pixels, target: Any) -> Pixels:
+def safe_to_read(pixels: Pixels, target: Any, reads_neighbours: bool = False) -> Pixels:
     """Return the image, with a copy of any part that writing to the target could spoil.
 
-    The samples need none if each is replaced only by its own result.
+    The samples need none if each is replaced only by its own result, which no other reads.
     """
     if pixels.mask is not None and overlap(pixels.mask, target) is not Overlap.NONE:
         pixels = pixels._replace(mask=private_copy(pixels.mask))
-    if overlap(pixels.array, target) is Overlap.ANYWHERE:
+    shared = overlap(pixels.array, target)
+    if shared is Overlap.ANYWHERE or (shared is Overlap.IN_PLACE and reads_neighbours):
         pixels = pixels._replace(array=private_copy(pixels.array))
     return pixels
 

@@ -55,7 +55,10 @@ max_gain = click.option(
     type=click.FloatRange(0, min_open=True),
     metavar="SLOPE",
     callback=_refuse_nan,
-    help="The steepest that the curve may be, such as 3. Tames banding and noise.",
+    help="The steepest that the curve may be, such as 3. Tames noise, but can lift the blacks.",
+)
+deband = click.option(
+    "--deband", is_flag=True, help="Smooth the stripes that brightening leaves in skies."
 )
 extrapolate = click.option(
     "--extrapolate/--no-extrapolate",

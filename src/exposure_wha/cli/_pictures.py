@@ -40,10 +40,16 @@ def image_title(path: Path, sources: Sequence[files.Source], source: files.Sourc
 
 
 def changed_lazily(
-    source: files.Source, change: Callable[[files.Picture], files.Picture], subject: object
+    source: files.Source,
+    change: Callable[[files.Picture], files.Picture],
+    subject: object,
+    *,
+    debands: bool = False,
 ) -> files.Source:
     """Return a source whose regions are changed as they are read. Errors name the `subject`."""
     name_the_subject = reporting_on(subject)
+    if debands:
+        return source.changed_with_margin(name_the_subject(change))
     return source.changed(name_the_subject(change))
 
 

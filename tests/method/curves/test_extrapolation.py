@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
-from exposure_wha import estimate_mapping
+from exposure_wha import estimate_mapping, match_exposure_wha, match_stack
 
 
 @settings(max_examples=150)
@@ -33,9 +33,66 @@ def test_a_dead_pixel_does_not_bend_the_curve_below(rng):
     assert estimate_mapping(image, reference).apply([4000.0])[0] == pytest.approx(8000, abs=300)
 
 
-def test_8_bits_follow_the_two_outermost_levels():
-    image, reference = np.repeat([[10, 20, 30], [10, 20, 50]], 1000, axis=1).astype("u1")
-    assert estimate_mapping(image, reference).apply(np.uint8([5, 40])).tolist() == [5, 80]
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_papers_line_goes_through_the_two_outermost_levels(dtype, lazy):
+    levels = [[10, 11, 20, 30, 40], [10, 12, 20, 30, 50]]
+    image, reference = np.repeat(levels, [1, 1, 1000, 1000, 1], axis=1).astype(dtype)
+    mapping = estimate_mapping(image, reference)
+    unseen = np.array([7, 25, 50], dtype)
+    unseen = da.from_array(unseen, 2) if lazy else unseen
+    assert_array_equal(mapping.apply(unseen, extrapolate="paper"), [4, 25, 70])
+    assert_array_equal(mapping.apply(unseen), [7, 25, 60])
+
+
+def test_the_papers_line_takes_levels_however_close():
+    mapping = estimate_mapping([0, 1000, 1001], [0, 1000, 1003])
+    assert mapping.apply([1011], extrapolate="paper") == 1033
+    assert mapping.apply([1011]) < 1014
+
+
+def test_an_unknown_rule_is_refused():
+    with pytest.raises(ValueError, match="extrapolate is 'linear'; pass True, False or 'paper'"):
+        estimate_mapping([1, 2], [1, 2]).apply([3], extrapolate="linear")
+
+
+@pytest.mark.parametrize("path", ["memory", "dask", "stack", "luminance", "cross_channel"])
+@pytest.mark.parametrize("photograph", [data.coffee, data.chelsea, data.astronaut, data.rocket])
+def test_a_bright_patch_is_corrected_from_its_dark_surroundings(photograph, path):
+    reference = (photograph() * 0.35).round().astype("u1")
+    patch = np.s_[100:160, 100:200]
+    reference[patch] = photograph()[patch] * 0.3 + 130
+    gains = 1.04 if path == "luminance" else [1.04, 0.97, 1.02]
+    image = (reference * gains + 2).round().astype("u1")
+    around = np.ones(image.shape[:2], bool)
+    around[patch] = False
+
+    options = {"channel_axis": -1, "mask": around, "reference_mask": around}
+    if path == "stack":
+        (result,) = match_stack(image[np.newaxis], reference, **options)
+    else:
+        options |= {"luminance_only": path == "luminance", "cross_channel": path == "cross_channel"}
+        source = da.from_array(image, 200) if path == "dask" else image
+        result = np.asarray(match_exposure_wha(source, reference, **options))
+    assert np.abs(result[patch] - reference[patch].astype(float)).mean() < 3
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_the_noise_of_a_flat_wall_does_not_set_the_slope(rng, dtype):
+    reference = rng.uniform(10, 120, 100_000).clip(None, 90).round()
+    image = (reference + rng.normal(0, 1, reference.size)).round()
+    mapping = estimate_mapping(image.astype(dtype), reference.astype(dtype))
+    assert mapping.apply(np.array([140], dtype)) == pytest.approx(140, abs=10)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.sampled_from([70, 3000, 30_000]), st.sampled_from(["u2", "f4"]))
+def test_the_dtype_does_not_change_the_slope(seed, size, dtype):
+    image, reference = np.random.default_rng(seed).gamma(3, 9, (2, size)).clip(0, 200).astype("u1")
+    levels = np.arange(256, dtype="u1")
+    as_bytes = estimate_mapping(image, reference).apply(levels, dtype=float)
+    wider = estimate_mapping(image.astype(dtype), reference).apply(levels, dtype=float)
+    assert_array_equal(as_bytes, wider)
 
 
 def test_chunks_give_the_same_slopes(rng):

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..._kernels.blocks import single_threaded
 from ..._method.counted_image import Kind
+from ..._method.debanding.grid import LevelGrid, grid_of, known_grid
+from ..._method.debanding.smoothing import MARGIN
 from ..._method.histogram.counts import pool_histograms
 from ..._method.histogram.image import ImageHistograms
 from ..._method.histogram.summary import summarise
@@ -143,6 +145,8 @@ def _count_block_again(template: Pixels, prepared: Array, block: Array, mask: An
 
 def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
     """Return the lazy result, given an object array of transforms that lines up with the source."""
+    if output.deband and output.strength and source.array.size:
+        return _deband_lazily(source, transforms, output)
     return da.map_blocks(
         partial(_map_block, _template(source), output._replace(out=None)),
         source.array,
@@ -151,6 +155,47 @@ def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
         meta=da.utils.meta_from_array(source.array, dtype=output.dtype),
         token="wha-map",
     )
+
+
+def _deband_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
+    """As `map_lazily`, for one image. Each chunk is mapped with a margin from those around it."""
+    array = source.array
+    spatial_axes = [axis for axis in range(array.ndim) if axis != source.channel_axis]
+    margins = dict.fromkeys(range(array.ndim), 0)
+    for axis in spatial_axes[-2:]:
+        # dask takes a margin from the next chunk alone.
+        least_size = min(MARGIN, array.shape[axis])
+        sizes = da.overlap.ensure_minimum_chunksize(least_size, array.chunks[axis])
+        array = array.rechunk({axis: sizes}, method="tasks")
+        if len(sizes) > 1:
+            margins[axis] = MARGIN
+    with_margins = da.overlap.overlap_internal(array, margins)
+
+    inputs = [with_margins, transforms]
+    if known_grid(array.dtype) is None:
+        counts = count_lazily(source._replace(mask=None), Transform, held_bytes=array.nbytes)
+        inputs.append(map_items(_find_grids, counts))
+    mapped = da.map_blocks(
+        partial(_deband_block, _template(source), output._replace(out=None)),
+        *inputs,
+        chunks=with_margins.chunks,
+        meta=da.utils.meta_from_array(array, dtype=output.dtype),
+        token="wha-deband",
+    )
+    trimmed = da.overlap.trim_internal(mapped, margins, boundary="none")
+    return trimmed.rechunk(source.array.chunks, method="tasks")
+
+
+def _find_grids(counts: ImageHistograms) -> list[LevelGrid]:
+    return [grid_of(histogram) for histogram in counts.for_curves]
+
+
+def _deband_block(
+    template: Pixels, output: Output, block: Array, transform: Array, grids: Array | None = None
+) -> Any:
+    pixels = template._replace(array=np.asanyarray(block))
+    with single_threaded():
+        return map_image(transform.item(), pixels, output, None if grids is None else grids.item())
 
 
 def _map_block(template: Pixels, output: Output, block: Array, transforms: Array) -> Any:

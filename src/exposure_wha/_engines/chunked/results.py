@@ -50,7 +50,7 @@ def result_of_fits(
 
     transforms = from_known_items(object_array(known, known_fits.shape), fits.chunks)
     result = map_lazily(source, transforms, output)
-    if result.size and _may_read_elsewhere(original, source, output.out):
+    if result.size and _may_read_elsewhere(original, source, output):
         store_through_file(result, output.out)
     else:
         store(result, output.out)
@@ -92,8 +92,9 @@ def _summaries(fits: Array, frame_axis: int | None) -> list[FitSummary]:
     return summaries
 
 
-def _may_read_elsewhere(original: Pixels, source: Pixels, out: Any) -> bool:
+def _may_read_elsewhere(original: Pixels, source: Pixels, output: Output) -> bool:
     """Tell whether the result for one pixel may depend on `out` at another."""
-    if is_stored(original.array):
-        return overlap(original.array, out) is Overlap.ANYWHERE
-    return may_read(source.array, out)
+    if not is_stored(original.array):
+        return may_read(source.array, output.out)
+    shared = overlap(original.array, output.out)
+    return shared is Overlap.ANYWHERE or (shared is Overlap.IN_PLACE and output.deband)

@@ -25,4 +25,4 @@ def find_shortcut(
 def is_plain(estimator: Estimator, output: Output) -> bool:
     """Tell whether a match is WHA alone, on all valid samples. The kernels know no other option."""
     has_options = estimator.kind is not Transform or estimator.max_gain or estimator.has_mask
-    return COMPILED and not has_options and output.strength != 0
+    return COMPILED and not (has_options or output.deband) and output.strength != 0

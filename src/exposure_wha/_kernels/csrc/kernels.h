@@ -8,6 +8,7 @@
  *   luminance/      counts the luminance, and recolours
  *   lut3d/          applies 3D LUTs
  *   cross_channel/  counts joint colours, takes the transport's sums, and rounds its LUT
+ *   debanding/      smooths samples within their levels
  *   simd/           loops for packed pixels, in each processor's vector instructions
  *   bindings/       the Python module
  *

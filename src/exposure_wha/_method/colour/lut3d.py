@@ -27,7 +27,7 @@ from ..._pixels.dtypes import (
     type_range,
 )
 from ..._types import Array, Range
-from ..curves.curve import Curve
+from ..curves.curve import Beyond, Curve
 from ..curves.evaluation import curve_function
 from ..transform import Transform
 from .palette import map_colours
@@ -110,9 +110,12 @@ class Lut3D(Transform):
             correction=correction,
         )
 
-    def held(self) -> Self:
-        axes = [axis._replace(held=True) for axis in self.correction.axes]
-        return replace(super().held(), correction=self.correction._replace(axes=axes))
+    def extended(self, beyond: Beyond) -> Self:
+        extended = super().extended(beyond)
+        if beyond is not Beyond.HELD:
+            return extended
+        axes = [axis._replace(beyond=beyond) for axis in self.correction.axes]
+        return replace(extended, correction=self.correction._replace(axes=axes))
 
     def parts(self) -> dict[str, Sequence[Curve] | Array]:
         return {**super().parts(), "axes": self.correction.axes, "lattice": self.correction.lattice}

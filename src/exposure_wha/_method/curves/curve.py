@@ -1,11 +1,23 @@
 """The curve of one channel, as a value: its levels and what they map to."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._pixels.dtypes import native
 from ..._types import Array
+
+
+class Beyond(Enum):
+    """What a curve does beyond the levels that the estimate saw."""
+
+    #: It goes on at the slopes of its tails.
+    TAILS = auto()
+    #: It goes on along the line through its two outermost levels.
+    PAPER = auto()
+    #: It stays at its end values.
+    HELD = auto()
 
 
 class Tails(NamedTuple):
@@ -32,8 +44,8 @@ class Curve(NamedTuple):
     rounded: Array | None = None
     #: The slopes of extrapolation. Without them, the outermost levels give the slopes.
     tails: Tails | None = None
-    #: Whether it stays at its end values beyond its levels, instead of being extrapolated.
-    held: bool = False
+    #: This is chosen when the curve is applied, and is not saved.
+    beyond: Beyond = Beyond.TAILS
     #: Whether it serves only for the samples that were counted, so that every one is a level.
     #: Then it has no tails, and the result for any other value may be anything.
     seen_only: bool = False

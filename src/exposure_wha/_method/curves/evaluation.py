@@ -22,7 +22,7 @@ from ..._pixels.dtypes import (
     type_range,
 )
 from ..._types import Array, Range
-from .curve import Curve
+from .curve import Beyond, Curve
 from .extrapolation import Extension, extensions_of
 
 #: Finding and evaluating one sample counts as this many samples of work when threads are shared
@@ -65,7 +65,7 @@ class CurveEvaluator:
         if result_dtype.kind in "iu" and strength == 1:
             self._rounded = curve.rounded
 
-        if curve.held and curve.values.size:
+        if curve.beyond is Beyond.HELD and curve.values.size:
             limits = intersect(limits, (curve.values[0], curve.values[-1]))
         # A value beyond the result's dtype may come back within it when it is blended.
         unblended_dtype = result_dtype if strength == 1 else FLOAT64

@@ -1,8 +1,8 @@
 """Finds the slopes at which a curve goes on beyond the levels that the estimate saw.
 
-The paper takes the line through the two outermost levels. With more than 8 bits those differ by
-noise alone, so each slope is taken over many pixels instead. A curve that gets no slopes here
-follows the paper's rule.
+The paper takes the line through the two outermost levels. Those hold few pixels, so noise sets that
+line, and each slope is taken over many pixels instead. A curve that gets no slopes here follows
+the paper's rule.
 """
 
 from bisect import bisect_left
@@ -16,7 +16,7 @@ from ..._types import Array
 from ..histogram.bulk import TRIM_FOR_SLOPE, Bulk, find_bulk
 from ..histogram.counts import ChannelHistogram
 from ..histogram.quantiles import level_index_at
-from .curve import Curve, Tails
+from .curve import Beyond, Curve, Tails
 
 # In an image with fewer pixels, no range of levels holds enough to steady a slope.
 _MIN_IMAGE_PIXELS = 64
@@ -26,6 +26,9 @@ _MIN_IMAGE_PIXELS = 64
 _SLOPE_ONE_IN = 10
 # In a small image that share is too few pixels, so a slope covers at least this many.
 _MIN_SLOPE_PIXELS = 5000
+# Those pixels may all be of one flat wall, whose levels differ by noise. So a slope also covers
+# this share of the bulk's range. Less lets that noise in, and more misses the curve's bend.
+_MIN_SLOPE_RANGE = 1 / 3
 
 # At each end, up to one pixel in so many can be an outlier. Allowing more would take a small
 # bright object for hot pixels, and allowing fewer would miss some on a noisy sensor.
@@ -68,8 +71,7 @@ class SlopeSpans(NamedTuple):
 def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> SlopeSpans | None:
     """Return where to measure the slopes, or None if the paper's rule is to serve."""
     total = histogram.total
-    is_8_bit = histogram.levels.itemsize == 1
-    if is_8_bit or total < _MIN_IMAGE_PIXELS:
+    if total < _MIN_IMAGE_PIXELS:
         return None
     n_trimmed = TRIM_FOR_SLOPE.n_pixels(total)
     bulk = find_bulk(histogram, n_trimmed)
@@ -83,6 +85,9 @@ def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> Slo
     high_start_rank = histogram.cumulative_counts.item(bulk.high - 1) - n_slope_pixels - 1
     low_stop = level_index_at(histogram, low_stop_rank)
     high_start = level_index_at(histogram, high_start_rank)
+    far_from_low, far_from_high = _levels_far_from_ends(histogram.levels, bulk)
+    low_stop = max(low_stop, far_from_low)
+    high_start = min(high_start, far_from_high)
 
     inliers = Bulk(0, histogram.levels.size - 1)
     if skip_outliers:
@@ -95,6 +100,23 @@ def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> Slo
         first_inlier=inliers.low,
         last_inlier=inliers.high,
     )
+
+
+def _levels_far_from_ends(levels: Array, bulk: Bulk) -> tuple[int, int]:
+    """Return the levels nearest to each end of the bulk that are `_MIN_SLOPE_RANGE` away."""
+    scale = overflow_scale(levels)
+    least_distance = _MIN_SLOPE_RANGE * distance_between(levels, bulk.low, bulk.high, scale)
+
+    def is_far_from_low(index: int) -> bool:
+        return distance_between(levels, bulk.low, index, scale) >= least_distance
+
+    def is_near_high(index: int) -> bool:
+        return distance_between(levels, index, bulk.high, scale) < least_distance
+
+    indices = range(levels.size)
+    far_from_low = bisect_left(indices, True, bulk.low, bulk.high, key=is_far_from_low)
+    near_high = bisect_left(indices, True, bulk.low, bulk.high, key=is_near_high)
+    return far_from_low, near_high - 1
 
 
 def _find_inliers(histogram: ChannelHistogram, bulk: Bulk, n_trimmed: int) -> Bulk:
@@ -142,17 +164,19 @@ def with_end_slopes(curve: Curve, spans: SlopeSpans) -> Curve:
 def extensions_of(curve: Curve, levels: Array) -> tuple[Extension, Extension]:
     """Return the lines below and above a curve. `levels` are its own, in the samples' dtype."""
     tails = curve.tails
-    if tails:
+    follows_paper = curve.beyond is Beyond.PAPER
+    if tails and not follows_paper:
         return Extension(1, tails.below, tails.first), Extension(1, tails.above, tails.last)
     if curve.seen_only or levels.size < 2:
         return _UNUSED, _UNUSED
-    below = _secant(levels, curve.values, inlier=0)
-    above = _secant(levels[::-1], curve.values[::-1], inlier=levels.size - 1)
+    baseline = 0 if follows_paper else _LEAST_SLOPE_BASELINE
+    below = _secant(levels, curve.values, baseline, inlier=0)
+    above = _secant(levels[::-1], curve.values[::-1], baseline, inlier=levels.size - 1)
     return below, above
 
 
-def _secant(levels: Array, values: Array, inlier: int) -> Extension:
-    """Return the line through a curve's outermost levels.
+def _secant(levels: Array, values: Array, baseline: float, inlier: int) -> Extension:
+    """Return the line through the outermost levels that are `baseline` of the range apart.
 
     The levels and their values are ordered from the end that is extended, inwards.
     """
@@ -161,7 +185,7 @@ def _secant(levels: Array, values: Array, inlier: int) -> Extension:
     def distance_from_end(i: int) -> float:
         return float(abs(levels.item(i) - end_level))
 
-    least_baseline = distance_from_end(-1) * _LEAST_SLOPE_BASELINE
+    least_baseline = distance_from_end(-1) * baseline
     inner = 1
     if distance_from_end(inner) < least_baseline:
         inner = bisect_left(

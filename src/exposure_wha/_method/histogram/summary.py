@@ -8,10 +8,10 @@ from .counts import ChannelHistogram
 
 # A histogram of up to this many levels stays exact. That takes in all 16-bit data, and every
 # summary. More would cost memory for each chunk that waits to be merged.
-_MOST_EXACT_LEVELS = 1 << 17
+MOST_EXACT_LEVELS = 1 << 17
 
 # A summary cuts the ranks into this many even steps, and the range of the values too. Fewer
-# would move pixels further. Twice as many could give a summary over `_MOST_EXACT_LEVELS`.
+# would move pixels further. Twice as many could give a summary over `MOST_EXACT_LEVELS`.
 _EVEN_STEPS = 1 << 15
 
 # The further cuts in each half of the ranks, which lie ever closer towards its outer end. Fewer
@@ -33,7 +33,7 @@ def summarise(histogram: ChannelHistogram) -> ChannelHistogram:
     No pixel moves by more than 1 / `_EVEN_STEPS` of the ranks, nor of the range. Groups shrink to
     single levels towards black and white, and a level with many pixels is a group of its own.
     """
-    if histogram.levels.size <= _MOST_EXACT_LEVELS:
+    if histogram.levels.size <= MOST_EXACT_LEVELS:
         return histogram
     cumulative_counts = histogram.cumulative_counts.astype(np.int64, copy=False)
 

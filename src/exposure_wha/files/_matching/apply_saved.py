@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._method.debanding.grid import find_grids
+from ..._method.debanding.positions import Smoother
 from ..._pixels.dtypes import FLOAT32, FLOAT64, cast
 from ..._types import Array, Range
 from .._colour.profiles import convert_colours, needs_colour_conversion
 from .._picture import Picture
-from .match import apply_estimate
+from .match import apply_estimate, missing_samples
 from .saved_mapping import SavedMapping
 from .scales import UnitConversion
 from .units import Units
@@ -22,6 +24,7 @@ def apply_saved(
     scale: str = "auto",
     dtype: np.dtype | None = None,
     extrapolate: bool = True,
+    deband: bool = False,
 ) -> Picture:
     """Map a picture of any depth and colour space, and give it back in those."""
     mapping = saved.mapping
@@ -41,7 +44,9 @@ def apply_saved(
 
     changes_profile = _is_in_another_space(picture, units, saved)
     if not (changes_profile or into_mapping.changes_values or out_of_mapping.changes_values):
-        return apply_estimate(mapping, picture, strength, dtype=dtype, extrapolate=extrapolate)
+        return apply_estimate(
+            mapping, picture, strength, dtype=dtype, extrapolate=extrapolate, deband=deband
+        )
 
     working_dtype = FLOAT32 if picture.pixels.itemsize <= 2 else FLOAT64
 
@@ -54,16 +59,25 @@ def apply_saved(
         return out_of_mapping.convert(mapped)
 
     original = picture.pixels.astype(working_dtype)
+    # Once they are converted, the levels are no longer evenly spaced.
+    values = _debanded(picture).astype(working_dtype, copy=False) if deband else original
     with np.errstate(all="ignore"):
         if changes_profile:
-            result = _map_in_saved_space(original, picture.icc, units.span, saved, map_values)
+            result = _map_in_saved_space(values, picture.icc, units.span, saved, map_values)
         else:
-            result = map_values(_with_nan_for_nodata(original, picture))
+            result = map_values(_with_nan_for_nodata(values, picture))
         result = _blend(original, result, strength)
     if units.bits and dtype is None:
         _, white = units.span
         result = np.minimum(result, white)
     return picture.with_pixels(cast(result, dtype or picture.pixels.dtype), rescale=False)
+
+
+def _debanded(picture: Picture) -> Array:
+    """Return the pixels as floats that have moved within their levels."""
+    missing = missing_samples(picture)
+    grids = find_grids(picture.pixels, missing)
+    return Smoother(grids).smooth(picture.pixels, missing).values(picture.pixels, grids)
 
 
 def _is_in_another_space(picture: Picture, units: Units, saved: SavedMapping) -> bool:

@@ -130,21 +130,37 @@ def apply_estimate(
     *,
     dtype: np.dtype | None = None,
     extrapolate: bool = True,
+    deband: bool = False,
 ) -> Picture:
     """Map a picture, or a window of one, with a mapping that is in its own units."""
+    pixels = picture.pixels
+    missing = missing_samples(picture) if deband else None
+    if missing is not None:  # These must be no one's neighbours.
+        pixels = np.ma.MaskedArray(pixels, missing)
     mapped = mapping.apply(
-        picture.pixels,
+        pixels,
         channel_axis=-1,
         strength=strength,
         dtype=dtype or picture.pixels.dtype,
         nodata=picture.nodata,
         extrapolate=extrapolate,
+        deband=deband,
     )
+    mapped = np.asarray(mapped)
     # An extrapolated curve may leave the declared bits, although its own values keep to them.
     _, white = picture.span
     if picture.bits and dtype is None and _values_end_within(mapping, white):
         np.minimum(mapped, white, out=mapped)
     return picture.with_pixels(mapped, rescale=False)
+
+
+def missing_samples(picture: Picture) -> Array | None:
+    """Return which samples are nodata or outside the file's mask, or None if none can be."""
+    missing = picture.missing()
+    if picture.covered is None:
+        return missing
+    uncovered = np.broadcast_to(~picture.covered[..., np.newaxis], picture.pixels.shape)
+    return uncovered if missing is None else missing | uncovered
 
 
 def _values_end_within(mapping: IntensityMapping, white: float) -> bool:

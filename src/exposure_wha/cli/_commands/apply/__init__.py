@@ -19,6 +19,7 @@ Example:
 @_options.file_format
 @_options.nodata
 @_options.strength
+@_options.deband
 @_options.extrapolate
 @_options.scale
 @_options.dtype

@@ -27,6 +27,7 @@ class ApplyOptions:
     suffix: str | None
     nodata: float | None
     strength: float
+    deband: bool
     extrapolate: bool
     scale: str
     dtype: str | None
@@ -50,6 +51,7 @@ def run_apply(options: ApplyOptions) -> None:
         scale=options.scale,
         dtype=dtype,
         extrapolate=options.extrapolate,
+        deband=options.deband,
     )
     run_batch(partial(_map_file, options, apply_mapping, dtype), jobs)
 
@@ -81,6 +83,7 @@ def _map_file(
         def result_of(source: files.Source) -> files.Source:
             title = image_title(job.input_path, sources, source)
             with reporting_on(title):
-                return changed_lazily(source.held().settled(), apply_mapping, title)
+                settled = source.held().settled()
+                return changed_lazily(settled, apply_mapping, title, debands=options.deband)
 
         save_results(sources, result_of, job.image, dtype, opened)

@@ -31,6 +31,7 @@ Examples:
 @_options.nodata
 @_options.strength
 @_options.max_gain
+@_options.deband
 @_options.extrapolate
 @_options.luminance_only
 @click.option(

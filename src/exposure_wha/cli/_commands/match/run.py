@@ -42,6 +42,7 @@ class MatchOptions:
     nodata: float | None
     strength: float
     max_gain: float | None
+    deband: bool
     extrapolate: bool
     luminance_only: bool
     cross_channel: bool
@@ -189,8 +190,10 @@ class _Matcher:
             strength=self._options.strength,
             dtype=self._dtype,
             extrapolate=self._options.extrapolate,
+            deband=self._options.deband,
         )
-        return _Match(mapping, changed_lazily(source, apply_mapping, title))
+        result = changed_lazily(source, apply_mapping, title, debands=self._options.deband)
+        return _Match(mapping, result)
 
     def _estimate(self, source: files.Source, title: str) -> IntensityMapping:
         """Return an image's mapping: from aligned pixels with --same-scene, else by WHA."""
