@@ -34,3 +34,6 @@ def results():
         mapping = estimate_mapping(image, reference, mask=mask, **LUMINANCE)
         yield f"{name}, masked", mapping.apply(image[::-1, :, ::-1], channel_axis=-1, strength=0.6)
         yield f"{name}, as floats", mapping.apply(image.T, channel_axis=0, dtype="f4")
+
+        reference[:30] = high  # So that highlights fade.
+        yield f"{name}, bounded", match_exposure_wha(image, reference, max_gain=2, **LUMINANCE)

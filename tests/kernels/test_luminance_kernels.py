@@ -27,6 +27,7 @@ FLOATS = [("f2", 0, 1), ("f4", -0.2, 1), ("f4", 0, 3e38), ("f8", 0, 255), ("f8",
 seeds = st.integers(0, 2**32)
 scales = st.sampled_from(INTEGERS + FLOATS)
 shapes = st.sampled_from([(1, 1), (3, 7), (2, 255), (9, 257), (20, 700)])
+rules = st.sampled_from(["damped", "bounded", "legacy"])
 mask_shares = st.sampled_from([None, 0, 0.002, 0.6, 1])
 
 
@@ -93,14 +94,19 @@ def test_an_image_too_large_for_one_count_is_counted_in_parts(monkeypatch, rng):
         assert_array_equal(ours.counts, theirs.counts)
 
 
-@settings(max_examples=120)
-@given(seeds, scales, scales, shapes, layouts, layouts, st.sampled_from([1, 1, 0.3]), st.booleans())
-def test_recolouring(instruction_set, seed, scale, target, shape, layout, other, strength, legacy):
+@settings(max_examples=180)
+@given(seeds, scales, scales, shapes, layouts, layouts, st.sampled_from([1, 1, 0.3]), rules)
+def test_recolouring(instruction_set, seed, scale, target, shape, layout, other, strength, rule):
     rng = np.random.default_rng(seed)
     rgb = picture(rng, *scale, shape)
     reference = picture(rng, *target, (9, 40))
-    transform = transform_of(estimate_mapping(rgb[:, ::2], reference, **LUMINANCE))
-    if legacy:
+    max_gain = None
+    if rule == "bounded":
+        reference[:4] = reference.max()  # So that highlights fade.
+        max_gain = min(2 * (target[2] / 2 - target[1] / 2) / (scale[2] / 2 - scale[1] / 2), 1e308)
+    mapping = estimate_mapping(rgb[:, ::2], reference, max_gain=max_gain, **LUMINANCE)
+    transform = transform_of(mapping)
+    if rule == "legacy":
         transform = LegacyLuminance.from_curves(transform)
     if reference.dtype.kind == "f":
         spoil(rng, rgb)
@@ -117,10 +123,11 @@ def test_recolouring(instruction_set, seed, scale, target, shape, layout, other,
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "f4", "f8"])
 @pytest.mark.parametrize("strength", [1, 0.3])
-def test_bytes_recoloured_by_their_codes(instruction_set, rng, dtype, strength):
+@pytest.mark.parametrize("max_gain", [None, 1.2])
+def test_bytes_recoloured_by_their_codes(instruction_set, rng, dtype, strength, max_gain):
     image = picture(rng, "u1", 0, 255, (90, 301))
     reference = picture(rng, "u1", 0, 200)
-    options = {"dtype": dtype, "strength": strength, **LUMINANCE}
+    options = {"dtype": dtype, "strength": strength, "max_gain": max_gain, **LUMINANCE}
     with spy_on_kernel("recolour") as calls:
         found = match_exposure_wha(image, reference, **options)
     *_, is_by_code = calls.call_args.args

@@ -72,7 +72,19 @@ def _parse_luminance(content: Record, n_curves: int) -> Record:
         raise ValueError(f"'curves' holds {n_curves} curves, but luminance has one")
     if is_legacy_luminance(content):
         return {}
-    return {key: _parse_range(content, key) for key in LUMINANCE_RANGE_KEYS}
+    parsed = {key: _parse_range(content, key) for key in LUMINANCE_RANGE_KEYS}
+    if "bounded_chroma" in content:
+        parsed["bounded_chroma"] = _parse_bounded_chroma(content)
+    return parsed
+
+
+def _parse_bounded_chroma(content: Record) -> Array:
+    numbers = fields.read_numbers(content, "bounded_chroma", FLOAT64)
+    if numbers.size == 5:
+        gain, _old_knee, _new_knee, per_old, per_new = numbers
+        if min(gain, per_old, per_new) >= 0:
+            return numbers
+    raise ValueError("'bounded_chroma' is not a gain, two luminances and two rates from 0 up")
 
 
 def _parse_aligned(content: Record, image_dtype: np.dtype, n_channels: int) -> Record:

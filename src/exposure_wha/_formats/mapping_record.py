@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._method.colour.bounded_chroma import BoundedChroma, Fade
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.legacy_luminance import LegacyLuminance
 from .._method.colour.luminance import Luminance
@@ -77,6 +78,8 @@ def to_record(transform: Transform, registration: Registration | None) -> Record
         record["version"] = 3
         if isinstance(transform, LegacyLuminance):
             record["damped"] = False
+    if "bounded_chroma" in record:  # A reader of version 2 would ignore it, and give other colours.
+        record["version"] = 3
     return record
 
 
@@ -133,6 +136,10 @@ def _luminance_from_record(record: Record, base: Transform) -> Transform:
     """Return the luminance transform that has the curve of `base`."""
     if is_legacy_luminance(record):
         return LegacyLuminance.from_curves(base)
+    bounded_chroma = None
+    if "bounded_chroma" in record:
+        gain, *fade = record["bounded_chroma"].tolist()
+        bounded_chroma = BoundedChroma(gain, Fade(*fade))
     return Luminance(
         curves=base.curves,
         image_dtype=base.image_dtype,
@@ -141,6 +148,7 @@ def _luminance_from_record(record: Record, base: Transform) -> Transform:
         image_span=tuple(record["image_span"].tolist()),
         reference_span=tuple(record["reference_span"].tolist()),
         gamut=tuple(record["gamut"].tolist()),
+        bounded_chroma=bounded_chroma,
     )
 
 

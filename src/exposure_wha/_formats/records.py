@@ -54,7 +54,7 @@ class Format(NamedTuple):
 
 
 # Version 2 added the damping of luminance. Version 3 added levels that only their "level_dtype"
-# holds, and luminance values beyond the reference's dtype.
+# holds, luminance values beyond the reference's dtype, and the bounded chroma of `max_gain`.
 MAPPING = Format("mapping", newest_version=3)
 HISTOGRAM = Format("histogram", newest_version=1)
 

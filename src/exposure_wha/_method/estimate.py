@@ -116,4 +116,7 @@ class Estimator(NamedTuple):
         """Return the transform of this estimator's kind around these curves."""
         reference_range = self.reference_range(reference)
         base = Transform(curves, self.image_dtype, self.reference_dtype, reference_range)
-        return self.kind.fit(base, source, reference)
+        transform = self.kind.fit(base, source, reference)
+        if self.max_gain:
+            return transform.bounded(self.max_gain, source)
+        return transform

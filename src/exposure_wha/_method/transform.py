@@ -88,6 +88,10 @@ class Transform:
         """Return a transform of this kind. `base` has WHA's curves between the two sides."""
         return base
 
+    def bounded(self, max_gain: float, source: ImageHistograms) -> Self:
+        """Return the transform with all that it does besides its curves held to this slope."""
+        return self
+
     @property
     def n_channels(self) -> int:
         return len(self.curves)

@@ -4,8 +4,8 @@ This module fits the transform. `luminance_counts` counts for it, and `recolouri
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from ..histogram.counts import ChannelHistogram, value_range
 from ..histogram.image import ImageHistograms
 from ..histogram.quantiles import level_indices_at
 from ..transform import Transform
+from .bounded_chroma import BoundedChroma
 from .luminance_counts import N_EXTREMES, count_luminance, pool_luminance
 from .luminance_curve import LuminanceCurve
-from .recolouring import Damping, Recolouring
+from .recolouring import Damping, Recolouring, damped_ratio
 
 # The share of each side's range that is added to its luminance, before their ratio is taken.
 # With less, the colour noise of brightened shadows turns garish. With more, they stay pale.
@@ -28,6 +29,10 @@ _DAMPING = 1 / 6
 # One level in so many is compared before all are. That tells nearly any curve from the identity,
 # at no cost even for millions of levels.
 _FIRST_COMPARED_ONE_IN = 1024
+
+# A bounded chroma gain is a mean over so many quantiles. With fewer it would jump from frame to
+# frame, and more only take longer. As a power of two, it keeps a mean of ones exact.
+_N_GAIN_QUANTILES = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,8 @@ class Luminance(Transform):
     reference_span: Range = (0, 0)
     # The range that a result's channels must stay in.
     gamut: Range = (0, 0)
+    # With `max_gain`, this takes the place of the ratio of the luminances.
+    bounded_chroma: BoundedChroma | None = None
 
     name = "luminance"
     file_version = 2
@@ -75,12 +82,29 @@ class Luminance(Transform):
             gamut=_find_gamut(base.reference_dtype, reference, with_outliers=is_identity),
         )
 
+    def bounded(self, max_gain: float, source: ImageHistograms) -> Self:
+        if self.is_blank:
+            return self
+        (curve,) = self.curves
+        (luminance,) = source.for_curves
+        fractions = (np.arange(_N_GAIN_QUANTILES) + 0.5) / _N_GAIN_QUANTILES
+        quantiles = luminance.levels[level_indices_at(luminance, fractions * luminance.total)]
+        sample = curve.levels.searchsorted(quantiles)
+        gains = damped_ratio(*self.dampings(), curve.levels[sample], curve.values[sample])
+        _, white = self.image_span
+        chroma = BoundedChroma.fit(curve, sample, gains, white, self.gamut, max_gain)
+        return replace(self, bounded_chroma=chroma)
+
     def parts(self) -> dict[str, Sequence[Curve] | Array]:
-        return super().parts() | {
+        parts = super().parts() | {
             "image_span": np.array(self.image_span, FLOAT64),
             "reference_span": np.array(self.reference_span, FLOAT64),
             "gamut": np.array(self.gamut, FLOAT64),
         }
+        if self.bounded_chroma is not None:
+            gain, fade = self.bounded_chroma
+            parts["bounded_chroma"] = np.array([gain, *fade], FLOAT64)
+        return parts
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         if self.is_blank or strength == 0:
@@ -95,6 +119,7 @@ class Luminance(Transform):
             self.gamut,
             widens_gamut=self.widens_gamut(pixels.dtype),
             clips_floats=self.clips_floats,
+            bounded_chroma=self.bounded_chroma,
         )
         recolouring.write(pixels, strength, out)
 

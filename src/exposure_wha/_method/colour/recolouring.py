@@ -1,7 +1,8 @@
 """Gives RGB pixels a new luminance, and keeps their hues.
 
 A curve gives each pixel its new luminance. The pixel's distance from grey, its chroma, is scaled
-by a gain, which is lowered where a channel would leave the gamut.
+by a gain, which is lowered where a channel would leave the gamut. With `max_gain`, the module
+`bounded_chroma` finds that gain.
 
 The compiled kernel in recolour.c repeats `_write_with_numpy` step for step, and agrees to the bit.
 """
@@ -14,6 +15,7 @@ import numpy as np
 from ..._kernels import COMPILED, blocks, fused
 from ..._pixels.dtypes import FLOAT64, cast, intersect, type_range
 from ..._types import Array, Range
+from .bounded_chroma import BoundedChroma, Fade
 from .luminance_counts import (
     BLOCK_SAMPLES,
     CODES_PER_LEVEL,
@@ -32,6 +34,9 @@ _WORK_PER_SAMPLE = 4
 # between the kernels leave the cache.
 _KERNEL_BLOCK_SAMPLES = 9 << 14
 
+# The kernels take a negative gain to mean that the chroma is not bounded.
+_UNBOUNDED_FOR_KERNEL = BoundedChroma(gain=-1, fade=Fade())
+
 
 class Damping(NamedTuple):
     """What is done to a luminance before the ratio of the new to the old one is taken."""
@@ -43,6 +48,13 @@ class Damping(NamedTuple):
     def apply(self, luminance: Array) -> Array:
         above_black = np.subtract(luminance, self.black, dtype=FLOAT64)
         return np.asarray(np.maximum(above_black, self.floor) + self.pad)
+
+
+def damped_ratio(before: Damping, after: Damping, old: Array, new: Array) -> Array:
+    """Return the chroma gain of pixels with these luminances, if nothing bounds it."""
+    with np.errstate(all="ignore"):
+        damped_old = before.apply(old)
+        return np.where(damped_old > 0, after.apply(new) / damped_old, 1)
 
 
 class _Response(NamedTuple):
@@ -61,6 +73,7 @@ class Recolouring(NamedTuple):
     gamut: Range
     widens_gamut: bool
     clips_floats: bool
+    bounded_chroma: BoundedChroma | None
 
     def write(self, rgb: Array, strength: float, out: Array) -> None:
         """Write each pixel with its new luminance and chroma."""
@@ -90,10 +103,16 @@ class Recolouring(NamedTuple):
                     response = self._respond(old_luminance, new_luminance_of(old_luminance))
                 else:
                     old_luminance, response = _look_up_response(rgb[block], tables)
-                gain = self._gain_within(gamut, planes, old_luminance, response)
+                new_luminance = response.new_luminance
+                if self.bounded_chroma is None:
+                    gain = self._gain_within(gamut, planes, old_luminance, response)
+                else:
+                    gain, new_luminance = self.bounded_chroma.gain_and_luminance(
+                        gamut, planes, old_luminance, new_luminance
+                    )
 
                 # Each channel becomes gain * channel + offset.
-                offset = response.new_luminance - gain * old_luminance
+                offset = new_luminance - gain * old_luminance
                 if strength != 1:
                     gain = 1 + strength * (gain - 1)
                     offset = strength * offset
@@ -149,13 +168,13 @@ class Recolouring(NamedTuple):
         elif result_dtype.kind != "f" and result_dtype in fused.luminance.DTYPES:
             result_limits = type_range(result_dtype)
         gamut = self._gamut_for(strength, result_dtype)
-        return np.array([*self.before, *self.after, *gamut, *result_limits, strength], FLOAT64)
+        bounded = self.bounded_chroma or _UNBOUNDED_FOR_KERNEL
+        chroma = [*self.before, *self.after, bounded.gain, *bounded.fade]
+        return np.array([*chroma, *gamut, *result_limits, strength], FLOAT64)
 
     def _respond(self, old_luminance: Array, new_luminance: Array) -> _Response:
-        with np.errstate(all="ignore"):
-            before = self.before.apply(old_luminance)
-            after = self.after.apply(new_luminance)
-            return _Response(new_luminance, np.where(before > 0, after / before, 1))
+        chroma_gain = damped_ratio(self.before, self.after, old_luminance, new_luminance)
+        return _Response(new_luminance, chroma_gain)
 
     def _gain_within(
         self, gamut: Range, planes: Array, old_luminance: Array, response: _Response

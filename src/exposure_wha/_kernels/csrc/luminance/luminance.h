@@ -113,13 +113,23 @@ int search_luminance_codes(const CodeIndex *index, const CodeSearch *search);
 
 /* recolour.c */
 
-/* As the classes of these names in recolouring.py. */
+/* As the classes of these names in recolouring.py and bounded_chroma.py. */
 typedef struct {
     double black, floor, pad;
 } Damping;
 
 typedef struct {
+    double old_knee, new_knee, per_old, per_new;
+} Fade;
+
+typedef struct {
+    double gain; /* negative if the chroma is not bounded */
+    Fade fade;
+} BoundedChroma;
+
+typedef struct {
     Damping before, after;
+    BoundedChroma bounded_chroma;
     double gamut_low, gamut_high;
     double result_low, result_high;
     double strength;

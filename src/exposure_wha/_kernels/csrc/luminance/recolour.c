@@ -4,6 +4,9 @@
 
 #include "planes.h"
 
+/* As _MAX_MADE_UP in bounded_chroma.py. */
+#define MAX_MADE_UP (1 / (183.0 / 256) - 1)
+
 /* Each channel of a pixel becomes gain * channel + offset. */
 typedef struct {
     double gains[RGB_SEGMENT], offsets[RGB_SEGMENT];
@@ -53,9 +56,55 @@ INLINE void find_lines(Recolouring rule, const Planes *planes, const double *new
         lines->gains[i] = gain;
         lines->offsets[i] = new - gain * old;
     }
-    for (ptrdiff_t i = 0; i < n && rule.strength != 1; i++) {
-        lines->gains[i] = 1 + rule.strength * (lines->gains[i] - 1);
-        lines->offsets[i] = rule.strength * lines->offsets[i];
+}
+
+INLINE int is_bounded(Recolouring rule) { return rule.bounded_chroma.gain >= 0; }
+
+/* As _reach in bounded_chroma.py. */
+INLINE double reach(double gain, double distance, double room, double other_distance,
+                    double other_room)
+{
+    const double wanted = gain * distance;
+    const double keeping_luminance = distance * (other_room / other_distance);
+    const double keeping_slope = wanted - MAX_MADE_UP * (gain * other_distance - other_room);
+    return least_of(greatest_of(keeping_luminance, keeping_slope), least_of(wanted, room));
+}
+
+/* Does the work of find_lines under max_gain, by the steps of bounded_chroma.py. */
+INLINE void find_bounded_lines(Recolouring rule, const Planes *planes, const double *new_luminance,
+                               ptrdiff_t n, Lines *lines)
+{
+    const Fade fade = rule.bounded_chroma.fade;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double red = planes->channels[0][i];
+        const double green = planes->channels[1][i];
+        const double blue = planes->channels[2][i];
+        const double old = planes->luminance[i];
+        const double new = least_of(greatest_of(new_luminance[i], rule.gamut_low), rule.gamut_high);
+        const double above = fabs(greatest_of(greatest_of(red, green), blue) - old);
+        const double below = fabs(old - least_of(least_of(red, green), blue));
+        const double chroma = above + below;
+
+        const double faded =
+            fade.per_old * (old - fade.old_knee) - fade.per_new * (new - fade.new_knee);
+        double gain = greatest_of(rule.bounded_chroma.gain - greatest_of(faded, 0) / chroma, 0);
+
+        const double room_above = rule.gamut_high - new;
+        const double room_below = new - rule.gamut_low;
+        const double new_above = reach(gain, above, room_above, below, room_below);
+        const double new_below = reach(gain, below, room_below, above, room_above);
+        gain = least_of((new_above + new_below) / chroma, gain);
+        lines->gains[i] = gain;
+        lines->offsets[i] = new + (new_above - gain * above) - gain * old;
+    }
+}
+
+/* Blends each line with the one that changes nothing. */
+INLINE void weaken_lines(double strength, ptrdiff_t n, Lines *lines)
+{
+    for (ptrdiff_t i = 0; i < n; i++) {
+        lines->gains[i] = 1 + strength * (lines->gains[i] - 1);
+        lines->offsets[i] = strength * lines->offsets[i];
     }
 }
 
@@ -124,7 +173,12 @@ INLINE void recolour_pixels(RecolourJob job, const uint8_t *rgb, uint8_t *out, p
     if (job.by_code)
         look_up_by_code(job.new_luminance, rgb, n, looked_up);
     WITH_CONSTANT_TYPE(read_planes, job.type, rgb, n, &planes)
-    find_lines(job.rule, &planes, new_luminance, n, &lines);
+    if (is_bounded(job.rule))
+        find_bounded_lines(job.rule, &planes, new_luminance, n, &lines);
+    else
+        find_lines(job.rule, &planes, new_luminance, n, &lines);
+    if (job.rule.strength != 1)
+        weaken_lines(job.rule.strength, n, &lines);
     switch (job.result_type) {
     case SAMPLE_U8: write_integers(1, job.rule, &planes, &lines, n, out); break;
     case SAMPLE_U16:
@@ -139,7 +193,8 @@ INLINE void recolour_segment(const Progress *progress, const uint8_t *rgb, uint8
 {
     RecolourJob *job = progress->rest;
 #if HAS_X86_VECTORS
-    if (instruction_set >= AVX2 && !is_float(job->type) && !is_float(job->result_type)) {
+    const int has_integers = !is_float(job->type) && !is_float(job->result_type);
+    if (instruction_set >= AVX2 && has_integers && !is_bounded(job->rule)) {
         const ptrdiff_t done = recolour_avx2(*job, rgb, n, out);
         advance(job, done);
         rgb += done * pixel_size(job->type);
