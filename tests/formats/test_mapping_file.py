@@ -110,9 +110,12 @@ def test_a_missing_folder_is_named(tmp_path):
 
 def test_each_mapping_gets_the_lowest_version_that_holds_it(path, rng):
     image, reference = rng.gamma(2, 30, (2, 500, 3)).clip(0, 255)
-    for dtype, luminance, version in [("u1", False, 1), ("f4", False, 1), ("u1", True, 2)]:
+    bounded = {"max_gain": 1.5}
+    luminance = {"luminance_only": True}
+    cases = [("u1", bounded, 1), ("f4", bounded, 1), ("u1", luminance, 2)]
+    for dtype, options, version in [*cases, ("u1", luminance | bounded, 3)]:
         sides = image.astype(dtype), reference.astype(dtype)
-        mapping = estimate_mapping(*sides, channel_axis=1, luminance_only=luminance, max_gain=1.5)
+        mapping = estimate_mapping(*sides, channel_axis=1, **options)
         mapping.save(path)
         assert json.loads(path.read_text())["version"] == version
         assert load_mapping(path) == mapping
