@@ -160,7 +160,9 @@ def as_dask(array: Any) -> Any:
     if isinstance(array, da.Array):
         return array
     if is_lazy(array):
-        return da.from_zarr(array)
+        # dask would name it after its store. A cluster that holds results under that name would
+        # give them again after the store has been rewritten.
+        return da.from_zarr(array, name=False)
     if is_stored(array):
         # A name would need a hash of all that is on disk. h5py has a lock of its own, but netCDF4
         # and others crash if threads read at once.

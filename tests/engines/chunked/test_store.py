@@ -137,7 +137,7 @@ def test_equal_calls_have_equal_names_and_others_do_not(tmp_path, pixels):
             *(match_exposure_wha(lazy, copy, **{key: 1}) for key in ("max_gain", "nodata")),
             *(match_exposure_wha(lazy, copy, mask=copy > n) for n in (5, 6)),
             match_exposure_wha(copy, lazy),
-            match_exposure_wha(stored, copy),
+            match_exposure_wha(da.from_zarr(stored), copy),
             *(estimate_mapping(copy, copy * 2).apply(lazy, extrapolate=x) for x in (True, False)),
             *(match_stack(lazy, x) for x in (0, 1, "mean", "rolling", "trend", copy[0])),
             *(match_stack(lazy, x, window=7) for x in ("rolling", "trend")),
