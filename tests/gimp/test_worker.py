@@ -4,6 +4,7 @@ import io
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
@@ -12,6 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from exposure_wha import match_exposure_wha
 from exposure_wha_gimp import worker
 from exposure_wha_gimp.estimate import estimate
+from exposure_wha_gimp.plug_in import protocol
+from exposure_wha_gimp.session import Session
 
 PLAIN = {
     "sides": [{"name": key, "pixels": key} for key in "ab"],
@@ -49,3 +52,18 @@ def test_beyond_a_patch_the_curve_is_a_gain():
     patches = {"a": np.uint8([[[98], [100]]]), "b": np.uint8([[[49], [50], [50]]])}
     mapping = estimate(patches, PLAIN | {"patch": True})
     assert_allclose(mapping.apply([0, 40, 200, 255]), [0, 20, 100, 128], atol=0.5)
+
+
+@pytest.mark.parametrize("action", [protocol.SAVE_MAPPING, protocol.SAVE_CURVES])
+def test_exports_take_32_bit_pictures_but_no_floats_up_to_255(tmp_path, action):
+    ramp = np.arange(256).repeat(3).reshape(16, 16, 3)
+
+    def export(pixels, path):
+        session = Session()
+        session.arrays = dict.fromkeys(["a", "b", protocol.LAYER_KEY], pixels)
+        session.answer({"do": action, "estimate": PLAIN, "strength": 1, "icc": "", "path": path})
+
+    export(np.uint32(ramp * 0x01010101), tmp_path / "deep.cube")
+    with pytest.raises(ValueError, match="from 0 to 255"):
+        export(np.float32(ramp), tmp_path / "floats.cube")
+    assert [path.name for path in tmp_path.iterdir()] == ["deep.cube"]

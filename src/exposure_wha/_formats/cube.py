@@ -9,6 +9,7 @@ from .._pixels.depth import display_scale, full_scale, rescale
 from .._pixels.dtypes import FLOAT64
 from .._types import Array, Range
 from .atomic import replacing
+from .pictures import MappingSide
 
 # The sizes that the format allows for a 3D LUT, in points a side.
 _VALID_SIZES_3D = range(2, 257)
@@ -26,13 +27,17 @@ def write_cube(
     transform: Transform,
     size_3d: int | None,
     span: Range | None = None,
+    is_linear_light: bool = False,
 ) -> None:
     """Write the transform as a LUT whose inputs and outputs run from 0 to 1.
 
     Without `size_3d`, the LUT is 1D unless the transform mixes the channels. `span` is black and
-    white of both the image and the reference, where their dtypes do not give them.
+    white of both the image and the reference, where their dtypes do not give them. Floats that are
+    known to be linear light have their white at 1, whatever their values.
     """
-    _check_arguments(transform, size_3d)
+    require_fit_for_cube(transform, span, is_linear_light)
+    if size_3d is not None and size_3d not in _VALID_SIZES_3D:
+        raise ValueError(f"size_3d is {size_3d!r}; pass a whole number from 2 to 256")
     mixes_channels = transform.whole_pixels and transform.n_channels > 1
     if size_3d is None and mixes_channels:
         size_3d = _DEFAULT_SIZE_3D
@@ -47,7 +52,7 @@ def write_cube(
 
     input_range = span or display_scale(transform.image_dtype, transform.image_range)
     if input_range is None:
-        # Floats beyond 0 to 1 have no white, so the file declares their own range.
+        # Floats may go beyond black and white, and then the file declares their own range.
         least, greatest = transform.image_range
         input_range = (min(least, 0), max(greatest, 1))
         header += _domain_lines(input_range)
@@ -62,14 +67,20 @@ def write_cube(
         np.savetxt(file, table, fmt="%.6f", header="\n".join(header), comments="")
 
 
-def _check_arguments(transform: Transform, size_3d: int | None) -> None:
+def require_fit_for_cube(transform: Transform, span: Range | None, is_linear_light: bool) -> None:
+    """Raise a ValueError unless the transform is between grey or RGB pictures."""
     if transform.n_channels not in (1, 3):
         raise ValueError(
             f"a .cube file is for grey or RGB, but the mapping has {transform.n_channels} "
             "channels; save it as JSON"
         )
-    if size_3d is not None and size_3d not in _VALID_SIZES_3D:
-        raise ValueError(f"size_3d is {size_3d!r}; pass a whole number from 2 to 256")
+    if span is not None:
+        return
+    for side in MappingSide.image_of(transform), MappingSide.reference_of(transform):
+        # Unlike a Curves preset, the table can go on beyond white.
+        has_white_at_1 = (is_linear_light and side.dtype.kind == "f") or side.is_hdr()
+        if not has_white_at_1:
+            side.checked_white("a .cube file")
 
 
 def _size_1d(image_dtype: np.dtype) -> int:

@@ -5,9 +5,9 @@ import os
 import numpy as np
 
 from .._method.transform import Transform
-from .._pixels.depth import full_scale
-from .._types import Array, Range
+from .._types import Array
 from .atomic import replacing
+from .pictures import MappingSide
 
 # GIMP keeps this many samples of a free curve, and interpolates between them.
 _N_SAMPLES = 256
@@ -24,11 +24,6 @@ _STRAIGHT_CURVE = "(curve-type smooth) (points 4 0 0 1 1) (point-types 2 smooth 
 # conversions that lose a little, so nearer to 0.5 it could round otherwise than `apply` does.
 # Less would move the samples more, which shows on finer data.
 _MOST_DISTANCE_FROM_LEVEL = 0.45
-
-# Retouching leaves floats a little beyond 0 and 1. At these values, they are taken to be on another
-# scale. Closer bounds would refuse such pictures, and wider ones would accept measurements.
-_FLOAT_PICTURE_FLOOR = -1
-_FLOAT_PICTURE_CEILING = 4
 
 
 def write_gimp_curves(
@@ -76,10 +71,8 @@ def _curve_lines(channel: str, curve_type: str, samples: Array) -> list[str]:
 
 def _sample_curves(transform: Transform, strength: float, white: float | None) -> Array:
     """Return the results from black to white, from 0 to 1, of shape (n_samples, n_channels)."""
-    image_white = white or _white_of(transform.image_dtype, transform.image_range, "image")
-    reference_white = white or _white_of(
-        transform.reference_dtype, transform.reference_range, "reference"
-    )
+    image_white = white or MappingSide.image_of(transform).checked_white("a Curves preset")
+    reference_white = white or MappingSide.reference_of(transform).checked_white("a Curves preset")
     ramp = np.arange(_N_SAMPLES, dtype=float)
     inputs_8_bit = ramp[:, np.newaxis].repeat(transform.n_channels, axis=1)
     mapped = np.empty_like(inputs_8_bit)
@@ -94,19 +87,3 @@ def _sample_curves(transform: Transform, strength: float, white: float | None) -
         results_8_bit, nearest - _MOST_DISTANCE_FROM_LEVEL, nearest + _MOST_DISTANCE_FROM_LEVEL
     )
     return clear_of_ties / _WHITE_8_BIT
-
-
-def _white_of(dtype: np.dtype, value_range: Range, side_name: str) -> float:
-    """Return the white of a picture with such values. Raise a ValueError for measurements."""
-    least, greatest = value_range
-    if dtype.kind == "f":
-        is_picture = least > _FLOAT_PICTURE_FLOOR and greatest < _FLOAT_PICTURE_CEILING
-    else:
-        is_picture = dtype.kind in "ub"
-    if not is_picture:
-        raise ValueError(
-            f"a Curves preset runs from black to white, but the mapping's {side_name} is {dtype} "
-            f"from {least:g} to {greatest:g}; estimate it on uint8, uint16 or floats within 0 to 1"
-        )
-    _black, white = full_scale(dtype)
-    return float(white)

@@ -107,6 +107,15 @@ def test_save_and_apply_a_mapping(user, viewer, tmp_path, monkeypatch):
     assert "damaged" in user.notes[-1]
 
 
+def test_a_cube_without_a_white_is_refused(user, tmp_path, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m.cube"), ""))
+    user.add_pair(DARK.astype("i8"), BRIGHT)
+    for _ in range(2):  # The second time, the mapping has been estimated already.
+        user.press("Save mapping")
+    assert ["estimate it on uint8" in note for note in user.notes] == [True, True]
+    assert not (tmp_path / "m.cube").exists()
+
+
 @pytest.mark.parametrize(
     ("reference", "region", "message"),
     [(None, "whole image", "as the reference"), (LIGHT, "whole image", "is RGB but 'good' is grey"),

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 from ... import IntensityMapping, load_mapping
 from ..._api.mapping import transform_of
 from ..._formats.atomic import replacing
-from ..._formats.cube import write_cube
+from ..._formats.cube import require_fit_for_cube, write_cube
 from ..._formats.gimp_curves import write_gimp_curves
+from ..._types import Range
 from .._colour.spaces import CURVES, SRGB, Space, SpaceProfile, implied_profile, is_linear
 from .._picture import Picture
 from .units import Units, extremes_of
@@ -41,18 +42,34 @@ class SavedMapping(NamedTuple):
     icc: bytes | None = None
 
 
+def require_savable_mapping(mapping: IntensityMapping, picture: Picture, path: Path) -> None:
+    """Raise the ValueError that `save_mapping` would for a .cube, and write nothing."""
+    if _is_cube(path):
+        saved = _in_units_of(picture, mapping)
+        require_fit_for_cube(transform_of(mapping), _shared_span(saved), is_linear(saved.icc))
+
+
 def save_mapping(mapping: IntensityMapping, picture: Picture, path: Path) -> None:
     """Write a .cube, or a mapping's file with the description of the picture that it is for."""
-    units = Units.from_image(picture)
-    if path.suffix.lower() == ".cube":
-        export_cube(SavedMapping(mapping, units, units), path)
+    saved = _in_units_of(picture, mapping)
+    if _is_cube(path):
+        export_cube(saved, path)
         return
-    description = _describe_units(units) | _describe_colour_space(picture)
+    description = _describe_units(saved.source) | _describe_colour_space(picture)
     with replacing(path) as temporary:
         mapping.save(temporary)
         record = json.loads(temporary.read_bytes())
         record[_DESCRIPTION_KEY] = description
         temporary.write_text(json.dumps(record) + "\n", encoding="utf-8")
+
+
+def _is_cube(path: Path) -> bool:
+    return path.suffix.lower() == ".cube"
+
+
+def _in_units_of(picture: Picture, mapping: IntensityMapping) -> SavedMapping:
+    units = Units.from_image(picture)
+    return SavedMapping(mapping, units, units, knows_colours=True, icc=picture.icc)
 
 
 def _describe_units(units: Units) -> Description:
@@ -150,8 +167,8 @@ def _is_finite_number(value: object) -> bool:
 
 def export_cube(saved: SavedMapping, path: Path, size_3d: int | None = None) -> None:
     """Write a table from 0 to 1, which editors take to span the image's declared bits."""
-    span = saved.source.span if _both_sides_span_the_image(saved) else None
-    write_cube(path, transform_of(saved.mapping), size_3d, span)
+    transform = transform_of(saved.mapping)
+    write_cube(path, transform, size_3d, _shared_span(saved), is_linear(saved.icc))
 
 
 def export_curves(saved: SavedMapping, path: Path) -> None:
@@ -162,14 +179,17 @@ def export_curves(saved: SavedMapping, path: Path) -> None:
             "cannot hold; choose it as the saved mapping in the GIMP filter"
         )
     white = None
-    if _both_sides_span_the_image(saved):
-        _, white = saved.source.span
+    if span := _shared_span(saved):
+        _, white = span
     full_strength = 1
     write_gimp_curves(path, transform_of(saved.mapping), full_strength, white)
 
 
-def _both_sides_span_the_image(saved: SavedMapping) -> bool:
-    """Tell whether levels and values share the image's range, whatever the reference's type."""
-    if saved.source.bits:
-        return True
-    return saved.source.dtype.kind == "u" and saved.result == saved.source
+def _shared_span(saved: SavedMapping) -> Range | None:
+    """Return the image's black and white, if the values share them whatever their type."""
+    source = saved.source
+    # A wider dtype does not tell its white, unless it declares its bits.
+    is_8_or_16_bit = source.dtype.name in ("uint8", "uint16")
+    if source.bits or (is_8_or_16_bit and saved.result == source):
+        return source.span
+    return None
