@@ -26,7 +26,13 @@ from ._matching.match import apply_estimate, estimate, estimate_aligned, histogr
 from ._matching.panorama import as_view, panorama_picture
 from ._matching.reference import Reference
 from ._matching.saved_histogram import is_histogram_file
-from ._matching.saved_mapping import export_cube, export_curves, read_mapping, save_mapping
+from ._matching.saved_mapping import (
+    export_cube,
+    export_curves,
+    read_mapping,
+    require_savable_mapping,
+    save_mapping,
+)
 from ._picture import Note, Picture
 from ._stack.read import StackFile, open_stacks
 from ._stack.write import stack_writers
@@ -72,6 +78,7 @@ __all__ = [
     "read_tile_config",
     "refuse_loss_in_place",
     "replacing",
+    "require_savable_mapping",
     "save_mapping",
     "save_results",
     "stack_writer",

@@ -156,6 +156,8 @@ class _Matcher:
             sources[0] = first
             first_match = self._match(first, image_title(job.input_path, sources, first))
             head = first.settled().head if needs_mapping else first.head
+            if job.mapping_path:
+                files.require_savable_mapping(first_match.mapping, head, job.mapping_path)
             if job.plot_path:
                 histograms = self._histograms(first, head, first_match.result)
 
