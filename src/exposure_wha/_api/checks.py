@@ -13,11 +13,13 @@ from .._method.counted_image import CountedImage, Kind, Side
 from .._method.histogram.image import ImageHistograms
 from .._method.requirements import require_rgb
 from .._method.transform import Transform
-from .._pixels.arrays import as_array, refuse_palettes
+from .._pixels.arrays import as_array, holds_bfloat16, refuse_palettes
+from .._pixels.attrs import with_declared_sign
 from .._pixels.dtypes import as_sample
 from .._pixels.image import Pixels
 from .._pixels.labels import aligns_by_name, axis_order, label_positions
 from .._pixels.nodata import checked_nodata
+from .._pixels.tensors.kinds import unwrapped_number
 from .histogram import Histogram, counts_of
 
 Arguments = ParamSpec("Arguments")
@@ -43,6 +45,7 @@ def checked_max_gain(max_gain: Any) -> float | None:
     """Return a finite limit above 0, or None for no limit."""
     if max_gain is None:
         return None
+    max_gain = unwrapped_number(max_gain, "max_gain")
     if not isinstance(max_gain, Real) or isinstance(max_gain, bool):
         raise TypeError(f"max_gain is {max_gain!r}; pass a number above 0, or None")
     if not float(max_gain) > 0:
@@ -63,7 +66,7 @@ def checked_side(
             f"{mask_name} cannot apply to a Histogram; pass it to Histogram.from_image instead"
         )
     counts = counts_of(value)
-    for missing in checked_nodata(nodata):
+    for missing in checked_nodata(unwrapped_number(nodata, "nodata")):
         counts = _without_level(counts, as_sample(missing, counts.dtype))
     return counts
 
@@ -127,12 +130,15 @@ def checked_reference(
 
 def _reference_like(source: Pixels, reference: Any, mask: Any, nodata: Any, name: str) -> Pixels:
     """Return the reference with its axes and channels in the order of the image's."""
+    array = reference
     if not hasattr(reference, "ndim"):
         refuse_palettes(reference, "reference")
-        reference = as_array(reference, "reference")
-    if reference.ndim != source.array.ndim:
+        array = as_array(with_declared_sign(reference), "reference")
+        if not holds_bfloat16(reference):  # Otherwise its dtype is still needed, to round nodata.
+            reference = array
+    if array.ndim != source.array.ndim:
         raise ValueError(
-            f"{name} has shape {source.array.shape} and reference {reference.shape}; pass "
+            f"{name} has shape {source.array.shape} and reference {tuple(array.shape)}; pass "
             "the same number of dimensions, such as both grey or both colour"
         )
     labels = source.labels

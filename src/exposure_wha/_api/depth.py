@@ -9,11 +9,12 @@ from .._method.colour.luminance_counts import luminance_dtype
 from .._method.counted_image import CountedImage
 from .._method.histogram.image import Extremes, ImageHistograms
 from .._method.histogram.rescaling import Rescaling
+from .._pixels.attrs import Attrs, without_value_attrs
 from .._pixels.depth import full_scale
-from .._pixels.dtypes import FLOAT64, native
+from .._pixels.dtypes import FLOAT64, native, working_dtype
 from .._pixels.image import Pixels
-from .._pixels.labels import labelled_like
-from .._pixels.output import require_room_for_image, with_image_mask
+from .._pixels.output import require_available, require_room_for_image, with_image_mask
+from .._pixels.results import new_array_like
 from .._types import Range
 from .histogram import Histogram, counts_of, require_countable
 
@@ -41,7 +42,7 @@ def rescale_reference(
         A picture on a display scale. A dask or zarr array is read whole: pass its
         `Histogram` instead.
     dtype : dtype
-        The image's dtype.
+        The image's dtype, which may be that of a tensor. bfloat16 counts as float32.
     channel_axis : int, optional
         The axis of an array's channels. They are spread alike, so grey stays grey.
     bits, reference_bits : int, optional
@@ -59,10 +60,7 @@ def rescale_reference(
     >>> rescale_reference(np.uint8([0, 100, 100, 100, 255]), np.uint16).tolist()
     [0, 25602, 25761, 25663, 65535]
     """
-    try:
-        dtype = native(np.dtype(dtype))
-    except TypeError:
-        raise TypeError(f"dtype is {dtype!r}; pass a numpy dtype such as 'uint16'") from None
+    dtype = native(working_dtype(dtype))
     if dtype.kind not in "buif":
         raise TypeError(f"dtype is {dtype}; use a boolean, integer or float dtype")
     if isinstance(reference, Histogram):
@@ -70,6 +68,7 @@ def rescale_reference(
         return _rescale_histogram(reference, rescaling)
 
     pixels = Pixels.checked(reference, "reference", channel_axis)
+    require_available(dtype, pixels)
     rescaling = _choose_rescaling(pixels.dtype, reference_bits, dtype, bits)
     if pixels.lazy:
         pixels = pixels._replace(array=np.asanyarray(pixels.array))
@@ -80,7 +79,18 @@ def rescale_reference(
         hidden = pixels.missing_mask()
         if hidden is not None:
             result[hidden] = np.asarray(pixels.array)[hidden]
-    return labelled_like(reference, with_image_mask(pixels.array, result, None))
+    result = with_image_mask(pixels.array, result, None)
+    attrs = _rescaled_attrs(pixels, rescaling)
+    return new_array_like(reference, result, pixels, bfloat16=False, attrs=attrs)
+
+
+def _rescaled_attrs(pixels: Pixels, rescaling: Rescaling) -> Attrs:
+    """Return a DataArray's attrs, without those that describe values which have now changed."""
+    if pixels.labels is None:
+        return {}
+    if rescaling.source == rescaling.target:
+        return pixels.labels.attrs
+    return without_value_attrs(pixels.labels.attrs)
 
 
 def _choose_rescaling(

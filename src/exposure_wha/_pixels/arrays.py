@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._libraries import require
+from .bfloat16 import is_bfloat16
+from .tensors.kinds import is_tensor, untensored
+
+#: What `isbuiltin` is for a dtype that another library added to numpy.
+USER_DEFINED = 2
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -64,6 +69,21 @@ def unlabelled(value: Any) -> Any:
     return value.data if is_data_array(value) else value
 
 
+def first_array_in(value: Any) -> Any:
+    """Return the array that decides a result's kind: the first in a list, without any labels."""
+    while _is_list_of_images(value):
+        value = value[0]
+    # Asking for `.data` would read an array that is backed by a file.
+    return value.variable._data if is_data_array(value) else value  # noqa: SLF001
+
+
+def holds_bfloat16(value: Any) -> bool:
+    """Tell whether this is an array of bfloat16, or lists of nothing else."""
+    if _is_list_of_images(value):
+        return all(holds_bfloat16(item) for item in value)
+    return is_bfloat16(getattr(value, "dtype", None))
+
+
 def refuse_palettes(value: Any, name: str) -> None:
     """Raise an error for a Pillow image with a palette, or a list that holds one."""
     images = value if _is_list_of_images(value) else [value]
@@ -93,8 +113,17 @@ def _stack_masked(value: Any) -> Any:
     return value
 
 
+def without_tensors(value: Any, name: str) -> Any:
+    """Return the value with a numpy array for each tensor, in lists at any depth."""
+    if _is_list_of_images(value):
+        return [without_tensors(item, name) for item in value]
+    array = first_array_in(value)
+    return untensored(array, name) if is_tensor(array) else value
+
+
 def _to_numpy(value: Any, name: str) -> Any:
     """Return a list or another array-like as a numpy array, masked if any part of it is."""
+    value = without_tensors(value, name)
     try:
         if _holds_masked_array(value):
             return _stack_masked(value)
@@ -117,22 +146,36 @@ def _objects_to_numbers(array: Any) -> Any:
 def as_array(value: Any, name: str, *, keep_stored: bool = False) -> Any:
     """Return a numpy, masked, dask or zarr array of real numbers.
 
-    With `keep_stored`, any other array that is read by slicing also stays where it is.
+    With `keep_stored`, any other array that is read by slicing also stays where it is. bfloat16
+    becomes float32, which holds it exactly.
     """
     array = value
     if type(value) is not np.ndarray:
         array = _as_supported_kind(value, name, keep_stored)
-    if array.dtype.kind == "O" and isinstance(array, np.ndarray):
-        array = _objects_to_numbers(array)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} has dtype {array.dtype}; pass its magnitude or real part")
-    if array.dtype.kind not in "buif":
-        got = f"has dtype {array.dtype}" if array.ndim else f"is a {type(value).__name__}"
-        raise TypeError(f"{name} {got}; pass an array of booleans, integers or floats")
+    # Another library's dtype may call itself a float, as one of ml_dtypes' 8-bit floats does.
+    if array.dtype.kind not in "buif" or array.dtype.isbuiltin == USER_DEFINED:
+        array = _as_real_numbers(array, value, name)
     for length in array.shape:
         if length != length:  # dask gives an unknown length as NaN.
             raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() on it")
     return array
+
+
+def _as_real_numbers(array: Any, value: Any, name: str) -> Any:
+    """Convert an array of objects or of bfloat16, and refuse any other that came from `value`."""
+    if is_bfloat16(array.dtype):
+        readable = as_dask(array) if is_lazy(array) else np.asanyarray(array)
+        return readable.astype(np.float32)
+    if array.dtype.kind == "O" and isinstance(array, np.ndarray):
+        array = _objects_to_numbers(array)
+        if array.dtype.kind != "O":
+            return array
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} has dtype {array.dtype}; pass its magnitude or real part")
+    if array.dtype.isbuiltin == USER_DEFINED:
+        raise TypeError(f"{name} has dtype {array.dtype}, which numpy lacks; convert it to float32")
+    got = f"has dtype {array.dtype}" if array.ndim else f"is a {type(value).__name__}"
+    raise TypeError(f"{name} {got}; pass an array of booleans, integers or floats")
 
 
 def _as_supported_kind(value: Any, name: str, keep_stored: bool) -> Any:
@@ -141,7 +184,7 @@ def _as_supported_kind(value: Any, name: str, keep_stored: bool) -> Any:
     array = unlabelled(value)
     if type(array) is np.ndarray or is_masked(array) or is_lazy(array):
         return array
-    if keep_stored and is_stored(array):
+    if keep_stored and is_stored(array) and not is_tensor(array):
         return array
     return _to_numpy(array, name)
 

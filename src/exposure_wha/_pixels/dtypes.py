@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Range
+from .bfloat16 import is_bfloat16
+from .tensors.kinds import foreign_dtype_name
 
 FLOAT32 = np.dtype(np.float32)
 FLOAT64 = np.dtype(np.float64)
@@ -21,6 +23,34 @@ _LARGEST_UNSCALED_LEVEL = 2.0**800
 _OVERFLOW_SCALE = 2.0**-200
 # A copy of so many bytes takes less time and memory than tables of all swapped 16-bit patterns.
 _MOST_BYTES_TO_SWAP = 1 << 21
+
+
+def working_dtype(dtype: Any, name: str = "dtype") -> np.dtype:
+    """Return the numpy dtype for one of any library. That of bfloat16 is float32."""
+    try:
+        numpy_dtype = np.dtype(dtype)
+    except TypeError:
+        if is_bfloat16(dtype):
+            return FLOAT32
+        dtype_name = foreign_dtype_name(dtype)
+        if dtype_name is None:
+            raise TypeError(f"{name} is {dtype!r}; pass a numpy dtype such as 'float32'") from None
+        return np.dtype(dtype_name)
+    return FLOAT32 if is_bfloat16(numpy_dtype) else numpy_dtype
+
+
+def nearest_among(dtype: np.dtype, names: tuple[str, ...]) -> np.dtype:
+    """Return the dtype if it is among these, and otherwise the widest of its kind that is.
+
+    float16 gets float32 instead.
+    """
+    if dtype.name in names:
+        return dtype
+    if dtype == np.float16:
+        return FLOAT32
+    others = [np.dtype(name) for name in names if name != "bfloat16"]
+    of_its_kind = [other for other in others if other.kind == dtype.kind]
+    return max(of_its_kind, key=lambda other: other.itemsize, default=dtype)
 
 
 def native(dtype: np.dtype) -> np.dtype:

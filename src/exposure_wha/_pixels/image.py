@@ -5,11 +5,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._types import Array
-from .arrays import as_array, as_dask, is_lazy, is_masked, refuse_palettes
+from .arrays import (
+    as_array,
+    as_dask,
+    first_array_in,
+    holds_bfloat16,
+    is_lazy,
+    is_masked,
+    refuse_palettes,
+)
+from .attrs import in_channel_order, with_declared_sign
 from .axes import as_axis, as_mask, check_frame_axis
+from .bfloat16 import stored_nodata
 from .dtypes import as_sample
 from .labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
 from .nodata import checked_nodata
+from .tensors.kinds import library_of, unwrapped_number
 
 
 class Pixels(NamedTuple):
@@ -25,6 +36,10 @@ class Pixels(NamedTuple):
     nodata: tuple[Any, ...] = ()
     # Those of the DataArray that the array came in.
     labels: Labels | None = None
+    # If the array came as a tensor, the names of the dtypes that its device has.
+    tensor_dtypes: tuple[str, ...] = ()
+    # Whether the array came as bfloat16. It is float32 now.
+    bfloat16: bool = False
 
     @classmethod
     def checked(
@@ -43,15 +58,28 @@ class Pixels(NamedTuple):
         For a stack, `frames` holds the caller's axis of frames. It is wrapped in a tuple because
         the caller may have passed None, which is an error.
         """
-        nodata_values = checked_nodata(nodata)
+        nodata_values: tuple[Any, ...] = ()
+        if nodata is not None:
+            nodata_values = checked_nodata(unwrapped_number(nodata, "nodata"))
         labels = None
         if type(value) is not np.ndarray:
             refuse_palettes(value, name)
+            value = with_declared_sign(value)
             for fill_value in fill_values(value):
                 nodata_values += checked_nodata(fill_value)
             labels = labels_of(value, name)
         array = as_array(value, name, keep_stored=bool(frames))
         shape = tuple(array.shape)
+
+        tensor_dtypes = ()
+        bfloat16 = False
+        if array is not value:
+            first_array = first_array_in(value)
+            if library := library_of(first_array):
+                tensor_dtypes = library.dtype_names(first_array)
+            bfloat16 = holds_bfloat16(value)
+            if bfloat16:
+                nodata_values = stored_nodata(nodata_values)
 
         frame_axis = None
         if frames:
@@ -67,7 +95,9 @@ class Pixels(NamedTuple):
                 mask = as_array(aligned_mask(mask, labels, shape, mask_name), mask_name)
             else:
                 mask = as_mask(mask, mask_name, shape, channel_axis, frame_axis)
-        return cls(array, channel_axis, mask, frame_axis, nodata_values, labels)
+        return cls(
+            array, channel_axis, mask, frame_axis, nodata_values, labels, tensor_dtypes, bfloat16
+        )
 
     @property
     def dtype(self) -> np.dtype:
@@ -140,7 +170,11 @@ class Pixels(NamedTuple):
             return array[(*axes_before, channels)]
 
         mask = None if self.mask is None else rearrange(self.mask)
-        return self._replace(array=rearrange(self.array), channel_axis=channel_axis, mask=mask)
+        labels = self.labels
+        if labels and channels is not None:
+            labels = labels._replace(attrs=in_channel_order(labels.attrs, channels))
+        array = rearrange(self.array)
+        return self._replace(array=array, channel_axis=channel_axis, mask=mask, labels=labels)
 
     def channels_last(self, array: Array) -> Array:
         """Return a view of an array of this shape as (..., channels), with two axes or more."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._caller import warn_caller
 from .arrays import is_data_array, is_instance
+from .attrs import FILL_VALUE_ATTRS, Attrs
 
 _BY_POSITION = "or pass its .data to go by position"
-# The attributes in which the CF conventions declare missing values.
-_FILL_VALUE_ATTRS = ("_FillValue", "missing_value")
 # A message shows this many labels of a dim.
 _LABELS_SHOWN = 4
 # Float labels count as equal if they differ by no more than the smallest step between labels over
@@ -20,10 +19,11 @@ _TOLERANCES_PER_STEP = 100
 
 
 class Labels(NamedTuple):
-    """The dims of a DataArray, and the coordinates of those that have any."""
+    """The dims of a DataArray, the coordinates of those that have any, and its attrs."""
 
     dims: tuple[Hashable, ...]
     indexes: dict[Hashable, Any]
+    attrs: Attrs
 
     def without_axis(self, axis: int) -> "Labels":
         return self._replace(dims=self.dims[:axis] + self.dims[axis + 1 :])
@@ -44,14 +44,14 @@ def labels_of(value: Any, name: str) -> Labels | None:
         raise ValueError(f"the frames of {name} have different dims, {dims}; use xarray.concat")
     if not is_data_array(value):
         return None
-    return Labels(value.dims, dict(value.indexes))
+    return Labels(value.dims, dict(value.indexes), dict(value.attrs))
 
 
 def fill_values(value: Any) -> set[Any]:
     """Return the values that a DataArray, or a list of them, declares as missing."""
     values: set[Any] = set()
     for data_array in _data_arrays_in(value):
-        for attr in _FILL_VALUE_ATTRS:
+        for attr in FILL_VALUE_ATTRS:
             declared = data_array.attrs.get(attr)
             if declared is not None:
                 values.update(np.ravel(declared))
@@ -186,10 +186,11 @@ def axis_order(
     return order
 
 
-def labelled_like(image: Any, result: Any) -> Any:
-    """Give the result the dims, coords and attrs of an xarray image."""
+def labelled_like(image: Any, result: Any, attrs: Attrs) -> Any:
+    """Give the result these attrs, and the dims and coords of an xarray image."""
     if not is_data_array(image):
         return result
     labelled = image.copy(deep=False, data=result)
+    labelled.attrs = attrs
     labelled.encoding = {}  # It tells how the old values and dtype were stored.
     return labelled

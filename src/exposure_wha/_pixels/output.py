@@ -7,11 +7,22 @@ import numpy as np
 
 from .._kernels import blocks
 from .._types import Array, Range
-from .arrays import is_masked, is_stored, require_its_library, unlabelled
-from .dtypes import as_sample, can_hold, default_dtype, type_range
+from .arrays import USER_DEFINED, is_masked, is_stored, require_its_library, unlabelled
+from .attrs import with_declared_sign
+from .bfloat16 import is_bfloat16, numpy_bfloat16
+from .dtypes import (
+    FLOAT32,
+    as_sample,
+    can_hold,
+    default_dtype,
+    nearest_among,
+    type_range,
+    working_dtype,
+)
 from .image import Pixels
-from .labels import Labels, aligned_out, aligns_by_name, labelled_like, require_in_memory
+from .labels import Labels, aligned_out, aligns_by_name, require_in_memory
 from .storage import Overlap, overlap, private_copy
+from .tensors.kinds import library_of, unwrapped_number
 
 # Samples of the image that are checked at a time. More need larger temporaries, and fewer more
 # calls into numpy.
@@ -24,10 +35,12 @@ class Output(NamedTuple):
     strength: float
     # If the caller chose none, it is None until `with_final_dtype`.
     dtype: Any = None
-    # The caller's `out`, without any xarray labels.
+    # The caller's `out` without any xarray labels, or a numpy array that stands in for it.
     out: Any = None
     # Whether the samples are smoothed within their levels before they are mapped.
     deband: bool = False
+    # Whether the result is rounded to bfloat16 in the end. Until then it is float32.
+    bfloat16: bool = False
 
     @classmethod
     def checked(cls, pixels: Pixels, strength: Any, dtype: Any, out: Any, piecewise: bool) -> Self:
@@ -37,16 +50,20 @@ class Output(NamedTuple):
         """
         strength = checked_strength(strength)
         if out is not None:
-            out = _unlabel_out(out, pixels.labels)
-        if dtype is not None:
-            dtype = _as_dtype(dtype)
-        if out is not None:
-            _check_out(out, pixels.array.shape, dtype, piecewise)
-            dtype = out.dtype
-        if dtype is not None and dtype.kind not in "buif":
-            subject = "dtype is" if out is None else "out has dtype"
-            raise TypeError(f"{subject} {dtype}; use a boolean, integer or float dtype")
-        return cls(strength, dtype, out)
+            target, bfloat16 = _checked_out(out, pixels, dtype, piecewise)
+            return cls(strength, target.dtype, target, bfloat16=bfloat16)
+        if dtype is None:
+            # A stack keeps its dtype.
+            if pixels.bfloat16 and pixels.frame_axis is not None:
+                return cls(strength, bfloat16=True)
+            return cls(strength)
+        working = working_dtype(dtype)
+        if working is FLOAT32 and is_bfloat16(dtype):
+            require_available("bfloat16", pixels)
+            return cls(strength, working, bfloat16=True)
+        _require_real(working, "dtype is")
+        require_available(working, pixels)
+        return cls(strength, working)
 
     def with_final_dtype(
         self, pixels: Pixels, reference_dtype: np.dtype, reference_range: Range | None
@@ -63,50 +80,109 @@ class Output(NamedTuple):
             )
             if pixels.nodata and _lost_nodata(pixels, dtype):
                 dtype = np.result_type(dtype, pixels.dtype)
+            if pixels.tensor_dtypes:
+                dtype = _on_device(dtype, pixels, reference_dtype, reference_range)
         if reference_range and self.strength:
             _require_room(dtype, reference_range, "the reference's")
-        return type(self)(self.strength, dtype, self.out, self.deband)
+        return type(self)(self.strength, dtype, self.out, self.deband, self.bfloat16)
+
+
+def _on_device(
+    default: np.dtype, pixels: Pixels, reference_dtype: np.dtype, reference_range: Range | None
+) -> np.dtype:
+    """Return the dtype nearest to the default that a tensor's device has."""
+    dtype = nearest_among(default, pixels.tensor_dtypes)
+    is_narrowed_float = dtype.kind == "f" and dtype.itemsize < default.itemsize
+    if is_narrowed_float and reference_dtype.kind in "iu" and reference_range:
+        low, high = reference_range
+        greatest_exact = 2 ** (np.finfo(dtype).nmant + 1)
+        if max(-int(low), int(high)) > greatest_exact:
+            raise ValueError(
+                f"the image's device has no {default}, and {dtype} would merge the reference's "
+                f"levels, {low} to {high}; pass the dtype that you want"
+            )
+    return dtype
 
 
 def checked_strength(strength: Any) -> float:
     # The first test is the usual case, and far quicker than the second.
     if type(strength) is not float and not isinstance(strength, Real):
-        raise TypeError(f"strength is {strength!r}; pass a number from 0 to 1")
+        strength = unwrapped_number(strength, "strength")
+        if not isinstance(strength, Real):
+            raise TypeError(f"strength is {strength!r}; pass a number from 0 to 1")
     if not 0 <= float(strength) <= 1:
         raise ValueError(f"strength is {strength}; pass a number from 0 to 1")
     return float(strength)
 
 
-def _unlabel_out(out: Any, labels: Labels | None) -> Any:
+def _require_real(dtype: np.dtype, subject: str) -> None:
+    if dtype.kind not in "buif" or dtype.isbuiltin == USER_DEFINED:
+        raise TypeError(f"{subject} {dtype}; use a boolean, integer or float dtype")
+
+
+def require_available(dtype: np.dtype | str, pixels: Pixels) -> None:
+    """Refuse a dtype, or "bfloat16", that a new array of the image's kind cannot have."""
+    if not pixels.tensor_dtypes:
+        if isinstance(dtype, str) and numpy_bfloat16() is None:
+            raise TypeError("dtype is bfloat16, which numpy lacks; import ml_dtypes first")
+        return
+    name = dtype if isinstance(dtype, str) else dtype.name
+    if name not in pixels.tensor_dtypes:
+        raise TypeError(
+            f"dtype is {name}, which this kind of array lacks on its device (as JAX does 64 bits "
+            f"without jax_enable_x64); pass one of {', '.join(pixels.tensor_dtypes)}"
+        )
+
+
+def unlabelled_out(out: Any, labels: Labels | None) -> Any:
     """Return the array within an xarray `out`, with its axes in the order of the image's."""
-    require_its_library(out)
-    require_in_memory(out)
+    out = with_declared_sign(out)
     if labels and aligns_by_name(labels, out):
         return aligned_out(out, labels)
     return unlabelled(out)
 
 
-def _as_dtype(dtype: Any) -> np.dtype:
-    try:
-        return np.dtype(dtype)
-    except TypeError:
-        raise TypeError(f"dtype is {dtype!r}; pass a numpy dtype such as 'float32'") from None
+def _checked_out(out: Any, pixels: Pixels, dtype: Any, piecewise: bool) -> tuple[Any, bool]:
+    """Return the array that the engine writes to, and whether `out` is of bfloat16."""
+    library = None
+    if type(out) is not np.ndarray:
+        require_its_library(out)
+        require_in_memory(out)
+        out = unlabelled_out(out, pixels.labels)
+        library = library_of(out)
+    if library is None:
+        _require_writeable(out, piecewise)
+        target = None if is_bfloat16(out.dtype) else out
+    else:
+        target = library.writable_view(out)
+    bfloat16 = target is None and is_bfloat16(out.dtype)
+
+    shape = tuple(pixels.array.shape)
+    if tuple(out.shape) != shape:
+        raise ValueError(f"out has shape {tuple(out.shape)}; pass an array of shape {shape}")
+    if target is None:  # `result_for_caller` copies this one to `out`.
+        target = np.empty(shape, working_dtype(out.dtype, "the dtype of out"))
+        if is_masked(out):
+            target = np.ma.MaskedArray(target)
+    if dtype is not None:
+        working = working_dtype(dtype)
+        asks_for_bfloat16 = working is FLOAT32 and is_bfloat16(dtype)
+        if working != target.dtype or asks_for_bfloat16 != bfloat16:
+            asked = "bfloat16" if asks_for_bfloat16 else working
+            raise ValueError(f"dtype is {asked} but out has dtype {out.dtype}; pass only one")
+    _require_real(target.dtype, "out has dtype")
+    return target, bfloat16
 
 
-def _check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype | None, piecewise: bool) -> None:
-    """Refuse an `out` that cannot be written to, or has another shape or dtype than is asked."""
+def _require_writeable(out: Any, piecewise: bool) -> None:
     is_on_disk = piecewise and is_stored(out) and hasattr(out, "__setitem__")
     if not (isinstance(out, np.ndarray) or is_on_disk):
         raise TypeError(
             f"out is a {type(out).__module__}.{type(out).__name__}; pass a numpy array, or "
             "leave it out and store the result"
         )
-    if tuple(out.shape) != tuple(shape):
-        raise ValueError(f"out has shape {out.shape}; pass an array of shape {tuple(shape)}")
     if getattr(out, "read_only", False) or not (is_on_disk or out.flags.writeable):
         raise ValueError("out is read-only; pass a writeable array")
-    if dtype is not None and dtype != out.dtype:
-        raise ValueError(f"dtype is {dtype} but out has dtype {out.dtype}; pass only one")
 
 
 def _require_room(dtype: np.dtype, value_range: Range, whose: str) -> None:
@@ -197,11 +273,6 @@ def safe_to_read(pixels: Pixels, target: Any) -> Pixels:
     if overlap(pixels.array, target) is Overlap.ANYWHERE:
         pixels = pixels._replace(array=private_copy(pixels.array))
     return pixels
-
-
-def result_for_caller(image: Any, result: Any, out: Any) -> Any:
-    """Return what the caller gets: their `out`, or the result with the image's labels."""
-    return labelled_like(image, result) if out is None else out
 
 
 def with_image_mask(array: Any, target: Array, out: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._pixels.arrays import without_tensors
 from .._types import Array
 from ._registration.groups import connected_groups
 from ._registration.layer import Placement
@@ -93,6 +94,7 @@ def _order_by_content(views: Sequence[View]) -> list[int]:
 
 def checked_offsets(offsets: Any, n_images: int, most_axes: int = 2) -> Array:
     """Return the caller's offsets as floats of shape (images, axes), with two axes or more."""
+    offsets = without_tensors(offsets, "offsets")
     try:
         array = np.asarray(offsets, float)
     except (TypeError, ValueError):

@@ -10,8 +10,15 @@ import numpy as np
 
 from .._kernels.blocks import for_each
 from .._pixels.dtypes import FLOAT32, cast
+from .._pixels.results import tensor_like
 from .._types import Array
-from ._views import checked_views, restore_channel_axis, white_level, with_channel_axis
+from ._views import (
+    checked_views,
+    listed_images,
+    restore_channel_axis,
+    white_level,
+    with_channel_axis,
+)
 
 # In pixels. A larger image is fused in tiles, which is quicker but not exactly Mertens.
 _MOST_AREA_AT_ONCE = 6_000_000
@@ -38,7 +45,7 @@ _LEAST_KNEE = 0.6
 _threads_lock = threading.Lock()
 
 
-def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) -> Array:
+def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) -> Any:
     """Fuse aligned exposures at multiple scales, keeping highlights and shadows.
 
     This is OpenCV's implementation of Mertens, Kautz and Van Reeth's exposure fusion,
@@ -55,8 +62,8 @@ def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) ->
 
     Returns
     -------
-    ndarray
-        The fused image, in the finest dtype among the images.
+    array
+        The fused image, in the finest dtype among the images. It is a tensor if the first is.
 
     Examples
     --------
@@ -66,6 +73,7 @@ def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) ->
     >>> bool(dark.mean() < fused.mean() < bright.mean())
     True
     """
+    images = listed_images(images)
     views = checked_views(images, channel_axis)
     for i, view in enumerate(views):
         if view.shape != views[0].shape:
@@ -74,7 +82,7 @@ def fuse_exposures(images: Iterable[Any], *, channel_axis: int | None = None) ->
                 "pass aligned images of one size, or use stitch_hdr"
             )
     fused = fuse_views(views, white_level(views))
-    return restore_channel_axis(fused, channel_axis)
+    return tensor_like(images, restore_channel_axis(fused, channel_axis))
 
 
 def fuse_views(views: Sequence[Array], white: float) -> Array:

@@ -8,7 +8,16 @@ import numpy as np
 from .._pixels.depth import full_scale, to_depth
 from .._pixels.dtypes import FLOAT32, native
 from .._pixels.image import Pixels
+from .._pixels.tensors.kinds import is_tensor
 from .._types import Array
+
+
+def listed_images(images: Iterable[Any]) -> list[Any]:
+    """Return the images in a list. They may be the entries along a tensor's first axis."""
+    tensor: Any = images
+    if is_tensor(tensor):  # The array API has no iteration.
+        return [tensor[index, ...] for index in range(tensor.shape[0])]
+    return list(images)
 
 
 def checked_views(images: Iterable[Any], channel_axis: int | None) -> list[Array]:
@@ -71,7 +80,7 @@ def restore_channel_axis(pixels: Array, channel_axis: int | None) -> Array:
     """Put the channels of (rows, columns, channels) back where the caller has them."""
     if channel_axis is None:
         return pixels[..., 0]
-    return np.moveaxis(pixels, -1, channel_axis)
+    return np.ascontiguousarray(np.moveaxis(pixels, -1, channel_axis))
 
 
 def with_channel_axis(pixels: Array) -> Array:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._pixels.tensors.kinds import untensored
 from ..._types import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Panorama:
     """The result of `stitch_hdr`. Pixels outside `valid` are zero.
+
+    Its arrays are tensors if the first view was one.
 
     Attributes
     ----------
@@ -42,7 +45,8 @@ class Panorama:
         -------
         rows, columns : slice
         """
-        width = self.valid.shape[1]
+        valid = untensored(self.valid, "valid")
+        width = valid.shape[1]
         columns = np.arange(width)
         # For each column, the tallest valid rectangle that ends on the current row and holds that
         # column: its height, its first column, and the column past its last.
@@ -52,7 +56,7 @@ class Panorama:
 
         largest_area = 0
         largest = (slice(0, 0), slice(0, 0))
-        for bottom, is_valid in enumerate(self.valid, 1):
+        for bottom, is_valid in enumerate(valid, 1):
             run_starts = np.maximum.accumulate(np.where(is_valid, 0, columns + 1))
             run_stops = np.minimum.accumulate(np.where(is_valid, width, columns)[::-1])[::-1]
             heights = np.where(is_valid, heights + 1, 0)

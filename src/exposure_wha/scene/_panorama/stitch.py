@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ..._pixels.depth import to_depth
+from ..._pixels.results import tensor_like
 from ..._types import Array
 from .._arrange import (
     Arrangement,
@@ -23,7 +24,13 @@ from .._registration.layer import Layer, canvas_shape, move_to_origin
 from .._registration.view_matches import View
 from .._tiles.quantile_bands import Tile
 from .._tiles.survey import survey_overlaps
-from .._views import checked_views, restore_channel_axis, white_level, with_channel_axis
+from .._views import (
+    checked_views,
+    listed_images,
+    restore_channel_axis,
+    white_level,
+    with_channel_axis,
+)
 from .blend import blend
 from .exposures import Exposures, apply_table
 from .fill import fill_empty_areas
@@ -87,6 +94,7 @@ def stitch_hdr(
     >>> panorama.image.shape, len(panorama.exposures)
     ((500, 741, 3), 2)
     """
+    images = listed_images(images)
     views = checked_views(images, channel_axis)
     _check_options(motion, offsets, max_exposures)
     if offsets is not None:
@@ -122,17 +130,18 @@ def stitch_hdr(
     fused = fuse_views(panoramas, white)
     steps.finish()
 
-    def for_the_caller(pixels: Array) -> Array:
-        """Clear the filled areas, and restore the images' dtype and axes."""
+    def for_the_caller(pixels: Array) -> Any:
+        """Clear the filled areas, and restore the images' dtype, axes and kind of array."""
         pixels = cv2.copyTo(pixels, valid.view(np.uint8), np.zeros_like(pixels))
-        return restore_channel_axis(to_depth(with_channel_axis(pixels), dtype), channel_axis)
+        pixels = restore_channel_axis(to_depth(with_channel_axis(pixels), dtype), channel_axis)
+        return tensor_like(images, pixels)
 
     by_view = {joined[target]: pixels for target, pixels in zip(targets, panoramas, strict=True)}
     exposure_views = tuple(sorted(by_view))
     return Panorama(
         exposures=tuple(for_the_caller(by_view[i]) for i in exposure_views),
         image=for_the_caller(fused),
-        valid=valid,
+        valid=tensor_like(images, valid),
         exposure_views=exposure_views,
         left_out=left_out,
         ambiguous=arrangement.ambiguous,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._pixels.dtypes import native
 from ..._pixels.image import Pixels
+from ..._pixels.tensors.kinds import untensored
 from ..._types import Array
 from .._registration.layout import Shape
 from .quantile_bands import Tile
@@ -19,6 +20,8 @@ class TileReader:
     """Checks all tiles at once, and reads them one by one."""
 
     def __init__(self, tiles: Any, channel_axis: Any, masks: Any, nodata: Any) -> None:
+        tiles = untensored(tiles, "tiles")
+        masks = untensored(masks, "masks")
         self._tiles = tiles if isinstance(tiles, Sequence) else list(tiles)
         self._channel_axis = channel_axis
         self._nodata = nodata
