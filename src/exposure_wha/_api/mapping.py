@@ -18,7 +18,8 @@ from .._method.colour.lut3d import Correction, Lut3D
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
-from .._pixels.output import Output, checked_strength, result_for_caller
+from .._pixels.output import Output, checked_strength
+from .._pixels.results import result_for_caller
 from .._types import Array
 from .pickling import pickled_by_name, pop_record, reduce_to_record
 
@@ -125,7 +126,7 @@ class IntensityMapping:
         output = Output.checked(pixels, strength, dtype, out, pixels.lazy)
         transform = self._transform if extrapolate else self._transform.held()
         result = engine_for(pixels).apply(transform, pixels, output)
-        return result_for_caller(image, result, out)
+        return result_for_caller(image, result, out, pixels, output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping to a JSON file that `load_mapping` reads.

@@ -7,7 +7,8 @@ import numpy as np
 from .._engines.choice import engine_for
 from .._method.estimate import Estimator
 from .._pixels.image import Pixels
-from .._pixels.output import Output, result_for_caller
+from .._pixels.output import Output
+from .._pixels.results import result_for_caller
 from .checks import (
     checked_kind,
     checked_max_gain,
@@ -131,14 +132,14 @@ def match_exposure_wha(
     result = engine.match(source, reference_side, estimator, output)
     if returns_objects:
         result = result.astype(object)
-    return result_for_caller(image, result, out)
+    return result_for_caller(image, result, out, source, output, reference_side)
 
 
 def _keeps_object_dtype(image: Any, channel_axis: int | str | None, dtype: Any, out: Any) -> bool:
     """Tell whether the result is an array of objects, as scikit-image's is with a channel axis."""
     if channel_axis is None or dtype is not None or out is not None:
         return False
-    return bool(getattr(image, "dtype", None) == np.object_)
+    return isinstance(getattr(image, "dtype", None), np.dtypes.ObjectDType)
 
 
 @explains_multichannel

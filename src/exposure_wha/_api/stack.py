@@ -13,7 +13,8 @@ from .._method.requirements import require_mask
 from .._method.stacks.targets import Mean, Rolling, Target
 from .._method.stacks.trend import Trend
 from .._pixels.image import Pixels
-from .._pixels.output import Output, result_for_caller
+from .._pixels.output import Output
+from .._pixels.results import result_for_caller
 from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel
 
 # The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
@@ -142,7 +143,7 @@ def match_stack(
 
     engine = engine_for(frames, target)
     result = engine.match_frames(frames, target, estimator, output, progress)
-    return result_for_caller(stack, result, out)
+    return result_for_caller(stack, result, out, frames, output, reference_side)
 
 
 def _refuse_rounding_to_integers(stack_dtype: np.dtype, reference_dtype: np.dtype) -> None:
