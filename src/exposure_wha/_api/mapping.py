@@ -19,7 +19,8 @@ from .._method.curves.curve import Beyond
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
-from .._pixels.output import Output, checked_strength, result_for_caller
+from .._pixels.output import Output, checked_strength
+from .._pixels.results import result_for_caller
 from .._types import Array
 from .pickling import pickled_by_name, pop_record, reduce_to_record
 
@@ -136,7 +137,7 @@ class IntensityMapping:
         if beyond is not Beyond.TAILS:
             transform = transform.extended(beyond)
         result = engine_for(pixels).apply(transform, pixels, output)
-        return result_for_caller(image, result, out)
+        return result_for_caller(image, result, out, pixels, output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping to a JSON file that `load_mapping` reads.
