@@ -67,9 +67,15 @@ def _parse_channel(entry: object, key: str, usual_dtype: np.dtype, weight: int =
             raise ValueError("the 'counts' do not add up to a multiple of 'weight'")
         if not isinstance(entry.get("exact"), bool):
             raise ValueError("'exact' is not true or false")
+        _check_pixels_per_count(entry.get("pixels_per_count", 1))
     except ValueError as error:
         raise ValueError(f"in {key!r}, {error}") from None
     return entry | {"levels": levels, "counts": counts}
+
+
+def _check_pixels_per_count(value: object) -> None:
+    if not (isinstance(value, int | float) and _MOST_PIXELS**-2 <= value <= _MOST_PIXELS):
+        raise ValueError(f"'pixels_per_count' is {value!r:.40}, not a plausible number above 0")
 
 
 def _read_counts(entry: Record) -> Array:

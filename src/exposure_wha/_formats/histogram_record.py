@@ -56,12 +56,15 @@ def from_record(record: Record) -> CountedImage:
 
 
 def _to_entry(histogram: ChannelHistogram) -> Record:
-    return {
+    entry = {
         "level_dtype": dtype_name(histogram.levels.dtype),
         "exact": bool(histogram.exact),
         "levels": histogram.levels,
         "counts": _small_counts(histogram),
     }
+    if histogram.pixels_per_count != 1:
+        entry["pixels_per_count"] = histogram.pixels_per_count
+    return entry
 
 
 def _small_counts(histogram: ChannelHistogram) -> Array:
@@ -71,7 +74,8 @@ def _small_counts(histogram: ChannelHistogram) -> Array:
 
 
 def _from_entry(entry: Record) -> ChannelHistogram:
-    return _histogram(entry["levels"], entry["counts"], entry["exact"])
+    histogram = _histogram(entry["levels"], entry["counts"], entry["exact"])
+    return histogram._replace(pixels_per_count=entry.get("pixels_per_count", 1))
 
 
 def _joint_from_entry(entry: Record) -> JointHistogram:

@@ -90,7 +90,11 @@ class Rescaling(NamedTuple):
         # `rescale` takes the last axis for channels.
         levels = rescale(levels[:, np.newaxis], self.source, self.target, FLOAT64)[:, 0]
         rescaled = ChannelHistogram.from_counts(cast(levels, dtype), counts)
-        return rescaled._replace(exact=histogram.exact)
+        return rescaled._replace(
+            exact=histogram.exact,
+            pixels_per_count=histogram.pixels_per_count,
+            was_one_level=histogram.is_flat,
+        )
 
     def _is_midtone(self, values: Array) -> Array:
         """Tell for each value whether it lies strictly between black and white."""
