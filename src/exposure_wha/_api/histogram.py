@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from .._caller import warn_caller
 from .._engines.choice import engine_for
 from .._formats.histogram_file import read_histogram, write_histogram
 from .._formats.histogram_record import from_record, to_record
 from .._formats.legacy_pickles import State, pop_legacy_histogram
 from .._formats.records import HISTOGRAM
-from .._method.counted_image import CountedImage, kinds_for
+from .._method.counted_image import CountedImage, Kind, kinds_for
+from .._method.histogram.counts import FINE_TOTAL
+from .._method.histogram.image import ImageHistograms
 from .._method.requirements import require_rgb
+from .._method.stacks.typical import typical_frame
 from .._pixels.arrays import read_only
 from .._pixels.dtypes import native
 from .._pixels.image import Pixels
 from .._types import Array
+from .cohort import Cohort, is_series
 from .pickling import pickled_by_name, pop_record, reduce_to_record
 
 
@@ -24,9 +29,10 @@ from .pickling import pickled_by_name, pop_record, reduce_to_record
 class Histogram:
     """The distinct values of each channel of an image, and how often each occurs.
 
-    Make one with `from_image` or `load_histogram`. It stands in for any `reference`, so an
-    image is counted once however often it is used. ``a + b`` and ``sum`` pool the pixels of
-    histograms.
+    Make one with `from_image`, `from_stack` or `load_histogram`. It stands in for any
+    `reference`, so an image is counted once however often it is used. ``a + b`` and ``sum`` pool
+    the pixels of histograms, which suits the parts of one picture. For one standard from many
+    pictures, average them with `from_stack`.
 
     Examples
     --------
@@ -90,28 +96,57 @@ class Histogram:
         mask: Any = None,
         nodata: float | None = None,
     ) -> "Histogram":
-        """Average a stack's frames quantile by quantile, as ``match_stack(stack, "mean")`` does.
+        """Average images quantile by quantile, as ``match_stack(stack, "mean")`` does.
 
-        As the reference of a lazy stack, this spares every later computation the pass
-        over all frames.
+        This makes one standard for a cohort of scans. It keeps their contrast, which pooling
+        them with ``+`` would raise. As the reference of a lazy stack, it spares every later
+        computation the pass over all frames.
 
         Parameters
         ----------
-        stack : array_like
-            The frames. A dask or zarr array is read now.
-        axis, channel_axis, mask, nodata
-            As for `match_stack`.
+        stack : array_like or iterable
+            The frames of one array, or any iterable of images and histograms, of any sizes and
+            dtypes. Those are read once, one at a time. A dask or zarr array is read now.
+        axis : int, optional
+            The axis of the frames in one array.
+        channel_axis : int, optional
+            The axis of the channels, or None for a single channel. The images of an iterable
+            count as stacked along a new first axis, so it is -1 for channels last and 1 for
+            channels first.
+        mask : array_like of bool or iterable, optional
+            True for the pixels to count: one mask for all images, or one for each, of which any
+            may be None.
+        nodata : number, optional
+            Samples of this value are not counted.
 
         Returns
         -------
         Histogram
-            Its levels have fractions. If frames differ in their number of valid pixels,
-            its counts give only proportions.
+            Its levels have fractions, and it has the images' mean number of valid pixels. Each
+            image counts equally, whatever its size. A channel of one value stays out of the
+            average, unless it is so in all images: then it keeps their median value.
+
+        Examples
+        --------
+        >>> standard = Histogram.from_stack([[10, 20], [30, 30, 60, 60]])
+        >>> standard.levels[0], standard.counts[0]
+        (array([20., 40.]), array([1.5, 1.5]))
         """
-        pixels = Pixels.checked(stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,))
-        engine = engine_for(pixels)
-        by_kind = {kind: engine.average(pixels, kind) for kind in kinds_for(pixels.n_channels)}
-        return cls(CountedImage(pixels.dtype, by_kind))
+        if not is_series(stack, axis):
+            pixels = Pixels.checked(
+                stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,)
+            )
+            by_kind = engine_for(pixels).average(pixels, kinds_for(pixels.n_channels))
+            return cls(CountedImage(pixels.dtype, by_kind))
+
+        cohort = Cohort(stack, channel_axis, mask, nodata)
+
+        def count_image(image: Any) -> dict[Kind, ImageHistograms]:
+            return cohort.count(counts_of(image) if isinstance(image, Histogram) else image)
+
+        # Unlike a loop, `map` lets go of an image before it asks for the next.
+        by_kind = typical_frame(map(count_image, stack))
+        return cls(CountedImage(cohort.finish(), by_kind))
 
     @property
     def dtype(self) -> np.dtype:
@@ -130,8 +165,14 @@ class Histogram:
 
     @property
     def counts(self) -> tuple[Array, ...]:
-        """For each channel, the number of pixels at each of its `levels`."""
-        return tuple(channel.counts for channel in self._counts.channels)
+        """For each channel, the number of pixels at each of its `levels`.
+
+        They are floats in an average of images with different numbers of valid pixels.
+        """
+        if not self._counts.has_parts_of_pixels:
+            return tuple(channel.counts for channel in self._counts.channels)
+        channels = self._counts.without_weight().channels
+        return tuple(channel.counts * channel.pixels_per_count for channel in channels)
 
     @property
     def exact(self) -> bool:
@@ -156,15 +197,15 @@ class Histogram:
                 f"histograms of {self.n_channels} and {other.n_channels} channels cannot be "
                 "pooled; count both with the same channel_axis"
             )
-        weight = lcm(self._counts.weight, other._counts.weight)
-        require_countable([self._counts, other._counts], weight)
-        first = self._counts.with_weight(weight)
-        second = other._counts.with_weight(weight)
+        _warn_of_legacy_average(self._counts, other._counts)
+        first, second = _with_common_weight(self._counts, other._counts)
         # The joint histograms of `cross_channel` are left out: each side has its own grid.
         pooled = {}
         for kind in kinds_for(self.n_channels):
             pooled[kind] = kind.pool([first.by_kind[kind], second.by_kind[kind]])
-        return Histogram(CountedImage(np.result_type(self.dtype, other.dtype), pooled, weight))
+        return Histogram(
+            CountedImage(np.result_type(self.dtype, other.dtype), pooled, first.weight)
+        )
 
     def __radd__(self, other: object) -> "Histogram":
         if isinstance(other, int) and other == 0:  # sum() starts from 0.
@@ -195,13 +236,37 @@ class Histogram:
 
     def __repr__(self) -> str:
         levels = [channel.levels.size for channel in self._counts.channels]
-        pixels = [channel.total for channel in self._counts.channels]
+        pixels = [round(channel.n_pixels) for channel in self._counts.without_weight().channels]
         return f"<Histogram of {self.dtype}: {levels} levels, {pixels} pixels>"
 
 
 def counts_of(histogram: Histogram) -> CountedImage:
     """Return what a histogram wraps, for the other public functions."""
     return histogram._counts  # noqa: SLF001
+
+
+def _with_common_weight(
+    first: CountedImage, second: CountedImage
+) -> tuple[CountedImage, CountedImage]:
+    if first.has_parts_of_pixels or second.has_parts_of_pixels:
+        return first.without_weight(), second.without_weight()
+    weight = lcm(first.weight, second.weight)
+    require_countable([first, second], weight)
+    return first.with_weight(weight), second.with_weight(weight)
+
+
+def _warn_of_legacy_average(*parts: CountedImage) -> None:
+    """Warn if one part is a released average of unequal frames, which drowns the other."""
+    is_legacy = set()
+    for counts in parts:
+        sizes = [channel.n_pixels for channel in counts.channels if channel.total]
+        if sizes:
+            is_legacy.add(any(size % FINE_TOTAL == 0 for size in sizes))
+    if len(is_legacy) > 1:
+        warn_caller(
+            "one histogram is an average from an earlier release, which did not record its number "
+            "of pixels, so it outweighs the other; make it again with Histogram.from_stack"
+        )
 
 
 def require_countable(parts: list[CountedImage], weight: int) -> None:

@@ -15,6 +15,7 @@ from .._method.requirements import require_reference_frame
 from .._method.stacks.average import average_frames
 from .._method.stacks.frames import fit_frame, without_blanks
 from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
+from .._method.stacks.typical import typical_frame
 from .._pixels.arrays import is_masked, is_stored
 from .._pixels.image import Pixels
 from .._pixels.output import Output, require_room_for_image, safe_to_read, with_image_mask
@@ -38,9 +39,14 @@ _MOST_FRAMES_PER_ROUND = 4
 _WORK_WITH_MISSING_SAMPLES = 3
 
 
-def average(stack: Pixels, kind: Kind) -> ImageHistograms:
-    """Return the histograms of a stack's average frame."""
-    return average_frames(_count_frames(stack, kind))
+def average(stack: Pixels, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
+    """Return the histograms of a stack's typical frame, for each kind of transform."""
+
+    def count_frame(frame: int) -> dict[Kind, ImageHistograms]:
+        pixels = stack.frame(frame)
+        return {kind: count(pixels, kind) for kind in kinds}
+
+    return typical_frame(_read_frames(count_frame, stack))
 
 
 def match_frames(
@@ -197,9 +203,14 @@ def _count_frames(stack: Pixels, kind: Kind) -> Iterator[ImageHistograms]:
     def count_frame(frame: int) -> ImageHistograms:
         return _count_frame(stack.frame(frame), kind)
 
+    return _read_frames(count_frame, stack)
+
+
+def _read_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:
+    """As `_map_frames`, but a stack on disk is read in turn."""
     if is_stored(stack.array):
-        return map(count_frame, range(stack.n_frames))
-    return _map_frames(count_frame, stack)
+        return map(work, range(stack.n_frames))
+    return _map_frames(work, stack)
 
 
 def _map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:

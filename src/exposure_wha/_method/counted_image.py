@@ -1,9 +1,10 @@
 """An image of which only the histograms are kept. The public `Histogram` wraps one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._pixels.dtypes import as_sample
 from .._pixels.image import Pixels
 from .colour.cross_channel import CrossChannel
 from .colour.luminance import Luminance
@@ -65,6 +66,32 @@ class CountedImage(NamedTuple):
             ]
             by_kind[kind] = histograms._replace(for_curves=multiplied)
         return CountedImage(self.dtype, by_kind, weight)
+
+    @property
+    def has_parts_of_pixels(self) -> bool:
+        """Whether it is an average of frames of different sizes, or was pooled with one."""
+        return any(histogram.pixels_per_count != 1 for histogram in self.every_histogram())
+
+    def without_weight(self) -> "CountedImage":
+        """Return the image with the same counts, each of which says what part of a pixel it is."""
+        by_kind = {}
+        for kind, histograms in self.by_kind.items():
+            for_curves = [
+                histogram._replace(pixels_per_count=histogram.pixels_per_count / self.weight)
+                for histogram in histograms.for_curves
+            ]
+            by_kind[kind] = histograms._replace(for_curves=for_curves)
+        return CountedImage(self.dtype, by_kind)
+
+    def without_nodata(self, nodata: tuple[Any, ...]) -> "CountedImage":
+        """Drop these values from each channel. What was counted by whole pixels is then lost."""
+        image = self
+        for value in nodata:
+            level = as_sample(value, self.dtype)
+            if level is not None and any(level in channel.levels for channel in image.channels):
+                channels = [channel.without(level) for channel in image.channels]
+                image = image._replace(by_kind={Transform: ImageHistograms(channels)})
+        return image
 
     def histograms_for(self, kind: Kind) -> ImageHistograms:
         """Return what was counted for this kind of transform, or say why that is missing."""

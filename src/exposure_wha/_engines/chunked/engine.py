@@ -20,6 +20,7 @@ from ..._method.requirements import require_mask, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
 from ..._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
+from ..._method.stacks.typical import TypicalSums
 from ..._method.transform import Transform
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
@@ -57,11 +58,15 @@ def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms
     return {kind: _join_channels(items) for kind, items in zip(kinds, counted, strict=True)}
 
 
-def average(stack: Pixels, kind: Kind) -> ImageHistograms:
-    """Compute the histograms of a stack's average frame now."""
-    counts = count_lazily(in_chunks(stack, kind), kind)
-    frames = map_items(partial(without_blanks, kind), counts)
-    return _join_channels(_average_lazily(frames, stack.frame_axis).compute())
+def average(stack: Pixels, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
+    """Compute the histograms of a stack's typical frame now, for all kinds in one computation."""
+    averages = []
+    for kind in kinds:
+        counts = count_lazily(in_chunks(stack, kind), kind)
+        sums = map_items(partial(TypicalSums.of_one_frame, kind), counts)
+        averages.append(map_items(TypicalSums.average, _add_lazily(sums, stack.frame_axis)))
+    computed = compute(*averages)
+    return {kind: _join_channels(items) for kind, items in zip(kinds, computed, strict=True)}
 
 
 def estimate(source: Side, reference: Side, estimator: Estimator) -> Transform:
@@ -136,7 +141,8 @@ def match_frames(
             reference = map_items(estimator.checked_reference, lazy_reference.histograms)
             output = output.with_final_dtype(source, target.dtype, lazy_reference.value_range)
         elif isinstance(target, Mean):
-            reference = _average_lazily(frames, frame_axis)
+            sums = map_items(FrameSums.of_one_frame, frames)
+            reference = map_items(FrameSums.average, _add_lazily(sums, frame_axis))
         else:
             reference = _reference_frame(frames, frame_axis, target)
         fits = map_items(partial(fit_frame, estimator), frames, reference)
@@ -179,11 +185,9 @@ def _fit_to_windows(
     return [target.fit(estimator, frame, reduced_frames) for frame in frames]
 
 
-def _average_lazily(frames: Any, frame_axis: Any) -> Any:
-    sums = map_items(FrameSums.of_one_frame, frames)
+def _add_lazily(sums: Any, frame_axis: Any) -> Any:
     # These sums grow large, so few may wait for each other.
-    total = merge_items(add_frames, sums, (frame_axis,), fan_in=2)
-    return map_items(FrameSums.average, total)
+    return merge_items(add_frames, sums, (frame_axis,), fan_in=2)
 
 
 def _reference_frame(frames: Any, frame_axis: int, frame: int) -> Any:

@@ -6,22 +6,19 @@ adds up the frames' quantile functions: the level at each fraction of the pixels
 
 from collections.abc import Iterable
 from functools import cache
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from ..._kernels import COMPILED, fused
 from ..._pixels.dtypes import overflow_scale
 from ..._types import Array
-from ..histogram.counts import ChannelHistogram
+from ..histogram.counts import FINE_TOTAL, ChannelHistogram
 from ..histogram.image import Extremes, ImageHistograms
 from ..histogram.quantiles import quantile_edges
 
-# The average of frames with different numbers of pixels is said to have this many. That resolves
-# one pixel of any frame, and leaves room in 64 bits for pooling.
-_NOMINAL_TOTAL = 1 << 44
-# Such frames have no steps in common, so their sum gains steps with each frame. Beyond this many,
-# the steps move onto a fixed grid, which bounds time and memory but is not exact.
+# Frames of different sizes have no steps in common, so their sum gains steps with each frame.
+# Beyond this many, the steps move onto a fixed grid, which bounds time and memory but is not exact.
 _MAX_EXACT_STEPS = 1 << 17
 
 
@@ -46,7 +43,9 @@ class QuantileSum(NamedTuple):
     fractions: Array
     sums: Array
     n_frames: int
-    # The number of pixels that the average is to have.
+    # The pixels of all frames together.
+    n_pixels: float
+    # What the average's counts are to add up to: the frames' own total, if they agree on it.
     total: int
     on_grid: bool = False
 
@@ -57,6 +56,7 @@ class QuantileSum(NamedTuple):
             fractions=histogram.cumulative_counts / max(histogram.total, 1),
             sums=histogram.levels.astype(np.float64),
             n_frames=1 if histogram.total else 0,
+            n_pixels=histogram.n_pixels,
             total=histogram.total,
         )
 
@@ -67,17 +67,18 @@ class QuantileSum(NamedTuple):
         if not other.n_frames:
             return self
         n_frames = self.n_frames + other.n_frames
-        total = self.total if self.total == other.total else _NOMINAL_TOTAL
+        n_pixels = self.n_pixels + other.n_pixels
+        total = self.total if self.total == other.total else FINE_TOTAL
 
         if not (self.on_grid or other.on_grid):
             fractions, sums = self._exact_sum(other)
-            if total != _NOMINAL_TOTAL or fractions.size <= _MAX_EXACT_STEPS:
-                return QuantileSum(fractions, sums, n_frames, total)
+            if total != FINE_TOTAL or fractions.size <= _MAX_EXACT_STEPS:
+                return QuantileSum(fractions, sums, n_frames, n_pixels, total)
         sums = self.sums_on_grid() + other.sums_on_grid()
-        return QuantileSum(_grid().upper_edges, sums, n_frames, total, on_grid=True)
+        return QuantileSum(_grid().upper_edges, sums, n_frames, n_pixels, total, on_grid=True)
 
     def average(self) -> ChannelHistogram:
-        """Return the histogram of the average frame."""
+        """Return the histogram of the average frame, with the frames' mean number of pixels."""
         cumulative_counts = np.rint(self.fractions * self.total).astype(np.int64)
         has_pixels = np.diff(cumulative_counts, prepend=0) > 0
         levels = self.sums[has_pixels] / max(self.n_frames, 1)
@@ -86,7 +87,9 @@ class QuantileSum(NamedTuple):
         is_last_of_its_level = np.ones(levels.size, bool)
         is_last_of_its_level[:-1] = levels[:-1] != levels[1:]
         return ChannelHistogram(
-            levels[is_last_of_its_level], cumulative_counts[is_last_of_its_level]
+            levels[is_last_of_its_level],
+            cumulative_counts[is_last_of_its_level],
+            pixels_per_count=self.n_pixels / (self.n_frames * self.total) if self.n_frames else 1,
         )
 
     def sums_at(self, fractions: Array) -> Array:
@@ -142,25 +145,48 @@ class FrameSums(NamedTuple):
         return ImageHistograms(for_curves, Extremes(lowest.average(), highest.average()))
 
 
-def add_frames(frames: Iterable[FrameSums]) -> FrameSums:
-    """Return the sum of all. Time grows in proportion to the frames, and memory hardly at all.
+class _Summable(Protocol):
+    @property
+    def n_steps(self) -> int: ...
+
+    def plus(self, other: Self) -> Self: ...
+
+
+Sums = TypeVar("Sums", bound=_Summable)
+
+
+class RunningSum(Generic[Sums]):
+    """Adds frames as they come. Time grows in proportion to them, and memory hardly at all.
 
     As in a merge sort, sums of like size are added first: each pending sum is kept more than twice
     as large as the next.
     """
-    pending: list[FrameSums] = []
 
-    def add_last_two() -> None:
-        last = pending.pop()
-        pending[-1] = pending[-1].plus(last)
+    def __init__(self) -> None:
+        self._pending: list[Sums] = []
 
-    for frame in frames:
+    def add(self, frame: Sums) -> None:
+        pending = self._pending
         pending.append(frame)
         while len(pending) > 1 and pending[-2].n_steps <= 2 * pending[-1].n_steps:
-            add_last_two()
-    while len(pending) > 1:
-        add_last_two()
-    return pending[0]
+            self._add_last_two()
+
+    def total(self) -> Sums:
+        while len(self._pending) > 1:
+            self._add_last_two()
+        return self._pending[0]
+
+    def _add_last_two(self) -> None:
+        last = self._pending.pop()
+        self._pending[-1] = self._pending[-1].plus(last)
+
+
+def add_frames(frames: Iterable[Sums]) -> Sums:
+    """Return the sum of all."""
+    running_sum: RunningSum[Sums] = RunningSum()
+    for frame in frames:
+        running_sum.add(frame)
+    return running_sum.total()
 
 
 def average_frames(frames: Iterable[ImageHistograms]) -> ImageHistograms:
