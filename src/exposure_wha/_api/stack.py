@@ -10,11 +10,13 @@ from .._engines.choice import engine_for
 from .._method.counted_image import Side
 from .._method.estimate import Estimator
 from .._method.requirements import require_mask
+from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Rolling, Target
 from .._method.stacks.trend import Trend
 from .._pixels.image import Pixels
 from .._pixels.output import Output, result_for_caller
-from .checks import checked_kind, checked_max_gain, checked_reference, explains_multichannel
+from .checks import checked_kind, checked_max_gain, explains_multichannel
+from .stack_references import checked_references
 
 # The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
 # flattens more of a slow change.
@@ -63,7 +65,8 @@ def match_stack(
         dimensions, a histogram, the average of all frames, or the average of the
         `window` around each frame. Averages are taken quantile by quantile.
         ``"trend"`` maps from the smooth course of the quantiles at each frame's time to
-        that at the start.
+        that at the start. An array with the stack's dimensions, or a list of images and
+        histograms, holds one reference for each frame, or one for all.
     axis : int, optional
         The axis of the frames.
     channel_axis : int, optional
@@ -75,7 +78,7 @@ def match_stack(
         True for the pixels to estimate from: one mask for each frame or one for all,
         with or without the channel axis. If the shape fits both, it is one for each.
     reference_mask : array_like of bool, optional
-        The same for a reference image.
+        The same for a reference image, or for several.
     strength : float, optional
         0 gives the stack and 1 the full match; linear between.
     luminance_only : bool, optional
@@ -106,8 +109,8 @@ def match_stack(
     Warns
     -----
     UserWarning
-        If some frames have a gain far above the others', as planes of noise alone do, or
-        if a trend's result exceeds its dtype.
+        If some frames have a gain far above the others', as planes of noise alone do, if
+        a reference has only one value, or if a trend's result exceeds its dtype.
 
     Notes
     -----
@@ -122,6 +125,11 @@ def match_stack(
     [[20, 80], [20, 80], [0, 0], [20, 80]]
     >>> match_stack(fading, "mean").tolist()
     [[12, 48], [12, 48], [0, 0], [12, 48]]
+
+    Each image of a batch can have its own reference:
+
+    >>> match_stack(fading[:2], np.uint8([[1, 2], [100, 200]])).tolist()
+    [[1, 2], [100, 200]]
     """
     frames = Pixels.checked(stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,))
     kind = checked_kind(frames, "stack", luminance_only)
@@ -130,11 +138,15 @@ def match_stack(
     if progress is not None and not callable(progress):
         raise TypeError(f"progress is {progress!r}; pass a function of (done, total)")
 
-    # Without a reference image or histogram, the stack's own frames are the reference.
+    # Without one image or histogram for all, the stack's own frames stand for the reference.
     reference_side = target if isinstance(target, Side) else frames
     estimator = Estimator.between(frames, reference_side, kind, checked_max_gain(max_gain))
     if output.dtype is None:
-        _refuse_rounding_to_integers(frames.dtype, estimator.reference_dtype)
+        reference_dtypes = (
+            target.dtypes if isinstance(target, Paired) else [estimator.reference_dtype]
+        )
+        for reference_dtype in reference_dtypes:
+            _refuse_rounding_to_integers(frames.dtype, reference_dtype)
         output = output._replace(dtype=frames.dtype)
     if isinstance(frames.mask, np.ndarray):
         leaves_a_pixel = bool(np.ma.filled(frames.mask, False).any())
@@ -165,29 +177,13 @@ def _checked_target(
             f"window is {window!r}, which needs reference='rolling' or 'trend'; pass both"
         )
     if not is_name and not is_index:
-        return _checked_image_or_histogram(stack, reference, reference_mask, nodata)
+        return checked_references(stack, reference, reference_mask, nodata)
 
     if reference_mask is not None:
         raise ValueError("reference_mask is for a reference image; for frames, pass mask")
     if is_name:
         return _checked_named_target(reference, window, stack.n_frames)
     return _checked_frame_index(reference, stack.n_frames)
-
-
-def _checked_image_or_histogram(
-    stack: Pixels, reference: Any, reference_mask: Any, nodata: Any
-) -> Side:
-    """Return the reference, once it is known to suit a frame of the stack."""
-    # Zeros stand in for the frame, so that checking the reference reads none.
-    zeros = stack._replace(array=np.broadcast_to(0, stack.array.shape), mask=None)
-    return checked_reference(
-        zeros.frame(0),
-        reference,
-        channel_axis=None,
-        reference_mask=reference_mask,
-        nodata=nodata,
-        name="a frame of stack",
-    )
 
 
 def _checked_named_target(name: str, window: Any, n_frames: int) -> Target:

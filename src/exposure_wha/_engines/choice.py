@@ -2,9 +2,12 @@
 
 from types import ModuleType
 
+from .._method.stacks.paired import Paired
 from .._pixels.arrays import import_dask
 from .._pixels.image import Pixels
 from . import memory
+
+_MAY_BE_LAZY = (Pixels, Paired)
 
 
 def engine_for(*inputs: object) -> ModuleType:
@@ -13,7 +16,7 @@ def engine_for(*inputs: object) -> ModuleType:
     Both have `count_for_kinds`, `average`, `estimate`, `apply`, `match` and `match_frames`.
     """
     for side in inputs:
-        if isinstance(side, Pixels) and side.lazy:
+        if isinstance(side, _MAY_BE_LAZY) and side.lazy:
             import_dask()
             from .chunked import engine
 

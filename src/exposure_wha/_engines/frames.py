@@ -11,18 +11,26 @@ from .._method.diagnostics import Fit, FitSummary
 from .._method.estimate import Estimator
 from .._method.histogram.count_pixels import counting_work
 from .._method.histogram.image import ImageHistograms
-from .._method.requirements import require_reference_frame
+from .._method.requirements import (
+    lacks_only_some_channels,
+    require_pixels_for_frame,
+    require_reference_frame,
+)
 from .._method.stacks.average import average_frames
 from .._method.stacks.frames import fit_frame, without_blanks
+from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from .._method.stacks.typical import typical_frame
 from .._pixels.arrays import is_masked, is_stored
+from .._pixels.dtypes import can_hold, type_range
 from .._pixels.image import Pixels
 from .._pixels.output import Output, require_room_for_image, safe_to_read, with_image_mask
 from .._types import Progress
+from . import pairs
 from .counting import count
-from .mapping import map_image
+from .mapping import Writer, map_image
 from .shortcuts.frames import frame_shortcut
+from .shortcuts.pairs import pair_shortcut
 from .warn_once import WarnOnce
 from .writing import writing_to
 
@@ -58,6 +66,9 @@ def match_frames(
     report_frame = _frame_reporter(progress, n_passes * stack.n_frames)
     if output.out is not None:
         stack = safe_to_read(stack, output.out)
+        if isinstance(target, Paired):
+            target = pairs.safe_from(target, output.out)
+            pairs.check_references(stack, target, estimator, output)
 
     reference = _common_reference(stack, target, estimator, report_frame)
     reference_range = estimator.reference_range(reference)
@@ -69,12 +80,15 @@ def match_frames(
 
     destination = _Destination(stack, output)
     estimator = estimator.for_mapping_only(stack)
+    # A caller who is told of a frame may look at `out`, or stop. No later frame may be there.
+    is_watched = progress is not None and output.out is not None
+    in_turn = is_watched or not destination.is_in_memory
+    summaries: Iterator[FitSummary]
     if isinstance(target, Windowed):
         summaries = _match_to_windows(stack, target, estimator, destination)
+    elif isinstance(target, Paired):
+        summaries = _match_pairs(stack, target, estimator, destination, in_turn=in_turn)
     else:
-        # A caller who is told of a frame may look at `out`, or stop. No later frame may be there.
-        is_watched = progress is not None and output.out is not None
-        in_turn = is_watched or not destination.is_in_memory
         summaries = _match_to_reference(
             stack, target, reference, estimator, destination, in_turn=in_turn
         )
@@ -102,19 +116,27 @@ class _Destination:
 
     def write(self, frame: int, pixels: Pixels, fit: Fit) -> FitSummary:
         """Map a frame into its place, and return what the warnings need of its fit."""
+        self.map(frame, pixels, fit.transform)
+        return fit.summary(frame)
+
+    def map_unchecked(self, frame: int, pixels: Pixels, writer: Writer) -> None:
+        """As `map`, for a frame in memory that has no missing samples, and whose results fit."""
+        out = np.asarray(self.result)[self._stack.frame_index(frame)]
+        writer.write(pixels.values(), self.output.strength, pixels.channels_last(out))
+
+    def map(self, frame: int, pixels: Pixels, writer: Writer) -> None:
         output = self.output
         region = self._stack.frame_index(frame)
         if self.is_in_memory:
-            map_image(fit.transform, pixels, output._replace(out=np.asarray(self.result)[region]))
-            return fit.summary(frame)
+            map_image(writer, pixels, output._replace(out=np.asarray(self.result)[region]))
+            return
 
-        mapped = map_image(fit.transform, pixels, output._replace(out=None))
+        mapped = map_image(writer, pixels, output._replace(out=None))
         # Only its frames show that a stack on disk has masked samples.
         if is_masked(mapped) and output.out is None and not is_masked(self.result):
             self.result = np.ma.MaskedArray(self.result, False)
         with writing_to(self.result) as write_region:
             write_region(region, mapped)
-        return fit.summary(frame)
 
 
 def _frame_reporter(progress: Progress | None, total: int) -> Callable[[], None]:
@@ -133,7 +155,7 @@ def _frame_reporter(progress: Progress | None, total: int) -> Callable[[], None]
 def _common_reference(
     stack: Pixels, target: Target, estimator: Estimator, report_frame: Callable[[], None]
 ) -> ImageHistograms:
-    """Return the histograms that all frames are matched to. A windowed target has none."""
+    """Return the histograms that all frames are matched to, if they share a reference."""
     kind = estimator.kind
 
     def counted_frames() -> Iterator[ImageHistograms]:
@@ -148,7 +170,12 @@ def _common_reference(
         require_reference_frame(reference.for_curves, target)
         return reference
     if isinstance(target, Side):
-        return estimator.checked_reference(count(target, kind))
+        reference = count(target, kind)
+        if not lacks_only_some_channels(target, reference):
+            return estimator.checked_reference(reference)
+        for frame in _count_frames(stack, kind):
+            require_pixels_for_frame(frame, reference, "reference", mask_name=None)
+        return reference
     return ImageHistograms([])
 
 
@@ -173,6 +200,32 @@ def _match_to_reference(
         return map(match_frame, range(stack.n_frames))
     output = destination.output._replace(out=np.asarray(destination.result))
     return frame_shortcut(stack, reference, estimator, output) or _map_frames(match_frame, stack)
+
+
+def _match_pairs(
+    stack: Pixels, target: Paired, estimator: Estimator, destination: _Destination, *, in_turn: bool
+) -> Iterator[FitSummary]:
+    """Write each frame's match to its own reference, and yield the summaries in order."""
+    estimators = target.estimators(estimator)
+    always_fits = all(can_hold(destination.output.dtype, type_range(x)) for x in target.dtypes)
+    # For small frames, checking each again would take as long as a loop of single matches.
+    is_checked = always_fits and destination.is_in_memory and not stack.may_have_missing_samples
+
+    def match_frame(frame: int) -> FitSummary:
+        pixels = stack.frame(frame)
+        writer, summary = pairs.fit(
+            frame, pixels, target.reference_of(frame), estimators[frame], destination.output
+        )
+        if is_checked:
+            destination.map_unchecked(frame, pixels, writer)
+        else:
+            destination.map(frame, pixels, writer)
+        return summary
+
+    if in_turn or target.is_stored:
+        return map(match_frame, range(stack.n_frames))
+    output = destination.output._replace(out=np.asarray(destination.result))
+    return pair_shortcut(stack, target, estimator, output) or _map_frames(match_frame, stack)
 
 
 def _match_to_windows(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._method.counted_image import Kind, Side
-from .._method.diagnostics import Diagnostics, Fit
+from .._method.diagnostics import Diagnostics, Fit, flat_warning, flattened_between
 from .._method.estimate import Estimator
 from .._method.histogram.image import ImageHistograms
 from .._method.requirements import require_pixels
@@ -24,28 +24,35 @@ def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms
     return {kind: count(side, kind) for kind in kinds}
 
 
-def estimate(
-    source: Side, reference: Side, estimator: Estimator, allow_empty: bool = False
-) -> Transform:
-    """Count both sides, and return the transform between them.
+def estimate(source: Side, reference: Side, estimator: Estimator) -> Transform:
+    """Count both sides, and return the transform between them."""
+    fit = _fit(source, reference, estimator, allow_empty=False)
+    WarnOnce()({"flat": flat_warning(fit.flattened)})
+    return fit.transform
 
-    With `allow_empty`, a source without valid pixels is an error only if it has a mask.
-    """
+
+def _fit(source: Side, reference: Side, estimator: Estimator, *, allow_empty: bool) -> Fit:
+    """With `allow_empty`, a source without valid pixels is an error only if it has a mask."""
     source_counts, reference_counts = count_pair(source, reference, estimator.kind)
     # With a mask, `check_and_fit` raises an error that names it.
     if not (allow_empty or estimator.has_mask):
         require_pixels(source_counts, "image", mask_name=None)
+    flattened = flattened_between(source_counts, reference_counts)
     # Counts that were made just now belong to no one else, so the curves may take their memory.
     reuse = isinstance(source, Pixels)
-    return estimator.check_and_fit(source_counts, reference_counts, reuse)
+    return Fit(estimator.check_and_fit(source_counts, reference_counts, reuse), flattened=flattened)
 
 
 def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
     """Return the mapped image, and warn if its strength blends two scales."""
-    result = map_image(transform, pixels, output)
-    if output.strength != 1:
+    return _map_and_warn(Fit(transform), pixels, output)
+
+
+def _map_and_warn(fit: Fit, pixels: Pixels, output: Output) -> Any:
+    result = map_image(fit.transform, pixels, output)
+    if output.strength != 1 or any(fit.flattened):
         diagnostics = Diagnostics(output.strength, result.dtype)
-        WarnOnce()(diagnostics.warnings([Fit(transform).summary()], all_frames=True))
+        WarnOnce()(diagnostics.warnings([fit.summary()], all_frames=True))
     return result
 
 
@@ -54,5 +61,5 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     shortcut = find_shortcut(pixels, reference, estimator, output)
     if shortcut is not None:
         return map_image(shortcut, pixels, output)
-    transform = estimate(pixels, reference, estimator.for_mapping_only(pixels), allow_empty=True)
-    return apply(transform, pixels, output)
+    fit = _fit(pixels, reference, estimator.for_mapping_only(pixels), allow_empty=True)
+    return _map_and_warn(fit, pixels, output)

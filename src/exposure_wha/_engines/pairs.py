@@ -3,8 +3,6 @@
 from math import isfinite
 from typing import Any
 
-import numpy as np
-
 from .._method.counted_image import Side
 from .._method.diagnostics import FitSummary, Scale
 from .._method.estimate import Estimator

@@ -1,8 +1,8 @@
 """Words the warnings for results that are correct but may be unwanted.
 
-There are three topics: a strength that blends two scales, frames whose gain stretches mere noise,
-and frames that are clipped. An engine keeps a `FitSummary` of each `Fit`, of a single image or of
-a frame, and issues what `Diagnostics.warnings` makes of them.
+There are four topics: a strength that blends two scales, a reference of one value, frames whose
+gain stretches mere noise, and frames that are clipped. An engine keeps a `FitSummary` of each
+`Fit`, of a single image or of a frame, and issues what `Diagnostics.warnings` makes of them.
 """
 
 from collections import defaultdict
@@ -83,6 +83,7 @@ class FitSummary(NamedTuple):
     reference: Scale
     gains: Sequence[float]
     peak: float = -np.inf
+    flattened: Sequence[bool] = ()
 
 
 class Fit(NamedTuple):
@@ -93,6 +94,8 @@ class Fit(NamedTuple):
     gains: Sequence[float] = ()
     # The result for the frame's brightest parts. This is measured only for a trend.
     peak: float = -np.inf
+    # See `flattened_between`. It is empty for a mapping that was estimated earlier.
+    flattened: Sequence[bool] = ()
 
     def summary(self, frame: int = 0) -> FitSummary:
         transform = self.transform
@@ -105,7 +108,16 @@ class Fit(NamedTuple):
             reference=Scale(transform.reference_dtype, reference_greatest),
             gains=self.gains,
             peak=self.peak,
+            flattened=self.flattened,
         )
+
+
+def flattened_between(source: ImageHistograms, reference: ImageHistograms) -> list[bool]:
+    """Tell for each curve whether it takes several levels to a reference that has only one."""
+    pairs = zip(source.for_curves, reference.for_curves, strict=True)
+    return [
+        wanted.is_flat and channel.total > 0 and not channel.is_flat for channel, wanted in pairs
+    ]
 
 
 def gains_between(source: ImageHistograms, reference: ImageHistograms) -> list[float]:
@@ -157,6 +169,30 @@ def blend_warning(strength: float, image: Scale, reference: Scale) -> str | None
     )
 
 
+def flat_warning(flattened: Sequence[bool]) -> str | None:
+    """Return the warning for an image of which these channels are flattened, if any is."""
+    if not any(flattened):
+        return None
+    return _flat_message("reference", _name_channels(flattened))
+
+
+def _flat_message(subject: str, channels: str) -> str:
+    return (
+        f"{subject} has only one value to estimate from{channels}, so the result is flat"
+        f"{' there' if channels else ''}; check that it is not blank, and what a mask or nodata "
+        "leaves of it"
+    )
+
+
+def _name_channels(flattened: Sequence[bool]) -> str:
+    """Return a phrase such as " in channel 2", or nothing if all are flattened."""
+    if all(flattened):
+        return ""
+    numbers = [str(channel) for channel, is_flattened in enumerate(flattened) if is_flattened]
+    noun = "channels" if len(numbers) > 1 else "channel"
+    return f" in {noun} {', '.join(numbers)}"
+
+
 class Diagnostics(NamedTuple):
     """The settings of a call that its warnings depend on."""
 
@@ -165,6 +201,9 @@ class Diagnostics(NamedTuple):
     checks_gains: bool = False
     # Whether the reference comes from the stack itself, so that a gain of 1 means no change.
     same_scale: bool = False
+    has_reference_per_frame: bool = False
+    # Whether a frame's fits may lack some of its channels, which dask has in other chunks.
+    may_lack_channels: bool = False
 
     def warnings(self, fits: Sequence[FitSummary], *, all_frames: bool) -> dict[str, str | None]:
         """Return a warning or None for each topic.
@@ -174,6 +213,7 @@ class Diagnostics(NamedTuple):
         """
         return {
             "blend": self._blend_warning(fits),
+            "flat": self._flat_warning(fits, all_frames),
             "gain": self._gain_warning(fits, all_frames),
             "clipping": self._clipping_warning(fits, all_frames),
         }
@@ -183,6 +223,23 @@ class Diagnostics(NamedTuple):
             if not fit.is_blank:
                 return blend_warning(self.strength, fit.image, fit.reference)
         return None
+
+    def _flat_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
+        frames = {fit.frame for fit in fits if any(fit.flattened)}
+        if not frames or self.strength == 0:
+            return None
+        by_frame: dict[int, list[bool]] = defaultdict(list)
+        for fit in fits:
+            if fit.frame in frames:
+                by_frame[fit.frame].extend(fit.flattened)
+        flattened = [any(of_channel) for of_channel in zip(*by_frame.values(), strict=True)]
+
+        subject = "reference"
+        if self.has_reference_per_frame:
+            subject = f"the reference of {_name_frames(frames, all_frames)}"
+        if self.may_lack_channels:
+            return _flat_message(subject, " in one channel at least")
+        return _flat_message(subject, _name_channels(flattened))
 
     def _gain_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
         if not self.checks_gains or self.strength == 0:

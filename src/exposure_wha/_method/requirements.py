@@ -38,6 +38,21 @@ def require_pixels(histograms: ImageHistograms, name: str, mask_name: str | None
     )
 
 
+def require_pixels_for_frame(
+    frame: ImageHistograms, reference: ImageHistograms, name: str, mask_name: str | None
+) -> None:
+    """As `require_pixels` for a reference, but it may lack a channel that the frame lacks too."""
+    pairs = zip(frame.for_curves, reference.for_curves, strict=True)
+    if any(channel.total and not wanted.total for channel, wanted in pairs):
+        require_pixels(reference, name, mask_name)
+
+
+def lacks_only_some_channels(reference: Side, histograms: ImageHistograms) -> bool:
+    """Tell whether a reference may be the average of a stack that has a channel of nodata alone."""
+    has_pixels = [histogram.total > 0 for histogram in histograms.for_curves]
+    return not isinstance(reference, Pixels) and any(has_pixels) and not all(has_pixels)
+
+
 def require_reference_frame(channels: Sequence[ChannelHistogram], frame: int) -> None:
     """Refuse a stack's frame as the reference if all of its channels are empty."""
     if not any(channel.total for channel in channels):

@@ -3,51 +3,39 @@
 Histograms and fits that are not computed yet travel in the arrays of `object_arrays`.
 """
 
-from collections.abc import Callable
 from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.base import compute
 
 from ..._method.counted_image import CountedImage, Kind, Side
-from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning
+from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning, flattened_between
 from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
-from ..._method.requirements import require_mask, require_reference_frame
+from ..._method.requirements import require_mask, require_pixels_for_frame, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
+from ..._method.stacks.paired import Paired, fit_pair
 from ..._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from ..._method.stacks.typical import TypicalSums
 from ..._method.transform import Transform
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
-from ..._types import Array, Progress, Range
+from ..._types import Array, Progress
 from .. import memory
-from ..counting import count
 from ..warn_once import WarnOnce
 from .graph import read_anew
 from .object_arrays import (
-    from_known_items,
     map_frames,
     map_items,
     merge_items,
-    object_array,
     object_meta,
 )
 from .passes import count_lazily, in_chunks
+from .references import for_each_channel_chunk, pair_lazily, prepare_reference
 from .results import result_of_fits
-
-
-class _LazyReference(NamedTuple):
-    """A reference, made ready for one lazy image."""
-
-    # An object array of `ImageHistograms` that lines up with the image.
-    histograms: Any
-    # The least and the greatest level, or None until a lazy reference has been counted.
-    value_range: Range | None
 
 
 def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
@@ -85,7 +73,7 @@ def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
     diagnostics = Diagnostics(output.strength, output.dtype)
     warn(diagnostics.warnings([Fit(transform).summary()], all_frames=True))
 
-    fits = _for_each_channel_chunk(lambda channels: Fit(transform.of_channels(channels)), source)
+    fits = for_each_channel_chunk(lambda channels: Fit(transform.of_channels(channels)), source)
     # The blend has been judged on all channels, so no single chunk of them may warn of it.
     without_blend = diagnostics._replace(strength=1)
     return result_of_fits(pixels, source, fits, output, without_blend, warn)
@@ -94,7 +82,7 @@ def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
 def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output) -> Any:
     """Estimate and apply in one graph. Only a reference in memory is counted now."""
     source = in_chunks(pixels, estimator.kind)
-    lazy_reference = _prepare_reference(source, reference, estimator)
+    lazy_reference = prepare_reference(source, reference, estimator)
     counts = count_lazily(source, estimator.kind, held_bytes=source.array.nbytes)
     output = output.with_final_dtype(source, reference.dtype, lazy_reference.value_range)
 
@@ -105,7 +93,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     blend = blend_warning(
         output.strength, Scale(pixels.dtype, None), Scale(reference.dtype, greatest)
     )
-    warn = WarnOnce()
+    warn = WarnOnce.for_later()
     warn({"blend": blend})
 
     fits = map_items(partial(_fit_image, estimator), counts, lazy_reference.histograms)
@@ -118,7 +106,10 @@ def match_frames(
 ) -> Any:
     """Match each frame in one graph. `progress` is not called: dask has its own ways to show it."""
     kind = estimator.kind
-    source = in_chunks(stack, kind)
+    if isinstance(target, Paired):
+        source, own_references = pair_lazily(stack, target, kind)
+    else:
+        source = in_chunks(stack, kind)
     frame_axis = source.frame_axis
     assert frame_axis is not None
     counts = count_lazily(source, kind, held_bytes=_held_bytes(source, frame_axis, target))
@@ -136,19 +127,21 @@ def match_frames(
         fits = map_frames(fit_chunk, reduced_frames, frame_axis, target.frames_needed, "wha-fit-")
     else:
         frames = map_items(partial(without_blanks, kind), counts)
-        if isinstance(target, Side):
-            lazy_reference = _prepare_reference(source, target, estimator)
-            reference = map_items(estimator.checked_reference, lazy_reference.histograms)
-            output = output.with_final_dtype(source, target.dtype, lazy_reference.value_range)
-        elif isinstance(target, Mean):
-            sums = map_items(FrameSums.of_one_frame, frames)
-            reference = map_items(FrameSums.average, _add_lazily(sums, frame_axis))
+        if isinstance(target, Paired):
+            fit_own = partial(_fit_to_own_reference, target.estimators(estimator))
+            fits = map_items(fit_own, frames, own_references, _frame_numbers(source))
+        elif isinstance(target, Side):
+            reference, value_range = prepare_reference(source, target, estimator)
+            output = output.with_final_dtype(source, target.dtype, value_range)
+            if target.lazy:
+                reference = map_items(estimator.checked_reference, reference)
+            fits = map_items(partial(_check_and_fit_frame, estimator), frames, reference)
         else:
-            reference = _reference_frame(frames, frame_axis, target)
-        fits = map_items(partial(fit_frame, estimator), frames, reference)
+            reference = _reference_among(frames, frame_axis, target)
+            fits = map_items(partial(fit_frame, estimator), frames, reference)
 
     diagnostics = stack_diagnostics(target, estimator, output)
-    return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce())
+    return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce.for_later())
 
 
 def _held_bytes(stack: Pixels, frame_axis: int, target: Target) -> float:
@@ -173,7 +166,29 @@ def _check_mask(counts: ImageHistograms, marks_any_pixel: bool) -> ImageHistogra
 
 
 def _fit_image(estimator: Estimator, source: ImageHistograms, reference: ImageHistograms) -> Fit:
-    return Fit(estimator.check_and_fit(source, reference))
+    flattened = flattened_between(source, reference)
+    return Fit(estimator.check_and_fit(source, reference), flattened=flattened)
+
+
+def _check_and_fit_frame(
+    estimator: Estimator, frame: ImageHistograms, reference: ImageHistograms
+) -> Fit:
+    require_pixels_for_frame(frame, reference, "reference", mask_name=None)
+    return fit_frame(estimator, frame, reference)
+
+
+def _fit_to_own_reference(
+    estimators: list[Estimator], histograms: ImageHistograms, reference: ImageHistograms, frame: int
+) -> Fit:
+    return fit_pair(estimators[frame], frame, histograms, reference)
+
+
+def _frame_numbers(stack: Pixels) -> Any:
+    """Return a dask array of each frame's number, which lines up with the stack."""
+    frame_axis = stack.frame_axis
+    numbers = da.arange(stack.n_frames, chunks=(stack.array.chunks[frame_axis],))
+    index = [slice(None) if axis == frame_axis else None for axis in range(stack.array.ndim)]
+    return numbers[tuple(index)]
 
 
 def _fit_to_windows(
@@ -190,6 +205,14 @@ def _add_lazily(sums: Any, frame_axis: Any) -> Any:
     return merge_items(add_frames, sums, (frame_axis,), fan_in=2)
 
 
+def _reference_among(frames: Any, frame_axis: int, target: Mean | int) -> Any:
+    """Return the histograms of the frames' average, or of one of them."""
+    if isinstance(target, Mean):
+        sums = map_items(FrameSums.of_one_frame, frames)
+        return map_items(FrameSums.average, _add_lazily(sums, frame_axis))
+    return _reference_frame(frames, frame_axis, target)
+
+
 def _reference_frame(frames: Any, frame_axis: int, frame: int) -> Any:
     """Return one frame's histograms, whose computing raises if that frame is blank."""
     index = [slice(None)] * frames.ndim
@@ -204,42 +227,6 @@ def _reference_frame(frames: Any, frame_axis: int, frame: int) -> Any:
 def _check_reference_frame(frame: int, block: Array) -> Array:
     require_reference_frame(_join_channels(block).for_curves, frame)
     return block
-
-
-def _prepare_reference(source: Pixels, reference: Side, estimator: Estimator) -> _LazyReference:
-    """Count a lazy reference lazily and any other now, in the source's chunks of channels."""
-    kind = estimator.kind
-    if isinstance(reference, Pixels) and reference.lazy:
-        channel_chunks = None
-        if source.channel_axis is not None:
-            channel_chunks = source.array.chunks[source.channel_axis]
-        pixels = in_chunks(reference, kind, channel_chunks)
-        # It may share chunks with the source, as a crop or a frame of it does. Those would wait.
-        counts = count_lazily(pixels, kind, held_bytes=pixels.array.nbytes)
-        return _LazyReference(_along_channel_axis(counts, source), None)
-    histograms = estimator.checked_reference(count(reference, kind)).compact()
-    return _LazyReference(
-        _for_each_channel_chunk(histograms.of_channels, source),
-        estimator.reference_range(histograms),
-    )
-
-
-def _for_each_channel_chunk(make_item: Callable[[slice], Any], source: Pixels) -> Any:
-    """Return an object array of ``make_item(channels)`` for each of the source's channel chunks."""
-    if source.channel_axis is None:
-        items = [make_item(slice(None))]
-    else:
-        edges = [0, *accumulate(source.array.chunks[source.channel_axis])]
-        items = [make_item(slice(start, stop)) for start, stop in pairwise(edges)]
-    return _along_channel_axis(from_known_items(object_array(items, [-1]), chunks=1), source)
-
-
-def _along_channel_axis(items: Any, source: Pixels) -> Any:
-    """Give an object array with one item for each chunk of channels the source's axes."""
-    shape = [1] * source.array.ndim
-    if source.channel_axis is not None:
-        shape[source.channel_axis] = -1
-    return items.reshape(shape)
 
 
 def _join_channels(items: Array) -> ImageHistograms:

@@ -34,6 +34,8 @@ def result_of_fits(
     is an object array that lines up with `source`.
     """
     if output.out is None:
+        if source.channel_axis is not None and source.array.numblocks[source.channel_axis] > 1:
+            diagnostics = diagnostics._replace(may_lack_channels=True)
         to_transforms = partial(_warn_and_take_transforms, diagnostics, warn, source.n_frames)
         transforms = map_frames(
             to_transforms, fits, source.frame_axis, _only_itself, TRANSFORM_LAYER_PREFIX

@@ -16,6 +16,7 @@ from ..._pixels.output import Output
 from ..._types import Array, Range
 from ..counting import count_reference
 from ..mapping import Writer
+from .blanks import would_flatten
 
 # The general way has quicker means for nodata, and for channels that are apart or reversed. With
 # more samples than this, those save more than its Python costs.
@@ -45,6 +46,9 @@ def code_shortcut(
     reference_range = packed.value_range() if packed else None
     if packed is None or reference_range is None:
         return None
+    flat_channels = _flat_channels(packed)
+    if flat_channels and would_flatten(source, flat_channels):
+        return None
     return _CodeShortcut(reference.dtype, reference_range, packed, source.estimate_mask())
 
 
@@ -56,6 +60,16 @@ def suits_code_kernels(estimator: Estimator, output: Output) -> bool:
     return can_write and is_short_integer(reference_dtype) and not may_blend_two_scales
 
 
+def _flat_channels(packed: "fused.codes.PackedHistograms") -> list[int]:
+    channels = []
+    start = 0
+    for channel, end in enumerate(packed.ends.tolist()):
+        if end == start + 1:
+            channels.append(channel)
+        start = end
+    return channels
+
+
 def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
     """Return the histograms of a reference, or None unless its levels are of its own dtype."""
     if isinstance(reference, Pixels) and _suits_one_call(reference):
@@ -65,7 +79,9 @@ def _packed_reference(reference: Side) -> "fused.codes.PackedHistograms | None":
     histograms = count_reference(reference, Transform)
     # The average of a stack has fractions for levels.
     has_whole_levels = histograms.for_curves[0].levels.dtype == reference.dtype
-    return pack(histograms) if has_whole_levels else None
+    # Packing would hide that a channel was flat before it was rescaled.
+    was_spread = any(c.was_one_level and c.levels.size > 1 for c in histograms.for_curves)
+    return pack(histograms) if has_whole_levels and not was_spread else None
 
 
 def _suits_one_call(image: Pixels) -> bool:

@@ -20,6 +20,7 @@ from ..._pixels.output import Output
 from ..._types import Array, Range
 from ..counting import count_reference
 from ..mapping import Writer
+from .blanks import would_flatten
 
 # Up to so many pixels, ranking is quick even if they have few levels, and not worth a look at that.
 _ALWAYS_RANKED = 10_000
@@ -89,9 +90,9 @@ def float_shortcut(
         if not fused.seems_to_have_levels(*channels[0], fewest_levels):
             return None
     if n_pixels > fused.MAX_ORDERED:
-        return _radix_shortcut(channels, reference, estimator)
+        return _radix_shortcut(source, channels, reference, estimator)
     if source.dtype.isnative:
-        return _order_shortcut(channels, reference, estimator)
+        return _order_shortcut(source, channels, reference, estimator)
     return None
 
 
@@ -105,14 +106,16 @@ def _split_channels(source: Pixels) -> list[_Channel]:
     return channels
 
 
-def _order_shortcut(channels: list[_Channel], side: Side, estimator: Estimator) -> Writer | None:
+def _order_shortcut(
+    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator
+) -> Writer | None:
     jobs: list[Callable[[], Any]] = [partial(count_reference, side, Transform)]
     jobs += [partial(fused.Order.of, *channel) for channel in channels]
     n_samples = len(channels) * channels[0].pixels.size
     work = 2 * counting_work(estimator.image_dtype, n_samples)
     histograms, *orders = blocks.map_each(call, jobs, work)
 
-    reference = _for_kernels(histograms, estimator)
+    reference = _for_kernels(source, histograms, estimator)
     if reference is None:
         return None
     return _OrderShortcut(
@@ -120,14 +123,16 @@ def _order_shortcut(channels: list[_Channel], side: Side, estimator: Estimator) 
     )
 
 
-def _radix_shortcut(channels: list[_Channel], side: Side, estimator: Estimator) -> Writer | None:
+def _radix_shortcut(
+    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator
+) -> Writer | None:
     plans = []
     for channel in channels:
         plan = fused.RadixPlan.from_sample(*channel)
         if plan is None:
             return None
         plans.append(plan)
-    reference = _for_kernels(count_reference(side, Transform), estimator)
+    reference = _for_kernels(source, count_reference(side, Transform), estimator)
     if reference is None:
         return None
 
@@ -139,9 +144,19 @@ def _radix_shortcut(channels: list[_Channel], side: Side, estimator: Estimator) 
     return _RadixShortcut(estimator.reference_dtype, reference.value_range, partitions)
 
 
-def _for_kernels(histograms: ImageHistograms, estimator: Estimator) -> _Reference | None:
-    """Return the reference, or None if the kernels or the image's dtype cannot hold it."""
-    value_range = estimator.reference_range(estimator.checked_reference(histograms))
+def _for_kernels(
+    source: Pixels, histograms: ImageHistograms, estimator: Estimator
+) -> _Reference | None:
+    """Return the reference, or None if it is due an error or a warning, or does not suit."""
+    flat_channels = []
+    for channel, histogram in enumerate(histograms.for_curves):
+        if not histogram.levels.size:
+            return None
+        if histogram.is_flat:
+            flat_channels.append(channel)
+    if flat_channels and would_flatten(source, flat_channels):
+        return None
+    value_range = estimator.reference_range(histograms)
     if not can_hold(estimator.image_dtype, value_range):
         return None
     channels = []

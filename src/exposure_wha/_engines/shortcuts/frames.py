@@ -26,6 +26,10 @@ _BATCHES_PER_ROUND = 16
 # However small the frames, a batch has no more, since each has its quantiles measured.
 _MOST_FRAMES_PER_BATCH = 256
 
+#: The fractions of a channel's pixels at which its least and its greatest level lie.
+END_FRACTIONS = np.array([0, np.nextafter(1, 0)])
+_FRACTIONS = np.concatenate([END_FRACTIONS, SPREAD_FRACTIONS])
+
 
 class _Batch(NamedTuple):
     """Writes consecutive frames, which lie on the first axis, and measures their quantiles."""
@@ -45,7 +49,7 @@ class _Batch(NamedTuple):
             self.reference,
             strength,
             LEVELS_PER_BLOCK,
-            SPREAD_FRACTIONS,
+            _FRACTIONS,
             self.quantiles,
             out,
         )
@@ -75,31 +79,33 @@ def frame_shortcut(
     out = np.moveaxis(output.out, stack.frame_axis or 0, 0)
     reference_range = estimator.reference_range(reference)
 
-    def match_batch(span: slice) -> list[list[float]]:
+    is_flat = np.array([channel.is_flat for channel in reference.for_curves])
+    # No warning about scales can be due, so nothing more need be known of them.
+    scale = Scale(stack.dtype, greatest=None)
+
+    def match_batch(span: slice) -> list[FitSummary]:
         batch = frames._replace(array=frames.array[span])
-        quantiles = np.empty((batch.n_frames, batch.n_channels, SPREAD_FRACTIONS.size))
+        quantiles = np.empty((batch.n_frames, batch.n_channels, _FRACTIONS.size))
         mask = batch.estimate_mask()
         writer = _Batch(estimator.reference_dtype, reference_range, packed, mask, quantiles)
         map_image(writer, batch, output._replace(out=out[span]))
-        return gains_of_frames(quantiles, reference)
+        gains = gains_of_frames(quantiles[..., END_FRACTIONS.size :], reference)
+        least, greatest = quantiles[..., 0], quantiles[..., 1]
+        flattened = ((least < greatest) & is_flat).tolist()
+        return [
+            FitSummary(span.start + i, False, scale, scale, gains[i], flattened=flattened[i])
+            for i in range(batch.n_frames)
+        ]
 
-    def summaries() -> Iterator[FitSummary]:
-        # No warning about scales can be due, so nothing more need be known of them.
-        scale = Scale(stack.dtype, greatest=None)
-        for frame, gains in enumerate(_in_batches(match_batch, samples)):
-            yield FitSummary(frame, is_blank=False, image=scale, reference=scale, gains=gains)
-
-    return summaries()
+    return in_batches(match_batch, len(samples), samples[0].size)
 
 
-def _in_batches(
-    match_batch: Callable[[slice], list[list[float]]], samples: Array
-) -> Iterator[list[float]]:
-    """Match all frames along the first axis, on all cores, and yield the gains of each in order."""
-    frame_size = samples[0].size
+def in_batches(
+    match_batch: Callable[[slice], list[FitSummary]], n_frames: int, frame_size: int
+) -> Iterator[FitSummary]:
+    """Match all frames on all cores, and yield their summaries in order."""
     batch_size = min(max(_BATCH_SAMPLES // frame_size, 1), _MOST_FRAMES_PER_BATCH)
-    batches = [slice(start, start + batch_size) for start in range(0, len(samples), batch_size)]
-    batch_work = min(batch_size, len(samples)) * frame_size
-    gains_by_batch = blocks.map_in_rounds(match_batch, batches, batch_work, _BATCHES_PER_ROUND)
-    for gains_by_frame in gains_by_batch:
-        yield from gains_by_frame
+    batches = [slice(start, start + batch_size) for start in range(0, n_frames, batch_size)]
+    batch_work = min(batch_size, n_frames) * frame_size
+    for summaries in blocks.map_in_rounds(match_batch, batches, batch_work, _BATCHES_PER_ROUND):
+        yield from summaries

@@ -1,7 +1,7 @@
 """The fit of one frame of a stack to a reference."""
 
 from ..counted_image import Kind
-from ..diagnostics import Fit, gains_between
+from ..diagnostics import Fit, flattened_between, gains_between
 from ..estimate import Estimator
 from ..histogram.counts import ChannelHistogram
 from ..histogram.image import ImageHistograms
@@ -21,7 +21,11 @@ def without_blanks(kind: Kind, frame: ImageHistograms) -> ImageHistograms:
 
 
 def fit_frame(estimator: Estimator, frame: ImageHistograms, reference: ImageHistograms) -> Fit:
-    return Fit(estimator.fit(frame, reference), gains_between(frame, reference))
+    return Fit(
+        estimator.fit(frame, reference),
+        gains_between(frame, reference),
+        flattened=flattened_between(frame, reference),
+    )
 
 
 def _is_blank(histogram: ChannelHistogram) -> bool:
