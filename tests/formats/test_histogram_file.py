@@ -100,6 +100,8 @@ def channel_entry(levels, dtype="float64"):
         (["channels", 0, "levels"], [10, 40.5, 90], "fit uint8"),
         (["channels", 0], channel_entry([1, 2, 3, 255.5]), "fit uint8"),
         (["channels", 0, "level_dtype"], "int8", "'level_dtype'"),
+        (["channels", 0, "pixels_per_count"], 0, "'pixels_per_count'"),
+        (["channels", 0, "pixels_per_count"], "1", "'pixels_per_count'"),
         (["channels", 0, "exact"], MISSING, "'exact'"),
         (["channels", 0, "counts"], [2, 2], "3 'levels' but 2 'counts'"),
         (["channels", 0, "counts"], [4, 0, 0], "1 or more"),

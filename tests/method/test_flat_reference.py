@@ -87,6 +87,13 @@ def test_no_false_alarm(image, call):
         assert (np.asarray(CALLS[call](image, flat, strength=0, **RGB)) == image).all()
 
 
+def test_transparency_that_an_opaque_reference_removes(image):
+    opaque = np.insert(image, 3, 255, axis=-1)
+    rgba = opaque.copy()
+    rgba[1, 1, 3] = 254
+    assert "in channel 3," in warned(match_exposure_wha, rgba, opaque, **RGB)[1]
+
+
 def test_a_mask_that_leaves_one_value(image):
     warned(match_exposure_wha, image, image, reference_mask=image == image.max())
 

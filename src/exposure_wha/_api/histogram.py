@@ -236,7 +236,7 @@ class Histogram:
 
     def __repr__(self) -> str:
         levels = [channel.levels.size for channel in self._counts.channels]
-        pixels = [round(channel.n_pixels) for channel in self._counts.without_weight().channels]
+        pixels = [round(counts.sum().item()) for counts in self.counts]
         return f"<Histogram of {self.dtype}: {levels} levels, {pixels} pixels>"
 
 

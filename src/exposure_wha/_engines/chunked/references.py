@@ -55,7 +55,7 @@ def pair_lazily(stack: Pixels, target: Paired, kind: Kind) -> tuple[Pixels, Any]
         batch = in_chunks(_by_frame_if_stored(batch), kind, _channel_chunks(source))
         counts = count_lazily(batch, kind, held_bytes=batch.array.nbytes)
     elif target.lazy:
-        by_frame = [_count_image(source, reference, kind) for reference in batch]
+        by_frame = [_count_image(source, reference, kind) for reference in target.sides]
         counts = da.concatenate(by_frame, frame_axis)
     else:
         counts = _count_all_now(source, target, kind)

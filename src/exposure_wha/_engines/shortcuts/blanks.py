@@ -35,10 +35,26 @@ def blank_channels(image: Pixels, channels: Sequence[int]) -> list[int]:
         are_chosen = mask is None or (mask[corner][channel] and mask[centre][channel])
         if first != second and are_chosen and isfinite(first - second):
             continue
+        if mask is None and _is_packed_in_words(samples):
+            if not _varying_bits(samples)[channel]:
+                blank.append(channel)
+            continue
         chosen = select(samples[..., channel], None if mask is None else mask[..., channel])
         if not _has_several_levels(chosen):
             blank.append(channel)
     return blank
+
+
+def _is_packed_in_words(samples: Array) -> bool:
+    is_word = samples.shape[-1] * samples.itemsize in (4, 8)
+    return is_word and samples.dtype.kind in "iu" and samples.flags.c_contiguous
+
+
+def _varying_bits(samples: Array) -> Array:
+    """Return the bits that vary in each channel. For RGBA this is far quicker than one channel."""
+    words = samples.reshape(-1).view(f"u{samples.shape[-1] * samples.itemsize}")
+    varying = np.bitwise_or.reduce(words, keepdims=True) ^ np.bitwise_and.reduce(words)
+    return varying.view(samples.dtype)
 
 
 def _has_several_levels(samples: Array) -> bool:
