@@ -112,6 +112,8 @@ def test_import_loads_nothing_heavy():
 import sys, numpy
 before = {name.partition(".")[0] for name in sys.modules}
 import exposure_wha
+
+pytestmark = pytest.mark.filterwarnings("ignore:reference has only one value")
 exposure_wha.match_exposure_wha([1], [2])
 print(*{name.partition(".")[0] for name in sys.modules} - before - sys.stdlib_module_names)
 """

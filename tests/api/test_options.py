@@ -9,6 +9,7 @@ RGB = np.arange(60, dtype="u1").reshape(4, 5, 3)
 LUMA = np.array([54, 183, 19]) / 256
 
 
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_constant_images_and_single_pixels():
     assert match_exposure_wha([7, 7, 7], [0, 10]).tolist() == [5, 5, 5]
     assert match_exposure_wha([1, 2, 3], [9, 9]).tolist() == [9, 9, 9]

@@ -24,6 +24,7 @@ def exported(mapping, folder, **options):
 
 @settings(max_examples=40)
 @given(hnp.arrays("u1", (2, 6, 3)), st.sampled_from([0, 0.5, 1]))
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_rounding_the_samples_half_up_gives_the_8_bit_result(tmp_path, pair, strength):
     mapping = estimate_mapping(*pair, channel_axis=-1)
     curves = exported(mapping, tmp_path, strength=strength)

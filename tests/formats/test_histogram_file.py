@@ -160,6 +160,7 @@ def assert_sound(histogram, has_joint_colours):
             assert np.isfinite(mapping.apply(image, channel_axis=-1, dtype=float)).all()
 
 
+@pytest.mark.filterwarnings("ignore:one histogram is an average")
 def test_counts_from_a_file_never_wrap_around(path):
     Histogram.from_image(np.uint8([7])).save(path)
     edit(path, ["channels", 0, "counts"], [2**57])

@@ -4,6 +4,7 @@ import io
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
@@ -24,6 +25,7 @@ PAIRS = hnp.arrays(
 
 
 @given(PAIRS)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_any_bytes_pass_through_the_protocol(pair):
     messages = [
         json.dumps({"do": "keep", "key": key, "shape": x.shape, "type": "u8"}).encode()
@@ -39,6 +41,7 @@ def test_any_bytes_pass_through_the_protocol(pair):
 
 @settings(max_examples=60)
 @given(PAIRS)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_a_patch_itself_is_matched_by_plain_wha(pair):
     mapping = estimate(dict(zip("ab", pair, strict=True)), PLAIN | {"patch": True})
     options = {"channel_axis": -1, "dtype": float}

@@ -115,6 +115,7 @@ def test_floats_that_buckets_cannot_part_are_left_to_the_sort(compiled, rng):
     st.sampled_from([1, 30, 2**21, 2**23, 2**30]),
     st.sampled_from([7, 600, 2**16]),
 )
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_an_order_tells_neighbouring_floats_apart(compiled, dtype, size, other, spread, block_size):
     rng = np.random.default_rng([size, other, spread])
     centres = rng.choice(rng.normal(size=size // 400 + 1), size).astype(dtype)
@@ -127,7 +128,8 @@ def test_an_order_tells_neighbouring_floats_apart(compiled, dtype, size, other, 
     ):
         expected = estimate_mapping(image, reference).apply(image)
         assert_array_equal(match_exposure_wha(image, reference), expected, strict=True)
-    assert calls.called
+    # A flat reference is due a warning, so it goes the general way.
+    assert calls.called or reference.min() == reference.max()
 
 
 @pytest.mark.parametrize("n_threads", [1, 2, 5])

@@ -86,6 +86,7 @@ def test_wide_counts(rng, dtype, distinct):
     *[st.sampled_from([1, 2, 9, 500, 501])] * 3,
 )
 @example("f8", 1, 500, 1)  # Its last digit depends on where the blocks of the sum end.
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_averaging_agrees_with_the_method_to_the_bit(compiled, dtype, size, other, levels):
     rng = np.random.default_rng(size)
     image, reference = rng.integers(0, levels, size), rng.gamma(2, 70, other).astype(dtype)

@@ -28,6 +28,7 @@ CASES = [
     st.booleans(),
 )
 @pytest.mark.filterwarnings("ignore:strength")
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_padding_changes_nothing_and_comes_back(case, sides, strength, lazy):
     dtype, nodata = case
     image, reference = sides.astype(dtype)

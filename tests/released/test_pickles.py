@@ -50,6 +50,7 @@ def assert_gives_the_releases_results(item, name):
 
 @pytest.mark.filterwarnings("ignore:strength is 0.5")
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore:one histogram is an average")
 def test_results_are_those_of_the_release(name, tmp_path):
     item = loaded(name)
     assert_gives_the_releases_results(item, name)

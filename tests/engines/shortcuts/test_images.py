@@ -54,6 +54,7 @@ def test_bytes(channels, width, levels, layout, strength, dtype, form, nodata):
     layouts,
     st.data(),
 )
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_any_part_of_a_range(source, target, shape, layout, data):
     rng = np.random.default_rng(0)
 

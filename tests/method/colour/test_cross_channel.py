@@ -138,6 +138,7 @@ def test_a_picture_matched_to_itself_is_unchanged(image):
 
 @given(pictures(), pictures())
 @settings(max_examples=60)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_results_are_finite_and_within_the_references_values(image, reference):
     image[0, 0] = reference[0, 0] = 1
     result = match(image, reference, dtype=float)

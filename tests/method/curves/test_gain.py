@@ -19,6 +19,7 @@ gains = st.floats(0.01, 20)
 
 @settings(max_examples=200)
 @given(images, images, gains)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_the_slope_is_bounded_and_the_mean_kept(image, reference, max_gain):
     mapping = estimate_mapping(image, reference, max_gain=max_gain)
     slopes = np.diff(mapping.apply(np.arange(-20.0, 150)))
@@ -29,6 +30,7 @@ def test_the_slope_is_bounded_and_the_mean_kept(image, reference, max_gain):
 
 
 @given(images, images, gains)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_no_curve_within_the_bound_is_nearer(image, reference, max_gain):
     levels, counts = np.unique(image.astype(float), return_counts=True)
     plain, limited = (
@@ -42,6 +44,7 @@ def test_no_curve_within_the_bound_is_nearer(image, reference, max_gain):
 
 
 @given(images, images, st.sampled_from([200, 1e300, np.inf]))
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_a_bound_that_is_not_reached_changes_nothing(image, reference, max_gain):
     assert estimate_mapping(image, reference, max_gain=max_gain) == estimate_mapping(
         image, reference

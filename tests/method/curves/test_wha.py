@@ -18,6 +18,7 @@ from exposure_wha._method.histogram.image import ImageHistograms
 from exposure_wha._method.transform import Transform
 from tests import paper
 
+pytestmark = pytest.mark.filterwarnings("ignore:reference has only one value")
 DTYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", ">u2", ">f4"]
 
 

@@ -119,6 +119,7 @@ def test_colours_never_seen_get_plain_wha(mapping):
     ],
     ids=["unrelated", "flat", "tiny", "itself"],
 )
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_falls_back_and_says_so(reference, reason):
     with pytest.warns(FallbackWarning, match=reason):
         result = match_exposure_aligned(BRIGHT, reference, channel_axis=-1)
