@@ -5,8 +5,8 @@ One standard for a cohort of scans
 Eight simulated brain scans differ in gain and in size. In all of them, white matter is 1.4 times
 as bright as grey matter. Pooling their histograms mixes dim scans with bright ones, and a match to
 that exaggerates the contrast. ``Histogram.from_stack`` averages them quantile by quantile, which
-keeps it. With ``match_histograms`` to one of the scans, all take on that one's flaws. Here the first
-happens to be noisy, and the two tissues' peaks merge in every scan.
+keeps it. With ``match_histograms`` to one of the scans, all take on that one's flaws. Here the
+first happens to be noisy, and the two tissues' peaks merge in every scan.
 """
 
 import matplotlib.pyplot as plt

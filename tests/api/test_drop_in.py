@@ -15,6 +15,7 @@ SHAPES = [(), (5,), (4, 3), (2, 4, 3), (2, 3, 2, 5)]
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_shape_and_dtype_agree_with_scikit_image(rng, dtype):
     for other, shape in product(DTYPES, SHAPES):
         top = 2 if dtype == "?" else 100
@@ -112,8 +113,6 @@ def test_import_loads_nothing_heavy():
 import sys, numpy
 before = {name.partition(".")[0] for name in sys.modules}
 import exposure_wha
-
-pytestmark = pytest.mark.filterwarnings("ignore:reference has only one value")
 exposure_wha.match_exposure_wha([1], [2])
 print(*{name.partition(".")[0] for name in sys.modules} - before - sys.stdlib_module_names)
 """
