@@ -15,6 +15,7 @@ SHAPES = [(), (5,), (4, 3), (2, 4, 3), (2, 3, 2, 5)]
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_shape_and_dtype_agree_with_scikit_image(rng, dtype):
     for other, shape in product(DTYPES, SHAPES):
         top = 2 if dtype == "?" else 100

@@ -100,6 +100,8 @@ def channel_entry(levels, dtype="float64"):
         (["channels", 0, "levels"], [10, 40.5, 90], "fit uint8"),
         (["channels", 0], channel_entry([1, 2, 3, 255.5]), "fit uint8"),
         (["channels", 0, "level_dtype"], "int8", "'level_dtype'"),
+        (["channels", 0, "pixels_per_count"], 0, "'pixels_per_count'"),
+        (["channels", 0, "pixels_per_count"], "1", "'pixels_per_count'"),
         (["channels", 0, "exact"], MISSING, "'exact'"),
         (["channels", 0, "counts"], [2, 2], "3 'levels' but 2 'counts'"),
         (["channels", 0, "counts"], [4, 0, 0], "1 or more"),
@@ -158,6 +160,7 @@ def assert_sound(histogram, has_joint_colours):
             assert np.isfinite(mapping.apply(image, channel_axis=-1, dtype=float)).all()
 
 
+@pytest.mark.filterwarnings("ignore:one histogram is an average")
 def test_counts_from_a_file_never_wrap_around(path):
     Histogram.from_image(np.uint8([7])).save(path)
     edit(path, ["channels", 0, "counts"], [2**57])

@@ -27,6 +27,7 @@ PAIRS = hnp.arrays(
 
 
 @given(PAIRS)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_any_bytes_pass_through_the_protocol(pair):
     messages = [
         json.dumps({"do": "keep", "key": key, "shape": x.shape, "type": "u8"}).encode()
@@ -42,6 +43,7 @@ def test_any_bytes_pass_through_the_protocol(pair):
 
 @settings(max_examples=60)
 @given(PAIRS)
+@pytest.mark.filterwarnings("ignore:reference has only one value")
 def test_a_patch_itself_is_matched_by_plain_wha(pair):
     mapping = estimate(dict(zip("ab", pair, strict=True)), PLAIN | {"patch": True})
     options = {"channel_axis": -1, "dtype": float}

@@ -75,7 +75,7 @@ def matched_attrs(image: Attrs, reference: Attrs, strength: float) -> Attrs:
     if strength == 1:
         return kept | reference_scale
 
-    if not _are_equal(_packing(image), _packing(reference)):
+    if not are_equal(_packing(image), _packing(reference)):
         warn_caller(
             f"strength {strength} blends numbers that may be packed differently, so the result has "
             "no scale_factor or add_offset; unpack both sides first, with xarray.decode_cf"
@@ -110,7 +110,7 @@ def _packing(attrs: Attrs) -> Attrs:
     }
 
 
-def _are_equal(first: Attrs, second: Attrs) -> bool:
+def are_equal(first: Attrs, second: Attrs) -> bool:
     if first.keys() != second.keys():
         return False
     return all(np.array_equal(first[name], second[name]) for name in first)
