@@ -73,6 +73,7 @@ def through_histogram(image: np.ndarray, reference: np.ndarray, channel_axis: in
 
 
 by_luminance = partial(match_exposure_wha, luminance_only=True)
+debanded = partial(match_exposure_wha, deband=True)
 
 
 class Case(NamedTuple):
@@ -88,13 +89,17 @@ CASES = {
     "the same, making a Histogram": Case(match=through_histogram),
     "the same, luminance_only": Case(match=by_luminance),
     "the same, cross_channel": Case(match=partial(match_exposure_wha, cross_channel=True)),
+    "the same, deband": Case(match=debanded),
     "the same, match_exposure_aligned": Case(match=match_exposure_aligned),
     "the same, held to AVX2": Case(kernels="avx2"),
     "the same, AVX2, making a Histogram": Case(match=through_histogram, kernels="avx2"),
     "the same, AVX2, luminance_only": Case(match=by_luminance, kernels="avx2"),
+    "the same, AVX2, deband": Case(match=debanded, kernels="avx2"),
     "the same, portable C": Case(kernels="portable"),
     "the same, no compiled kernels": Case(kernels="numpy"),
+    "the same, no compiled kernels, deband": Case(match=debanded, kernels="numpy"),
     "uint16, 16 MP": Case(grey16, SQUARE),
+    "the same, deband in 16 bits": Case(grey16, SQUARE, debanded),
     "int16, 16 MP, signed": Case(signed16, SQUARE),
     "float32, 16 MP, 4096 levels": Case(few_floats, SQUARE),
     "float32, 16 MP, all distinct": Case(distinct_floats, SQUARE),

@@ -2,41 +2,41 @@
 Curing a banded sky
 ===================
 
-This sky spans 40 levels. The reference has a dark peak and a bright one, so WHA's curve must
-jump between them, and the jump shows as an edge in the sky. ``max_gain`` gives the nearest
-curve that is nowhere steeper. The mean is still the reference's.
+The dark shot holds this sky in a few levels. Any curve that brightens it six times turns them into
+stripes. ``max_gain`` makes the stripes fainter only by lifting the black hills to grey. ``deband``
+moves each sample by under half a level before the curve, which gives a ramp and keeps the blacks.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
+from skimage.exposure import match_histograms
 
-from exposure_wha import estimate_mapping
+from exposure_wha import match_exposure_wha
 
-rng = np.random.default_rng(0)
-y, x = np.mgrid[:200, :300]
-sky = np.rint(150 - 40 * np.hypot(y - 200, x - 210) / 290 + rng.normal(0, 0.3, y.shape)).astype(
-    np.uint8
-)
-reference = np.rint(rng.normal(np.where(x < 150, 70, 190), 9)).astype(np.uint8)
+y, x = np.mgrid[:240, :300]
+sky = 235 - 0.3 * np.hypot(y - 190, x - 210)
+is_hill = y > 185 + 14 * np.sin(x / 37) + 5 * np.sin(x / 9)
+light = np.where(is_hill, 5, sky)
+reference = np.rint(light).astype(np.uint8)
+dark = np.rint(light / 6).astype(np.uint8)
 
-mappings = {
-    "WHA": estimate_mapping(sky, reference),
-    "max_gain=4": estimate_mapping(sky, reference, max_gain=4),
+results = {
+    "match_histograms": match_histograms(dark, reference),
+    "WHA": match_exposure_wha(dark, reference),
+    "max_gain=3": match_exposure_wha(dark, reference, max_gain=3),
+    "deband=True": match_exposure_wha(dark, reference, deband=True),
 }
-pictures = {"sky": sky} | {name: mapping.apply(sky) for name, mapping in mappings.items()}
 
 figure, axes = plt.subplot_mosaic(
-    [list(pictures), ["curves"] * 3], figsize=(9, 5.2), layout="constrained"
+    [list(results), ["profile"] * 4], figsize=(12, 5.6), layout="constrained"
 )
-for name, picture in pictures.items():
-    axes[name].imshow(picture, cmap="gray", vmin=0, vmax=255)
+axes["profile"].plot(reference[90], "k:", label="reference")
+for name, result in results.items():
+    axes[name].imshow(result, cmap="gray", vmin=0, vmax=255)
     axes[name].set_title(name)
     axes[name].set_axis_off()
-for name, mapping in mappings.items():
-    step = np.diff(mapping.values[0]).max()
-    axes["curves"].plot(
-        mapping.levels[0], mapping.values[0], ".-", label=f"{name}: steps of up to {step:.0f}"
-    )
-axes["curves"].set(xlabel="level in the sky", ylabel="result")
-axes["curves"].legend()
+    step = np.abs(np.diff(result[90])).max()
+    axes["profile"].plot(result[90], label=f"{name}: steps of up to {step:.1f}")
+axes["profile"].set(xlabel="column", ylabel="level along one row of the sky")
+axes["profile"].legend()
 plt.show()

@@ -12,6 +12,8 @@ from exposure_wha import (
     match_stack,
     rescale_reference,
 )
+from exposure_wha.plugin_support.pyramid import FrameMappings
+from exposure_wha.scene import estimate_aligned_mapping
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RGB = {"channel_axis": -1}
@@ -120,3 +122,13 @@ def test_the_frames_of_a_batch_are_named(image):
     assert message.startswith(
         "the reference of frames 1, 3 has only one value to estimate from, so"
     )
+
+
+def test_registration_and_pyramids_do_not_warn_by_themselves(rng):
+    picture = rng.integers(0, 255, (64, 64, 3), "u1")
+    flat = np.full_like(picture, 9)
+    assert (
+        estimate_aligned_mapping(flat, picture, warn=False, **RGB).apply(flat, **RGB) > 100
+    ).all()
+    mappings = FrameMappings(twice(picture), twice(flat), axis=0, luminance_only=False, nodata=None)
+    assert (np.asarray(mappings.apply(twice(picture), lambda *_: None)) == 9).all()

@@ -157,3 +157,14 @@ def test_a_rescaled_reference_loses_its_packing(image, saved):
     assert result.attrs == OWN
     assert_array_equal(saved(result), rescale_reference(image.values, "f8"))
     assert rescale_reference(image, image.dtype).attrs == image.attrs
+
+
+@pytest.mark.parametrize("as_list", [False, True])
+def test_a_batch_takes_the_packing_of_its_references(image, reference, as_list):
+    references = list(reference) if as_list else reference
+    assert match_stack(image, references).attrs == OWN | OTHER_PACKING
+
+
+def test_references_of_several_packings_give_none(image, reference):
+    references = [reference[0], reference[1], reference[2].assign_attrs(PACKING)]
+    assert match_stack(image, references).attrs == OWN

@@ -102,6 +102,7 @@ class Stack(NamedTuple):
             axis=self._frame_axis,
             luminance_only=self.options.luminance_only,
             nodata=self.options.nodata,
+            max_gain=self.options.max_gain,
         )
         pyramid = []
         for index, data in enumerate(snapshot.pyramid):

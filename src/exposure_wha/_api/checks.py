@@ -9,13 +9,11 @@ import numpy as np
 
 from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
-from .._method.counted_image import CountedImage, Kind, Side
-from .._method.histogram.image import ImageHistograms
+from .._method.counted_image import Kind, Side
 from .._method.requirements import require_rgb
 from .._method.transform import Transform
 from .._pixels.arrays import as_array, holds_bfloat16, refuse_palettes
 from .._pixels.attrs import with_declared_sign
-from .._pixels.dtypes import as_sample
 from .._pixels.image import Pixels
 from .._pixels.labels import aligns_by_name, axis_order, label_positions
 from .._pixels.nodata import checked_nodata
@@ -65,18 +63,7 @@ def checked_side(
         raise ValueError(
             f"{mask_name} cannot apply to a Histogram; pass it to Histogram.from_image instead"
         )
-    counts = counts_of(value)
-    for missing in checked_nodata(unwrapped_number(nodata, "nodata")):
-        counts = _without_level(counts, as_sample(missing, counts.dtype))
-    return counts
-
-
-def _without_level(counts: CountedImage, level: Any) -> CountedImage:
-    """Drop a level from each channel. What was counted by whole pixels is then lost."""
-    if level is None or not any(level in channel.levels for channel in counts.channels):
-        return counts
-    channels = [channel.without(level) for channel in counts.channels]
-    return counts._replace(by_kind={Transform: ImageHistograms(channels)})
+    return counts_of(value).without_nodata(checked_nodata(unwrapped_number(nodata, "nodata")))
 
 
 def checked_kind(

@@ -105,7 +105,7 @@ class IntensityMapping:
             0 gives the image and 1 the full match; linear between.
         dtype : dtype, optional
             The result's dtype. The default is that of `match_exposure_wha`.
-        out : ndarray, optional
+        out : ndarray or tensor, optional
             Where to put the result. It may be `image` itself.
         nodata : number, optional
             Samples of this value come back as they went in. A valid sample that would land on it
@@ -121,7 +121,7 @@ class IntensityMapping:
         Returns
         -------
         array
-            The mapped image; lazy for a dask or zarr array.
+            The mapped image; lazy for a dask or zarr array, and a tensor for a tensor.
         """
         pixels = Pixels.checked(image, "image", channel_axis, nodata=nodata)
         if pixels.n_channels != self.n_channels:
@@ -160,6 +160,12 @@ class IntensityMapping:
             Write a 3D table with this many points a side, for editors that read no
             other kind. By default, curves go into a 1D table, which is exact, and a
             mapping that mixes the channels into a 3D table of 64.
+
+        Raises
+        ------
+        ValueError
+            If the mapping is not for grey or RGB, or a side has no known white, such as
+            int64 or floats from 0 to 255.
         """
         write_cube(path, self._transform, size_3d)
 

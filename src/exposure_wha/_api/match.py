@@ -61,14 +61,14 @@ def match_exposure_wha(
         For RGB: match the brightness and keep the image's hues.
     dtype : dtype, optional
         The result's dtype. It is an error if it cannot hold the reference's values.
-    out : ndarray, optional
+    out : ndarray or tensor, optional
         Where to put the result. It may be `image` itself.
     nodata : number, optional
         Samples of this value, in either array, stay out of the estimate and come back as they
         went in. A valid sample that would land on it moves to the next value of the image's dtype.
     max_gain : float, optional
-        The steepest that a curve may be, in result units per image unit. It tames banding
-        and noise. The curve is the nearest to WHA's, and keeps the mean.
+        The steepest that a curve may be, in result units per image unit. It tames noise,
+        but keeps the mean, and so can lift the blacks. With `luminance_only` it bounds colours too.
     cross_channel : bool, optional
         For RGB: let each result depend on all three channels. That removes false colour near
         clipped highlights and in lifted shadows. Not with `luminance_only` or `max_gain`.
@@ -80,7 +80,8 @@ def match_exposure_wha(
     -------
     array
         The matched image, on the reference's scale. It is a lazy dask array if any
-        input is a dask or zarr array, and a ``DataArray`` if the image is one.
+        input is a dask or zarr array, and a ``DataArray`` if the image is one. A torch
+        tensor, a JAX array or an array of the array API comes back as its own kind, on its device.
 
     Raises
     ------
@@ -90,14 +91,20 @@ def match_exposure_wha(
     TypeError
         If an array is not of booleans, integers or floats.
 
+    Warns
+    -----
+    UserWarning
+        If the reference has only one value in a channel in which the image has several. The
+        result is flat there.
+
     See Also
     --------
     estimate_mapping : Keep the mapping, to apply it to other images.
 
     Notes
     -----
-    The default dtype is scikit-image's. float16 and float32 give float32, and wider
-    floats float64. An integer image keeps its dtype when `channel_axis` is given and
+    The default dtype is scikit-image's. float16, bfloat16 and float32 give float32, and
+    wider floats float64. An integer image keeps its dtype when `channel_axis` is given and
     gives float64 when it is not. Where scikit-image raises or wraps around, because
     the reference is a float or out of the image's range, the result has the reference's
     dtype. Integers are rounded to the nearest, ties to even.
@@ -181,8 +188,8 @@ def estimate_mapping(
         Samples of this value, in either array, stay out of the estimate. Pass it to
         `IntensityMapping.apply` as well.
     max_gain : float, optional
-        The steepest that a curve may be, in result units per image unit. It tames banding
-        and noise. The curve is the nearest to WHA's, and keeps the mean.
+        The steepest that a curve may be, in result units per image unit. It tames noise,
+        but keeps the mean, and so can lift the blacks. With `luminance_only` it bounds colours too.
     cross_channel : bool, optional
         For RGB: let each result depend on all three channels. That removes false colour near
         clipped highlights and in lifted shadows. Not with `luminance_only` or `max_gain`.
@@ -195,6 +202,12 @@ def estimate_mapping(
     ------
     ValueError
         As `match_exposure_wha`, and also if the image has no valid pixel.
+
+    Warns
+    -----
+    UserWarning
+        If the reference has only one value in a channel in which the image has several. The
+        result is flat there.
 
     Examples
     --------

@@ -98,14 +98,14 @@ def match_stack(
         back as they went in. A valid sample that would land on it moves to the next value of the
         stack's dtype.
     max_gain : float, optional
-        The steepest that a curve may be, in result units per image unit. It tames banding
-        and noise. The curve is the nearest to WHA's, and keeps the mean.
+        The steepest that a curve may be, in result units per image unit. It tames noise,
+        but keeps the mean, and so can lift the blacks. With `luminance_only` it bounds colours too.
 
     Returns
     -------
     array
         The matched stack. It is a lazy dask array if any input is a dask or zarr array,
-        and a ``DataArray`` if the stack is one.
+        and a ``DataArray`` or a tensor if the stack is one.
 
     Warns
     -----

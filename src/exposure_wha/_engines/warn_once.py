@@ -2,10 +2,24 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Self
 
 from .._caller import warn_caller
+
+_is_silenced = ContextVar("is_silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the warnings of our own auxiliary matches. Unlike a filter, it spares other threads."""
+    token = _is_silenced.set(True)
+    try:
+        yield
+    finally:
+        _is_silenced.reset(token)
 
 
 class _Line(NamedTuple):
@@ -35,7 +49,7 @@ class WarnOnce:
 
     def __call__(self, messages: Mapping[str, str | None]) -> None:
         for topic, message in messages.items():
-            if message and self._is_first_to_claim(topic):
+            if message and not _is_silenced.get() and self._is_first_to_claim(topic):
                 self._warn(message)
 
     def _warn(self, message: str) -> None:

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from exposure_wha import Histogram, IntensityMapping, estimate_mapping
+from exposure_wha._engines.warn_once import silenced
 
 # The cache of mappings is emptied once their curves hold more intensity levels than this. The
 # mapping of a float frame may have one for each pixel, so a higher limit costs memory. With a lower
@@ -26,7 +27,7 @@ class FrameMappings:
 
     A correction's curve is monotonic, so matching a frame to its corrected self gives that curve
     back, whatever the reference was. All arrays are numpy's or dask's, with their frames on `axis`
-    and their channels last. `luminance_only` and `nodata` are those of the correction.
+    and their channels last. The options are those of the correction.
     """
 
     def __init__(
@@ -37,12 +38,15 @@ class FrameMappings:
         axis: int,
         luminance_only: bool = False,
         nodata: float | None = None,
+        max_gain: float | None = None,
     ) -> None:
         self._before = np.moveaxis(before, axis, 0)
         self._after = np.moveaxis(after, axis, 0)
         self._axis = axis
         self._luminance_only = luminance_only
         self._nodata = nodata
+        # A curve comes back with its bound, but the bound on colours has to be set again.
+        self._max_gain = max_gain if luminance_only else None
         # The channels that share a mapping.
         if luminance_only:
             self._channel_groups = [slice(0, 3)]
@@ -134,8 +138,10 @@ class FrameMappings:
         """Return the mapping that made `after` from `before`, or None if they are equal."""
         if np.array_equal(before, after, equal_nan=True):  # Blank, or the reference itself.
             return None
-        return estimate_mapping(
-            Histogram.from_image(before, channel_axis=-1, nodata=self._nodata),
-            Histogram.from_image(after, channel_axis=-1, nodata=self._nodata),
-            luminance_only=self._luminance_only,
-        )
+        with silenced():  # The correction itself has warned of a flat reference.
+            return estimate_mapping(
+                Histogram.from_image(before, channel_axis=-1, nodata=self._nodata),
+                Histogram.from_image(after, channel_axis=-1, nodata=self._nodata),
+                luminance_only=self._luminance_only,
+                max_gain=self._max_gain,
+            )

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ... import match_exposure_wha
+from ..._engines.warn_once import silenced
 from ..._types import Array
 from .geometry import scaling, warp_image, warp_mask
 
@@ -75,8 +76,9 @@ def _equalise_halfway(grey: Array, valid: Array) -> Array:
 
 def match_both_ways(first: Thumbnail, second: Thumbnail) -> tuple[Thumbnail, Thumbnail]:
     """Match each to the other by WHA, so that what either has clipped is gone from both."""
-    second = _match_exposure(second, reference=first)
-    first = _match_exposure(first, reference=second)
+    with silenced():
+        second = _match_exposure(second, reference=first)
+        first = _match_exposure(first, reference=second)
     return first, second
 
 
