@@ -38,5 +38,5 @@ for name, result in results.items():
     step = np.abs(np.diff(result[90])).max()
     axes["profile"].plot(result[90], label=f"{name}: steps of up to {step:.1f}")
 axes["profile"].set(xlabel="column", ylabel="level along one row of the sky")
-axes["profile"].legend()
+axes["profile"].legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()

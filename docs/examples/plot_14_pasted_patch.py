@@ -5,8 +5,8 @@ Correcting a pasted patch
 An inpainting tool has put a bright patch into a dark photograph, and shifted all colours a little.
 The surroundings show that shift, so both masks mark them. The patch is brighter than anything
 there, and relies on how the curve goes on beyond the seen levels. The default slope comes from many
-pixels. The paper's comes from the two brightest levels, which hold few. ``match_histograms`` takes no
-mask, and the original has no patch, so it darkens the patch to the original's brightest levels.
+pixels. The paper's comes from the two brightest levels, which hold few. ``match_histograms`` takes
+no mask, and the original has no patch, so it darkens the patch to the original's brightest levels.
 """
 
 import matplotlib.pyplot as plt
