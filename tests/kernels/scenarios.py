@@ -71,7 +71,7 @@ def results():
 
     for dtype in "u1", "u2":
         for shape in (150, 131, 3), (2, 40, 1, 2), (1, 70, 1):
-            ramp = np.indices(shape)[:-1].sum(axis=0)[..., np.newaxis] / 20
+            ramp = np.indices(shape).sum(axis=0) / 20
             image = (ramp + rng.gamma(0.05, 4, shape) + 1).astype(dtype)
             image[rng.random(shape) < 0.01] = np.iinfo(dtype).max
             image[rng.random(shape) < 0.01] = 0
