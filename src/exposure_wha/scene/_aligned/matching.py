@@ -11,7 +11,8 @@ from ..._pixels.arrays import is_lazy
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
 from .._views import is_grey_or_rgb_plane
-from .estimate import MaskedImage, register_and_estimate
+from .estimate import register_and_estimate
+from .shots import MaskedImage
 
 
 class FallbackWarning(UserWarning):

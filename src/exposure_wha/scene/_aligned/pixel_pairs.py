@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._types import Array
 from .._registration.geometry import translation
-from .._registration.thumbnail import Thumbnail
 from .motion import Motion
+from .shots import Shot
 
 # Pixels that each trial shift is judged on. Fewer are quicker, but let noise choose.
 _SHIFT_SAMPLES = 6000
@@ -25,18 +25,6 @@ _FINEST_STEP = 0.5
 _N_PATCHES = 400
 # In pixels: enough to blur a square and still have gradients away from its rim.
 _PATCH_SIDE = 12
-
-
-class Shot(NamedTuple):
-    """An image of (rows, columns, channels), its pixels to estimate from, and its thumbnail."""
-
-    pixels: Array
-    # (rows, columns), or None for all.
-    valid: Array | None
-    thumbnail: Thumbnail
-
-    def is_empty(self) -> bool:
-        return self.valid is not None and not self.valid.any()
 
 
 class PixelPairs(NamedTuple):

@@ -28,6 +28,12 @@ def map_points(matrix: Array, points: Array) -> Array:
     return homogeneous[:, :2] / np.where(depth > 0, depth, np.nan)
 
 
+def local_scales(matrix: Array, point: Array) -> Array:
+    """Return how long a step along x, and one along y, become at a point (x, y)."""
+    landed = map_points(matrix, point + np.array([[0, 0], [1, 0], [0, 1]]))
+    return np.linalg.norm(landed[1:] - landed[0], axis=1)
+
+
 def warp_image(image: Array, matrix: Array, shape: tuple[int, ...]) -> Array:
     """Resample an image on a grid of this shape. `matrix` leads from the grid to the image."""
     height, width = shape[:2]

@@ -3,7 +3,7 @@
 Every matrix here leads from the first thumbnail's pixel coordinates to the second's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import cv2
@@ -63,6 +63,16 @@ def find_homography(first: Thumbnail, second: Thumbnail) -> Array | None:
         return None
     if not (first.valid.any() and second.valid.any()):
         return None
+    return _best_refined(first, second, _guesses(first, second))
+
+
+def refine_homography(first: Thumbnail, second: Thumbnail, guess: Array) -> Array | None:
+    """Return a rough transform made exact, or None unless the thumbnails agree under it."""
+    return _best_refined(first, second, [guess])
+
+
+def _best_refined(first: Thumbnail, second: Thumbnail, guesses: Iterable[Array]) -> Array | None:
+    """Return the best of the guesses and their refinements, or None if none is good."""
 
     def keep_better(best: _Candidate, matrix: Array) -> _Candidate:
         correlation = detail_correlation(first, second, matrix)
@@ -71,7 +81,7 @@ def find_homography(first: Thumbnail, second: Thumbnail) -> Array | None:
         return best
 
     best = _Candidate(None, _LEAST_CORRELATION)
-    for guess in _guesses(first, second):
+    for guess in guesses:
         best = keep_better(best, guess)
         for refined in _refinements(first, second, guess):
             best = keep_better(best, refined)
@@ -147,6 +157,10 @@ def _likely_scalings(first: Thumbnail, second: Thumbnail) -> list[Array]:
     resized = scaling(x_scale, y_scale)
     if np.allclose(cropped, resized):
         return [cropped]
+    # The likelier comes first, since a repeating pattern fits the other well enough to end the
+    # search. A copy keeps the proportions, but for rounding each side.
+    if abs(x_scale / y_scale - 1) < 2 / min(*first.grey.shape, *second.grey.shape):
+        return [resized, cropped]
     return [cropped, resized]
 
 
