@@ -1,12 +1,14 @@
-"""Aligned matching against WHA: the protocols, harder geometry, strangers, and real movement."""
+"""Aligned matching against WHA: the protocols, harder geometry, copies, strangers and movement."""
 
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from benchmarks.accuracy import CLEARLY_WORSE, METHODS, result_of
@@ -24,7 +26,15 @@ from benchmarks.pairs import (
 )
 from benchmarks.tables import header, row
 
-CASES = [*PROTOCOLS, "turned", "visited", "unrelated"]
+CASES = [*PROTOCOLS, "turned", "visited", "unrelated", "copies"]
+REDUCTIONS = (1.1, 2, 4, 8)
+FILTERS = [Image.Resampling[name] for name in ("BOX", "LANCZOS", "BICUBIC", "BILINEAR", "NEAREST")]
+
+
+def resized(picture: np.ndarray, scale: float, resample: int = Image.Resampling.BOX) -> np.ndarray:
+    height, width = picture.shape[:2]
+    size = round(width * scale), round(height * scale)
+    return np.asarray(Image.fromarray(picture).resize(size, resample))
 
 
 def cases(
@@ -71,6 +81,20 @@ def accuracy(pairs: list[Pair], only: list[str]) -> None:
         print(f"\nUnrelated pairs that fell back: {refused} of {2 * len(pairs)}")
 
 
+def copies(pairs: list[Pair]) -> None:
+    """Match each bright picture to a smaller copy of itself, by each filter in turn."""
+    header("reduced by", "WHA, mean change", "aligned, mean change", "aligned, worst")
+    for reduction in REDUCTIONS:
+        changes = []
+        for pair, resample in zip(pairs, cycle(FILTERS)):
+            picture = read_rgb(pair.bright)
+            case = Case(picture, resized(picture, 1 / reduction, resample), picture, picture)
+            results = [result_of(method, case).astype(float) for method in ("WHA", "aligned")]
+            changes.append([np.abs(result - picture).mean() for result in results])
+        plain, aligned = np.transpose(changes)
+        row(str(reduction), *(f"{x:.2f}" for x in (plain.mean(), aligned.mean(), aligned.max())))
+
+
 def movement(series: dict[str, list[Path]]) -> None:
     header("scene", "pairs", "reversed at worst, brighten", "reversed at worst, darken")
     for name, shots in series.items():
@@ -92,7 +116,11 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.moving:
         movement(find_series(arguments.moving))
-    accuracy(find_pairs(arguments.pairs)[:: arguments.every], arguments.only)
+    pairs = find_pairs(arguments.pairs)[:: arguments.every]
+    if "copies" in arguments.only:
+        copies(pairs)
+    if arguments.only != ["copies"]:
+        accuracy(pairs, arguments.only)
 
 
 if __name__ == "__main__":

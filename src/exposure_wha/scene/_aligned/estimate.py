@@ -93,10 +93,11 @@ def _refit_across_scales(shots: RegisteredShots, motion: Motion, direct: _Fit) -
     )
     if common is None:
         return None
-    image = common.image
+    if common.leaves_only_aliasing(direct.plain):
+        return direct._replace(correction=None)
 
-    # WHA on the shots as they are is the better start if the smaller one only skipped pixels.
-    plain = min(common.rough_wha(), direct.plain, key=common.error_of)
+    image = common.image
+    plain = common.rough_wha()
     for _ in range(_WHA_ROUNDS):
         target = common.reference_with_detail_of(plain)
         plain = _plain_wha(image.pixels, target, image.valid, image.valid)

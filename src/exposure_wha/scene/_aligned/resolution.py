@@ -8,6 +8,7 @@ reduced, because a curve and an average do not commute.
 Sizes are (width, height), as in OpenCV.
 """
 
+from math import inf
 from typing import NamedTuple, Self
 
 import cv2
@@ -30,6 +31,15 @@ _MOST_GRID_AREA = 1_200_000
 _CUBIC_REACH = 2
 # A mean over less weight than this is only rounding.
 _LEAST_WEIGHT = 1e-6
+# The coordinate of points behind the camera.
+_OUTSIDE = -1000
+
+# Averaging must change the ratio of the shots' roughness by this factor for aliasing to matter.
+# Lanczos's sharpening would pass for it with less.
+_LEAST_ALIASING = 1.2
+# Aliasing explains an error of up to this many times the expected one. Less distrusts WHA by
+# chance, and more gives up corrections that help.
+_ALIASING_ALLOWANCE = 1.4
 
 _Size = tuple[int, int]
 
@@ -49,13 +59,30 @@ class _Weighted(NamedTuple):
         )
         return totals / np.maximum(weights, _LEAST_WEIGHT)
 
+    def mean_size(self, values: Array) -> float:
+        """Return the mean of the absolute values, by these weights."""
+        sizes = np.abs(values).mean(axis=-1, keepdims=True)
+        return float(np.average(sizes, weights=self.weights))
+
+    def bias(self) -> float:
+        """Return the mean size of what the blur leaves."""
+        return self.mean_size(self.blurred())
+
+    def roughness(self) -> float:
+        """Return the mean size of what the blur removes."""
+        return self.mean_size(self.values - self.blurred())
+
 
 class CommonResolution(NamedTuple):
     """An image, and its reference on a reduced copy of the image's grid."""
 
     # Valid only where the reference is too.
     image: Shot
+    # (rows, columns, 2): the (x, y) in the image of each of the grid's pixels.
+    points: Array
     reference: _Weighted
+    # The same from single pixels, without averaging.
+    picked_reference: Array
     reference_dtype: np.dtype
     # The values that a result may have.
     gamut: Range
@@ -75,16 +102,21 @@ class CommonResolution(NamedTuple):
         size = _scaled_size(image.pixels, local_scales(homography, centre).clip(0, greatest_scale))
         to_image = scaling(width / size[0], height / size[1])
 
-        partners = map_points(homography, _followed_points(image, flow, to_image, size))
+        points = map_points(to_image, np.dstack(np.meshgrid(*map(np.arange, size))).reshape(-1, 2))
+        steps = cv2.resize(flow, size, interpolation=cv2.INTER_NEAREST_EXACT).reshape(-1, 2)
+        partners = map_points(homography, points + steps / image.thumbnail.reduction.diagonal()[:2])
+        points = points.reshape(size[1], size[0], 2)
+        partners = np.nan_to_num(partners, nan=_OUTSIDE).reshape(points.shape)
+
         to_grid = np.linalg.inv(homography @ to_image)
         reference_scales = local_scales(to_grid, map_points(homography, centre[np.newaxis])[0])
-        on_grid = _sample(reference, partners.reshape(size[1], size[0], 2), reference_scales)
+        on_grid = _sample(reference, partners, reference_scales)
 
         image = image.restricted_to(on_grid.weights[..., 0] > 0)
         if image.is_empty():
             return None
         gamut = _gamut(image.pixels.dtype, reference)
-        return cls(image, on_grid, reference.pixels.dtype, gamut)
+        return cls(image, points, on_grid, _pick(reference, partners, on_grid.values), reference.pixels.dtype, gamut)
 
     def rough_wha(self) -> IntensityMapping:
         """Return WHA between the blurred shots, which lack the image's extreme levels."""
@@ -101,9 +133,32 @@ class CommonResolution(NamedTuple):
 
     def error_of(self, mapping: IntensityMapping) -> float:
         """Return the mean absolute difference that a mapping leaves, after the blur."""
-        difference = self._difference(self._mapped(mapping))
-        errors = np.abs(difference.blurred()).mean(axis=-1, keepdims=True)
-        return float(np.average(errors, weights=difference.weights))
+        return self._difference(self._mapped(mapping)).bias()
+
+    def leaves_only_aliasing(self, mapping: IntensityMapping) -> bool:
+        """Tell whether the coarser shot only skipped pixels, and that explains a mapping's error.
+
+        Such a copy keeps the histogram, so WHA suits it. No blur removes its aliasing, which a fit
+        would take for a change of contrast.
+        """
+        mapped = self._mapped(mapping)
+        image, weights = self._on_grid(mapped)
+        reference = self.reference.values
+        picked_image = _pick(self.image._replace(pixels=mapped), self.points, image)
+
+        def roughness_ratio(*shots: Array) -> float:
+            lesser, greater = sorted(_Weighted(shot, weights).roughness() for shot in shots)
+            return greater / lesser if lesser else inf
+
+        when_averaged = roughness_ratio(image, reference)
+        when_picked = roughness_ratio(picked_image, self.picked_reference)
+        # Picking must close two thirds of that gap, in logarithms.
+        if when_averaged < max(_LEAST_ALIASING, when_picked**3):
+            return False
+        error = reference - image
+        aliasing = self.picked_reference - picked_image - error
+        expected = _Weighted(aliasing, weights).bias()
+        return _Weighted(error, weights).bias() < _ALIASING_ALLOWANCE * expected
 
     def reference_with_detail_of(self, mapping: IntensityMapping) -> Array:
         """Return the reference on the image's own grid, with the detail of the mapped image."""
@@ -157,18 +212,20 @@ def _scaled_size(pixels: Array, scales: Array) -> _Size:
     return max(round(width * x_scale), 1), max(round(height * y_scale), 1)
 
 
-def _followed_points(image: Shot, flow: Array, to_image: Array, size: _Size) -> Array:
-    """Return (points, 2): where in the image each of the grid's pixels lies, after the flow."""
-    grid = np.stack(np.meshgrid(*map(np.arange, size)), axis=-1).reshape(-1, 2)
-    steps = cv2.resize(flow, size, interpolation=cv2.INTER_NEAREST_EXACT).reshape(-1, 2)
-    return map_points(to_image, grid) + steps / image.thumbnail.reduction.diagonal()[:2]
+def _pick(shot: Shot, points: Array, otherwise: Array) -> Array:
+    """Return the pixels nearest to (rows, columns, 2) of (x, y), where those are valid."""
+    last = np.subtract(shot.pixels.shape[1::-1], 1)
+    x, y = np.moveaxis(np.rint(points).clip(0, last).astype(np.intp), -1, 0)
+    picked = shot.pixels[y, x].astype(otherwise.dtype)
+    if shot.valid is None:
+        return picked
+    return np.where(shot.valid[y, x, np.newaxis], picked, otherwise)
 
 
 def _sample(shot: Shot, points: Array, scales: Array) -> _Weighted:
     """Read a shot at (rows, columns, 2) of (x, y), after reducing it by any scales below 1."""
     scales = scales.clip(0, 1)
     margin = _CUBIC_REACH / scales
-    points = np.where(np.isnan(points), -margin, points)  # Those were behind the camera.
 
     # Only the part that the points reach is worth reducing.
     last = np.subtract(shot.pixels.shape[1::-1], 1)
