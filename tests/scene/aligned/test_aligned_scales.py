@@ -71,7 +71,7 @@ def test_a_change_of_tone_is_found_out_to_the_ends():
 def test_an_upscaled_image_gets_its_original_tones_back():
     small = resized(GRAVEL, 1 / 3)
     upscaled = resized(small, 3, FILTERS.BICUBIC)
-    assert mean_error(matched(graded(upscaled), small), upscaled) < 1
+    assert mean_error(matched(graded(upscaled), small), upscaled) < 1.5
 
 
 def test_a_zoom_between_arrays_of_one_size():

@@ -1,8 +1,9 @@
 """Aligned matching: registers two shots, then refines WHA on the pixels that they share.
 
-`matching` has the public functions, and `estimate` their steps: register, follow the `motion`,
-take `pixel_pairs`, and fit a `correction`. That is a 3D LUT (`lut_fit`), which `tone` keeps from
-folding the tone scale (`isotonic`).
+`matching` has the public functions, and `estimate` their steps: register the `shots`, follow the
+`motion`, take `pixel_pairs`, and fit a `correction`. That is a 3D LUT (`lut_fit`), which `tone`
+keeps from folding the tone scale (`isotonic`). Shots of different scales are then fitted again, at
+a common `resolution`.
 """
 
 # These are legacy: the pickles of earlier releases look for them here.

@@ -93,11 +93,11 @@ def _refit_across_scales(shots: RegisteredShots, motion: Motion, direct: _Fit) -
     )
     if common is None:
         return None
-    if common.leaves_only_aliasing(direct.plain):
+    plain = common.rough_wha()
+    if common.leaves_only_aliasing(direct.plain, rival=plain):
         return direct._replace(correction=None)
 
     image = common.image
-    plain = common.rough_wha()
     for _ in range(_WHA_ROUNDS):
         target = common.reference_with_detail_of(plain)
         plain = _plain_wha(image.pixels, target, image.valid, image.valid)

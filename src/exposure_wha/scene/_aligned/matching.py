@@ -40,7 +40,8 @@ def estimate_aligned_mapping(
     ----------
     image, reference : array_like
         Two-dimensional grey or RGB images of any size and dtype. They may differ by
-        shift, rotation, scale and perspective, and overlap in part.
+        shift, rotation, scale and perspective, and overlap in part. Shots of different
+        scales are compared at one resolution, so a smaller copy does not dull the image.
     channel_axis : int, optional
         The axis of the channels in both arrays, or None for grey.
     mask, reference_mask : array_like of bool, optional

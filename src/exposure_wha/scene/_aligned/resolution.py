@@ -24,7 +24,7 @@ from .shots import Shot
 
 # In pixels of the grid. With less, aliasing and errors of registration pass for a change of
 # contrast. More hides the colours of small things.
-_BLUR_SIGMA = 0.8
+_BLUR_SIGMA = 1.3
 # In pixels. A larger grid costs time and memory, and may be wider than OpenCV can resample.
 _MOST_GRID_AREA = 1_200_000
 # In pixels of the grid: how far cubic interpolation reads.
@@ -36,10 +36,13 @@ _OUTSIDE = -1000
 
 # Averaging must change the ratio of the shots' roughness by this factor for aliasing to matter.
 # Lanczos's sharpening would pass for it with less.
-_LEAST_ALIASING = 1.2
+_LEAST_ALIASING = 1.1
 # Aliasing explains an error of up to this many times the expected one. Less distrusts WHA by
 # chance, and more gives up corrections that help.
-_ALIASING_ALLOWANCE = 1.4
+_ALIASING_ALLOWANCE = 1.7
+# A texture like noise is as rough when averaged and stretched as when picked. It was averaged if
+# assuming so leaves this share of the error. With more, picked copies would pass for averaged.
+_CLEARLY_LESS_ERROR = 0.5
 
 _Size = tuple[int, int]
 
@@ -116,7 +119,14 @@ class CommonResolution(NamedTuple):
         if image.is_empty():
             return None
         gamut = _gamut(image.pixels.dtype, reference)
-        return cls(image, points, on_grid, _pick(reference, partners, on_grid.values), reference.pixels.dtype, gamut)
+        return cls(
+            image,
+            points,
+            on_grid,
+            _pick(reference, partners, on_grid.values),
+            reference.pixels.dtype,
+            gamut,
+        )
 
     def rough_wha(self) -> IntensityMapping:
         """Return WHA between the blurred shots, which lack the image's extreme levels."""
@@ -135,11 +145,11 @@ class CommonResolution(NamedTuple):
         """Return the mean absolute difference that a mapping leaves, after the blur."""
         return self._difference(self._mapped(mapping)).bias()
 
-    def leaves_only_aliasing(self, mapping: IntensityMapping) -> bool:
+    def leaves_only_aliasing(self, mapping: IntensityMapping, rival: IntensityMapping) -> bool:
         """Tell whether the coarser shot only skipped pixels, and that explains a mapping's error.
 
         Such a copy keeps the histogram, so WHA suits it. No blur removes its aliasing, which a fit
-        would take for a change of contrast.
+        would take for a change of contrast. The `rival` is a mapping for a copy that was averaged.
         """
         mapped = self._mapped(mapping)
         image, weights = self._on_grid(mapped)
@@ -152,13 +162,16 @@ class CommonResolution(NamedTuple):
 
         when_averaged = roughness_ratio(image, reference)
         when_picked = roughness_ratio(picked_image, self.picked_reference)
-        # Picking must close two thirds of that gap, in logarithms.
-        if when_averaged < max(_LEAST_ALIASING, when_picked**3):
+        # Picking must close half of that gap, in logarithms.
+        if when_averaged < max(_LEAST_ALIASING, when_picked**2):
             return False
         error = reference - image
         aliasing = self.picked_reference - picked_image - error
         expected = _Weighted(aliasing, weights).bias()
-        return _Weighted(error, weights).bias() < _ALIASING_ALLOWANCE * expected
+        bias = _Weighted(error, weights).bias()
+        if bias >= _ALIASING_ALLOWANCE * expected:
+            return False
+        return self.error_of(rival) > _CLEARLY_LESS_ERROR * bias
 
     def reference_with_detail_of(self, mapping: IntensityMapping) -> Array:
         """Return the reference on the image's own grid, with the detail of the mapped image."""

@@ -30,10 +30,10 @@ _UNEQUAL_AREA_RATIO = 2
 # The larger thumbnail then gets these multiples of the smaller's area: one that suits a copy of
 # the whole picture, and one for a copy of a part. Each more slows down unrelated pairs.
 _RETRY_AREA_RATIOS = (1, 4)
-# Above this, a further try finds nothing better. A slightly wrong scale can reach 0.8.
-_CONCLUSIVE_CORRELATION = 0.85
+# Above this, a further try finds nothing better. A slightly wrong scale can reach 0.9.
+_CONCLUSIVE_CORRELATION = 0.92
 # Unrelated pictures reach an `_evidence` of 27, and copies of 1,200 pixels have 34 or more.
-_LEAST_EVIDENCE = 30
+_LEAST_EVIDENCE = 30.0
 
 
 class MaskedImage(NamedTuple):
@@ -123,7 +123,7 @@ def register(image: MaskedImage, reference: MaskedImage) -> RegisteredShots | No
         correlation = detail_correlation(
             found.image.thumbnail, found.reference.thumbnail, found.thumbnail_matrix
         )
-        evidence = _evidence(correlation, np.count_nonzero(found.overlay.shared))
+        evidence = _evidence(correlation, int(found.overlay.shared.sum()))
         if evidence > best_evidence:
             best = found
             best_evidence = evidence
