@@ -49,6 +49,7 @@ def calls_on(image, mask, reference):
     yield estimate_and_apply
     yield lambda: match(image, reference)
     yield lambda: match(image, reference, mask=mask)
+    yield lambda: match(image, reference, deband=True)
     yield lambda: match(reference, image, reference_mask=mask)
     yield lambda: match(np.ma.MaskedArray(image, mask), reference)
     yield lambda: match_stack(image.reshape(4, -1, *image.shape[1:]), "mean", channel_axis=-1)
