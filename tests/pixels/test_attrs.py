@@ -14,6 +14,7 @@ from exposure_wha import (
     match_stack,
     rescale_reference,
 )
+from exposure_wha.scene import match_exposure_aligned
 
 PACKING = {"scale_factor": 0.01, "add_offset": 5.0, "units": "K"}
 OTHER_PACKING = {"scale_factor": 0.5, "add_offset": -40.0, "units": "degC"}
@@ -168,3 +169,8 @@ def test_a_batch_takes_the_packing_of_its_references(image, reference, as_list):
 def test_references_of_several_packings_give_none(image, reference):
     references = [reference[0], reference[1], reference[2].assign_attrs(PACKING)]
     assert match_stack(image, references).attrs == OWN
+
+
+@pytest.mark.filterwarnings("ignore:using plain WHA")
+def test_aligned_matching_takes_the_references_packing(image, reference):
+    assert match_exposure_aligned(image[0], reference[0]).attrs == OWN | OTHER_PACKING

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._api.checks import checked_reference
-from ..._api.mapping import AlignedMapping
+from ..._api.mapping import AlignedMapping, transform_of
+from ..._engines.choice import engine_for
 from ..._pixels.arrays import is_lazy
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output
+from ..._pixels.results import result_for_caller
 from .._views import is_grey_or_rgb_plane
 from .estimate import register_and_estimate
 from .shots import MaskedImage
@@ -66,16 +68,7 @@ def estimate_aligned_mapping(
     (True, 40)
     """
     image_pixels = Pixels.checked(image, "image", channel_axis, mask, nodata=nodata)
-    reference_pixels = checked_reference(
-        image_pixels, reference, channel_axis, reference_mask, nodata
-    )
-    if not isinstance(reference_pixels, Pixels):
-        raise TypeError("reference is a Histogram, which cannot be aligned; pass the image")
-    if not is_grey_or_rgb_plane(image_pixels):
-        raise ValueError(
-            f"image has shape {image_pixels.array.shape} with channel_axis={channel_axis}; pass "
-            "one two-dimensional grey or RGB image, without alpha"
-        )
+    reference_pixels = _checked_shots(image_pixels, reference, channel_axis, reference_mask, nodata)
     mapping = register_and_estimate(_load(image_pixels), _load(reference_pixels))
     if warn:
         _warn_of_fallback(mapping)
@@ -134,23 +127,31 @@ def match_exposure_aligned(
     >>> match_exposure_aligned(bright, dark[20:], channel_axis=-1).shape == bright.shape
     True
     """
-    # Refuse a bad `strength`, `dtype` or `out` before the slow estimate.
-    image_pixels = Pixels.checked(image, "image", channel_axis)
-    Output.checked(image_pixels, strength, dtype, out, image_pixels.lazy)
+    image_pixels = Pixels.checked(image, "image", channel_axis, mask, nodata=nodata)
+    whole_image = image_pixels._replace(mask=None)
+    # A bad `strength`, `dtype` or `out` is refused before the slow estimate.
+    output = Output.checked(whole_image, strength, dtype, out, whole_image.lazy)
+    reference_pixels = _checked_shots(image_pixels, reference, channel_axis, reference_mask, nodata)
 
-    mapping = estimate_aligned_mapping(
-        image,
-        reference,
-        channel_axis=channel_axis,
-        mask=mask,
-        reference_mask=reference_mask,
-        nodata=nodata,
-        warn=False,
-    )
+    mapping = register_and_estimate(_load(image_pixels), _load(reference_pixels))
     _warn_of_fallback(mapping)
-    return mapping.apply(
-        image, channel_axis=channel_axis, nodata=nodata, strength=strength, dtype=dtype, out=out
-    )
+    result = engine_for(whole_image).apply(transform_of(mapping), whole_image, output)
+    return result_for_caller(image, result, out, whole_image, output, reference_pixels)
+
+
+def _checked_shots(
+    image: Pixels, reference: Any, channel_axis: Any, reference_mask: Any, nodata: Any
+) -> Pixels:
+    """Return the reference, once it and the image are known to be pictures that can be aligned."""
+    reference_pixels = checked_reference(image, reference, channel_axis, reference_mask, nodata)
+    if not isinstance(reference_pixels, Pixels):
+        raise TypeError("reference is a Histogram, which cannot be aligned; pass the image")
+    if not is_grey_or_rgb_plane(image):
+        raise ValueError(
+            f"image has shape {image.array.shape} with channel_axis={channel_axis}; pass "
+            "one two-dimensional grey or RGB image, without alpha"
+        )
+    return reference_pixels
 
 
 def _load(pixels: Pixels) -> MaskedImage:
