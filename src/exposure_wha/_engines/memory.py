@@ -6,6 +6,7 @@ from .._method.counted_image import Kind, Side
 from .._method.diagnostics import Diagnostics, Fit, flat_warning, flattened_between
 from .._method.estimate import Estimator
 from .._method.histogram.image import ImageHistograms
+from .._method.narrow_mask import NARROW_MASK_WARNING, is_one_value, is_too_narrow
 from .._method.requirements import require_pixels
 from .._method.transform import Transform
 from .._pixels.image import Pixels
@@ -27,7 +28,8 @@ def count_for_kinds(side: Side, kinds: list[Kind]) -> dict[Kind, ImageHistograms
 def estimate(source: Side, reference: Side, estimator: Estimator) -> Transform:
     """Count both sides, and return the transform between them."""
     fit = _fit(source, reference, estimator, allow_empty=False)
-    WarnOnce()({"flat": flat_warning(fit.flattened)})
+    mask_warning = NARROW_MASK_WARNING if fit.has_narrow_mask else None
+    WarnOnce()({"flat": flat_warning(fit.flattened), "mask": mask_warning})
     return fit.transform
 
 
@@ -38,9 +40,17 @@ def _fit(source: Side, reference: Side, estimator: Estimator, *, allow_empty: bo
     if not (allow_empty or estimator.has_mask):
         require_pixels(source_counts, "image", mask_name=None)
     flattened = flattened_between(source_counts, reference_counts)
+    has_narrow_mask = False
+    if estimator.has_mask and not any(flattened):
+        has_narrow_mask = (
+            is_too_narrow(source, source_counts)
+            if isinstance(source, Pixels)
+            else is_one_value(source_counts)
+        )
     # Counts that were made just now belong to no one else, so the curves may take their memory.
     reuse = isinstance(source, Pixels)
-    return Fit(estimator.check_and_fit(source_counts, reference_counts, reuse), flattened=flattened)
+    transform = estimator.check_and_fit(source_counts, reference_counts, reuse)
+    return Fit(transform, flattened=flattened, has_narrow_mask=has_narrow_mask)
 
 
 def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
@@ -50,7 +60,7 @@ def apply(transform: Transform, pixels: Pixels, output: Output) -> Any:
 
 def _map_and_warn(fit: Fit, pixels: Pixels, output: Output) -> Any:
     result = map_image(fit.transform, pixels, output)
-    if output.strength != 1 or any(fit.flattened):
+    if output.strength != 1 or any(fit.flattened) or fit.has_narrow_mask:
         diagnostics = Diagnostics(output.strength, result.dtype)
         WarnOnce()(diagnostics.warnings([fit.summary()], all_frames=True))
     return result

@@ -100,7 +100,8 @@ class CountedImage(NamedTuple):
         if kind is CrossChannel:
             raise ValueError(
                 "cross_channel got a Histogram without joint colours; pass the image, or count it "
-                "by Histogram.from_image with cross_channel=True and any nodata, and do not pool it"
+                "by Histogram.from_image with cross_channel=True and any nodata. Pooling and "
+                "from_stack lose them"
             )
         raise ValueError(
             "the Histogram holds nodata, which cannot be taken out of its whole pixels; pass "

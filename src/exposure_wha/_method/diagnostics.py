@@ -1,8 +1,9 @@
 """Words the warnings for results that are correct but may be unwanted.
 
-There are four topics: a strength that blends two scales, a reference of one value, frames whose
-gain stretches mere noise, and frames that are clipped. An engine keeps a `FitSummary` of each
-`Fit`, of a single image or of a frame, and issues what `Diagnostics.warnings` makes of them.
+The topics are a strength that blends two scales, a reference of one value, a mask of too few
+levels, frames whose gain stretches mere noise, and frames that are clipped. An engine keeps a
+`FitSummary` of each `Fit`, of a single image or of a frame, and issues what `Diagnostics.warnings`
+makes of them.
 """
 
 from collections import defaultdict
@@ -16,6 +17,7 @@ from .._pixels.dtypes import type_range
 from .._types import Array
 from .histogram.image import ImageHistograms
 from .histogram.quantiles import level_indices_at, quantile_edges
+from .narrow_mask import NARROW_MASK_WARNING
 from .transform import Transform
 
 # A frame's gain is steep from so many times the median frame's. Lower would warn of ordinary
@@ -84,6 +86,7 @@ class FitSummary(NamedTuple):
     gains: Sequence[float]
     peak: float = -np.inf
     flattened: Sequence[bool] = ()
+    has_narrow_mask: bool = False
 
 
 class Fit(NamedTuple):
@@ -96,6 +99,8 @@ class Fit(NamedTuple):
     peak: float = -np.inf
     # See `flattened_between`. It is empty for a mapping that was estimated earlier.
     flattened: Sequence[bool] = ()
+    # See `narrow_mask`. This is checked only for single images.
+    has_narrow_mask: bool = False
 
     def summary(self, frame: int = 0) -> FitSummary:
         transform = self.transform
@@ -109,6 +114,7 @@ class Fit(NamedTuple):
             gains=self.gains,
             peak=self.peak,
             flattened=self.flattened,
+            has_narrow_mask=self.has_narrow_mask,
         )
 
 
@@ -214,6 +220,7 @@ class Diagnostics(NamedTuple):
         return {
             "blend": self._blend_warning(fits),
             "flat": self._flat_warning(fits, all_frames),
+            "mask": self._mask_warning(fits),
             "gain": self._gain_warning(fits, all_frames),
             "clipping": self._clipping_warning(fits, all_frames),
         }
@@ -240,6 +247,11 @@ class Diagnostics(NamedTuple):
         if self.may_lack_channels:
             return _flat_message(subject, " in one channel at least")
         return _flat_message(subject, _name_channels(flattened))
+
+    def _mask_warning(self, fits: Sequence[FitSummary]) -> str | None:
+        if self.strength and any(fit.has_narrow_mask for fit in fits):
+            return NARROW_MASK_WARNING
+        return None
 
     def _gain_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
         if not self.checks_gains or self.strength == 0:

@@ -97,6 +97,15 @@ def test_the_few_tones_of_a_drawing_are_not_steps(tones):
     assert np.abs(moved(drawing) - drawing).max() <= (0.125 if tones.dtype.kind == "u" else 1e-9)
 
 
+@pytest.mark.parametrize(("dtype", "step"), [("u2", 257), ("f4", 1 / 255)])
+def test_a_retouched_spot_does_not_hide_the_steps(rng, dtype, step):
+    levels = COLUMNS // 20 + 5
+    image = (levels * step).astype(dtype)
+    image[:5, :5] = rng.uniform(5, 6, (5, 5)) * step
+    result = match_exposure_wha(image, (6 * levels).astype("u1"), deband=True)
+    assert largest_step(result[20:]) <= 2
+
+
 def test_data_without_steps_are_mapped_as_ever(rng):
     image, reference = rng.random((2, 400, 400))
     expected = match_exposure_wha(image, reference)

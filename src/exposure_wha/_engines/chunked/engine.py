@@ -14,6 +14,7 @@ from ..._method.counted_image import CountedImage, Kind, Side
 from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning, flattened_between
 from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
+from ..._method.narrow_mask import is_one_value
 from ..._method.requirements import require_mask, require_pixels_for_frame, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
@@ -167,7 +168,9 @@ def _check_mask(counts: ImageHistograms, marks_any_pixel: bool) -> ImageHistogra
 
 def _fit_image(estimator: Estimator, source: ImageHistograms, reference: ImageHistograms) -> Fit:
     flattened = flattened_between(source, reference)
-    return Fit(estimator.check_and_fit(source, reference), flattened=flattened)
+    has_narrow_mask = estimator.has_mask and is_one_value(source)
+    transform = estimator.check_and_fit(source, reference)
+    return Fit(transform, flattened=flattened, has_narrow_mask=has_narrow_mask)
 
 
 def _check_and_fit_frame(

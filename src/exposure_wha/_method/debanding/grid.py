@@ -16,6 +16,8 @@ _LEAST_EQUAL_GAPS = 4
 # Gaps up to so many times the least are equal to it. Less would miss the steps of 8-bit levels in
 # float16, which rounds them unevenly.
 _GAP_TOLERANCE = 1.3
+# One pixel in so many may lie off the grid. Allowing more could take fine detail for such strays.
+_STRAY_ONE_IN = 1000
 # A grid reaches at most so many steps to each side of the middle level, or its positions would not
 # fit int32. Levels beyond that are outliers.
 _MOST_STEPS_FROM_MIDDLE = 1 << 21
@@ -61,19 +63,36 @@ def grid_of(histogram: ChannelHistogram) -> LevelGrid:
     if levels.size > MOST_EXACT_LEVELS or not histogram.exact:
         return _NO_GRID
 
-    gaps = difference(levels[1:], levels[:-1])
-    step = float(gaps.min())
+    step = _even_step(_common_levels(histogram)) or _even_step(levels)
     has_integers = levels.dtype.kind != "f"
-    if np.count_nonzero(gaps <= _GAP_TOLERANCE * step) < _LEAST_EQUAL_GAPS:
+    if not step:
         if not (has_integers or (levels == np.rint(levels)).all()):
             return _NO_GRID
         step = 1
-    if not step:  # The levels are long doubles, and closer than float64 can tell.
-        return _NO_GRID
 
     middle = float(levels[levels.size // 2])
     lowest = max(float(levels[0]), middle - _MOST_STEPS_FROM_MIDDLE * step)
     highest = min(float(levels[-1]), middle + _MOST_STEPS_FROM_MIDDLE * step)
     has_outliers = lowest > float(levels[0]) or highest < float(levels[-1])
-    is_exact = has_integers and not has_outliers and not (gaps % step).any()
+    is_exact = has_integers and not has_outliers and not (_gaps(levels) % step).any()
     return LevelGrid(lowest, step, round((highest - lowest) / step), is_exact)
+
+
+def _common_levels(histogram: ChannelHistogram) -> Array:
+    """Return the levels without the rarest, which may be those of a retouched spot."""
+    counts = histogram.counts
+    ascending = np.sort(counts)
+    n_rare = ascending.cumsum().searchsorted(histogram.total // _STRAY_ONE_IN, side="right")
+    return histogram.levels[counts >= ascending[n_rare]]
+
+
+def _even_step(levels: Array) -> float:
+    """Return the least gap between the levels, or 0 unless it occurs often enough to be a step."""
+    gaps = _gaps(levels)
+    least_gap = float(gaps.min(initial=np.inf))
+    n_equal = np.count_nonzero(gaps <= _GAP_TOLERANCE * least_gap)
+    return least_gap if n_equal >= _LEAST_EQUAL_GAPS else 0
+
+
+def _gaps(levels: Array) -> Array:
+    return difference(levels[1:], levels[:-1])

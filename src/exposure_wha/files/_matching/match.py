@@ -69,8 +69,9 @@ def estimate(
         valid = None
     else:
         picture = source.whole()
-        image = picture.pixels
-        valid = require_valid_samples(picture, mask_for(mask, source.shape))
+        valid = mask_for(mask, source.shape)
+        require_valid_samples(picture, valid)
+        image = _without_invalid_samples(picture)
 
     reference_histogram = reference.histogram_for(picture, dtype, luminance_only, cross_channel)
     return estimate_mapping(
@@ -82,6 +83,12 @@ def estimate(
         max_gain=max_gain,
         cross_channel=cross_channel,
     )
+
+
+def _without_invalid_samples(picture: Picture) -> Array:
+    """Return the pixels, masked where they are missing. A `mask` would imply that those matter."""
+    valid = picture.valid()
+    return picture.pixels if valid is None else np.ma.MaskedArray(picture.pixels, ~valid)
 
 
 def _require_three_channels(picture: Picture, option: str) -> None:
