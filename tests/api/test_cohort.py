@@ -236,3 +236,12 @@ def test_an_axis_that_was_counted_within_an_image(padded):
 def test_bad_input_is_named(stack, options, error, message):
     with pytest.raises(error, match=message):
         Histogram.from_stack(stack, **options)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_pictures_of_two_depths_are_warned_of():
+    picture = np.uint8([[0, 100, 200]])
+    for other in picture / 255, picture.astype("u2") * 257:
+        with pytest.warns(UserWarning, match="on two scales.*rescale_reference"):
+            Histogram.from_stack([picture, other])
+    assert Histogram.from_stack([picture, picture * 2.0]).levels[0].tolist() == [0, 150, 300]

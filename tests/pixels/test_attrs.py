@@ -168,7 +168,10 @@ def test_a_batch_takes_the_packing_of_its_references(image, reference, as_list):
 
 def test_references_of_several_packings_give_none(image, reference):
     references = [reference[0], reference[1], reference[2].assign_attrs(PACKING)]
-    assert match_stack(image, references).attrs == OWN
+    with pytest.warns(UserWarning, match="images of reference differ in scale_factor"):
+        assert match_stack(image, references).attrs == OWN
+    with pytest.warns(UserWarning, match="images of stack differ in scale_factor"):
+        Histogram.from_stack(references)
 
 
 @pytest.mark.filterwarnings("ignore:using plain WHA")

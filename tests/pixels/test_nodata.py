@@ -121,8 +121,8 @@ def test_a_huge_marker_is_found_whatever_rounded_it(nodata, padding, dtype):
         ("f4", "f8", "f8", 100, np.nextafter(np.float32(100), 0)),
         ("f8", "f8", "f4", 100, np.nextafter(np.float32(100), 0)),
         ("f2", "f2", None, -100, np.nextafter(np.float16(-100), np.float16(0))),
-        (">f8", "i2", None, 0, np.nextafter(0, 1)),
-        ("u1", "f4", None, 0, np.nextafter(np.float32(0), 1)),
+        (">f8", "i2", None, 0, np.finfo("f8").smallest_normal),
+        ("u1", "f4", None, 0, np.finfo("f4").smallest_normal),
     ],
 )
 @pytest.mark.parametrize("path", ["memory", "dask", "apply", "stack", "lazy stack"])

@@ -177,3 +177,18 @@ def test_scenes_take_and_give_tensors(kind):
 
     mappings = scene.estimate_tile_mappings(kind.make(views), masks=kind.make(views > 3), **options)
     assert mappings == scene.estimate_tile_mappings(views, masks=views > 3, **plain)
+
+
+def test_a_valid_sample_is_not_taken_for_a_nodata_of_zero(kind):
+    image = kind.make(np.float32([5, 5, 7, 7, 0]))
+    result = match_exposure_wha(image, np.float32([-1, 1, 8, 8]), nodata=0)
+    assert np.from_dlpack(result == 0).tolist() == [False] * 4 + [True]
+
+
+def test_a_list_of_images_takes_its_masks_and_nodata_as_tensors(kind):
+    images = [np.uint8([[0, 10, 99]]), np.uint8([[0, 30, 99]])]
+    masks = kind.make(np.array([[[True, True, False]]] * 2))
+    nodata = kind.make(np.array(0, "u1"))
+    assert Histogram.from_stack(images, mask=masks).levels[0].tolist() == [0, 20]
+    counted = [Histogram.from_image(image) for image in images]
+    assert Histogram.from_stack(counted, nodata=nodata).levels[0].tolist() == [20, 99]

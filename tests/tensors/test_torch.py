@@ -178,3 +178,9 @@ def test_no_tensor_library_is_imported():
         "assert not {'torch', 'jax', 'ml_dtypes', 'array_api_strict'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_histogram_of_bfloat16_loses_its_rounded_nodata():
+    image, reference = torch.tensor([[1, 2, -9999.0], [3, 4, -9999.0]]).bfloat16()
+    result = match_exposure_wha(image, Histogram.from_image(reference), nodata=-9999)
+    assert result[:2].tolist() == [3, 4]

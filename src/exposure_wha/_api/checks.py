@@ -13,9 +13,9 @@ from .._method.counted_image import Kind, Side
 from .._method.requirements import require_rgb
 from .._method.transform import Transform
 from .._pixels.arrays import as_array, holds_bfloat16, refuse_palettes
-from .._pixels.attrs import with_declared_sign
 from .._pixels.image import Pixels
-from .._pixels.labels import aligns_by_name, axis_order, label_positions
+from .._pixels.labelled.attrs import with_declared_sign
+from .._pixels.labelled.labels import aligns_by_name, axis_order, label_positions
 from .._pixels.nodata import checked_nodata
 from .._pixels.tensors.kinds import unwrapped_number
 from .histogram import Histogram, counts_of
@@ -63,7 +63,7 @@ def checked_side(
         raise ValueError(
             f"{mask_name} cannot apply to a Histogram; pass it to Histogram.from_image instead"
         )
-    return counts_of(value).without_nodata(checked_nodata(unwrapped_number(nodata, "nodata")))
+    return counts_of(value).without_nodata(checked_nodata(nodata))
 
 
 def checked_kind(
@@ -107,6 +107,9 @@ def checked_reference(
         side = checked_side(
             reference, "reference", channel_axis, reference_mask, "reference_mask", nodata
         )
+    if isinstance(source, Pixels) and source.bfloat16 and not isinstance(side, Pixels):
+        # A histogram does not tell that it is of bfloat16, which rounds the nodata.
+        side = side.without_nodata(source.nodata)
     if side.n_channels != source.n_channels:
         raise ValueError(
             f"{name} has {source.n_channels} channel(s) and reference {side.n_channels}; pass the "

@@ -10,11 +10,14 @@ import numpy as np
 from .._caller import warn_caller
 from .._engines.choice import engine_for
 from .._method.counted_image import CountedImage, Kind, kinds_for
+from .._method.diagnostics import Scale
+from .._method.histogram.counts import value_range
 from .._method.histogram.image import ImageHistograms
 from .._pixels.arrays import as_dask, is_data_array, is_lazy
 from .._pixels.axes import as_axis
 from .._pixels.image import Pixels
-from .._pixels.labels import label_positions
+from .._pixels.labelled.attrs import Attrs, have_one_scale, scale_attrs
+from .._pixels.labelled.labels import label_positions
 from .._pixels.nodata import checked_nodata
 from .mask_series import MaskSeries, shape_of
 
@@ -68,6 +71,9 @@ class Cohort:
         self._stacked_dtype = _stacked_dtype(self._stackable)
         self._n_counted = 0
         self._dtypes: set[np.dtype] = set()
+        # Those of each DataArray, and of each image that has a valid pixel.
+        self._attrs: list[Attrs] = []
+        self._scales: list[Scale] = []
         # These are set by the first image that has them.
         self._ndim: int | None = None
         self._n_channels: int | None = None
@@ -83,6 +89,10 @@ class Cohort:
             counted = self._count_pixels(image, name)
         self._n_counted += 1
         self._dtypes.add(counted.dtype)
+        if any(channel.total for channel in counted.channels):
+            _, greatest = value_range(counted.channels)
+            own_dtype = image.dtype if isinstance(image, np.ndarray) else counted.dtype
+            self._scales.append(Scale(own_dtype, greatest))
         return {kind: counted.histograms_for(kind) for kind in kinds_for(counted.n_channels)}
 
     def finish(self) -> np.dtype:
@@ -92,7 +102,21 @@ class Cohort:
                 "stack has no frames; pass some, and note that a generator can be read only once"
             )
         self._masks.require_all_taken()
+        if self._attrs:
+            have_one_scale(self._attrs, "stack")
+        self._warn_of_mixed_depths()
         return np.result_type(*self._dtypes)
+
+    def _warn_of_mixed_depths(self) -> None:
+        if not self._scales:
+            return
+        ascending = sorted(self._scales, key=lambda scale: scale.greatest or 0)
+        lowest, highest = ascending[0], ascending[-1]
+        if lowest.dtype != highest.dtype and lowest.is_far_below(highest):
+            warn_caller(
+                f"the images of stack are on two scales, {lowest} and {highest}, and are averaged "
+                "as they are; bring them to one first, for example with rescale_reference"
+            )
 
     def _checked_histogram(self, counted: CountedImage, name: str) -> CountedImage:
         if self._masks.take(None, None) is not None:
@@ -113,6 +137,8 @@ class Cohort:
             image, name, channel_axis, mask, f"mask of {name}", nodata=self._nodata
         )
         self._require_same_channels(pixels.n_channels, name)
+        if pixels.labels:
+            self._attrs.append(scale_attrs(pixels.labels.attrs))
         pixels = _read_if_small(self._with_channels_in_order(pixels, name))
         if self._stacked_dtype is not None and not pixels.lazy:
             pixels = pixels._replace(array=pixels.array.astype(self._stacked_dtype, copy=False))

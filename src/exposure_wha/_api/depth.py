@@ -9,10 +9,10 @@ from .._method.colour.luminance_counts import luminance_dtype
 from .._method.counted_image import CountedImage
 from .._method.histogram.image import Extremes, ImageHistograms
 from .._method.histogram.rescaling import Rescaling
-from .._pixels.attrs import Attrs, without_value_attrs
 from .._pixels.depth import full_scale
 from .._pixels.dtypes import FLOAT64, native, working_dtype
 from .._pixels.image import Pixels
+from .._pixels.labelled.attrs import Attrs, without_value_attrs
 from .._pixels.output import require_available, require_room_for_image, with_image_mask
 from .._pixels.results import new_array_like
 from .._types import Range

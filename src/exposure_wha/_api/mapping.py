@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._engines.choice import engine_for
-from .._formats.cube import write_cube
-from .._formats.gimp_curves import write_gimp_curves
+from .._formats.exports.cube import write_cube
+from .._formats.exports.gimp_curves import write_gimp_curves
 from .._formats.legacy_pickles import State, pop_legacy_mapping
 from .._formats.mapping_file import read_mapping, write_mapping
 from .._formats.mapping_record import Registration, from_record, to_record
@@ -16,6 +16,7 @@ from .._method.colour.cross_channel import CrossChannel
 from .._method.colour.luminance import Luminance
 from .._method.colour.lut3d import Correction, Lut3D
 from .._method.curves.curve import Beyond
+from .._method.debanding.grid import GridsOfWhole
 from .._method.transform import Transform
 from .._pixels.arrays import read_only
 from .._pixels.image import Pixels
@@ -131,7 +132,10 @@ class IntensityMapping:
                 "pass the axis of its channels as channel_axis"
             )
         output = Output.checked(pixels, strength, dtype, out, pixels.lazy)
-        output = output._replace(deband=bool(deband))
+        if deband:
+            # For a window of a large file, `files` passes the grids in place of True.
+            grids = deband if isinstance(deband, GridsOfWhole) else None
+            output = output._replace(deband=True, grids=grids)
         beyond = _checked_extrapolation(extrapolate)
         transform = self._transform
         if beyond is not Beyond.TAILS:

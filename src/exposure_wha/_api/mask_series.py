@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._pixels.tensors.kinds import untensored
+
 _EXHAUSTED = object()
 
 
@@ -13,7 +15,7 @@ class MaskSeries:
     """The masks of an argument called `name`. `n_images` is None if it is not known yet."""
 
     def __init__(self, masks: Any, name: str, n_images: int | None) -> None:
-        self._masks = masks
+        self._masks = untensored(masks, name)
         self._name = name
         self._n_images = n_images
         self._n_taken = 0

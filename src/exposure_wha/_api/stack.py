@@ -17,7 +17,7 @@ from .._pixels.image import Pixels
 from .._pixels.output import Output
 from .._pixels.results import result_for_caller
 from .checks import checked_kind, checked_max_gain, explains_multichannel
-from .stack_references import checked_references
+from .stack_references import checked_references, with_common_scale
 
 # The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
 # flattens more of a slow change.
@@ -153,11 +153,11 @@ def match_stack(
         leaves_a_pixel = bool(np.ma.filled(frames.mask, False).any())
         require_mask(leaves_a_pixel)
 
+    on_scale_of = with_common_scale(target) if isinstance(target, Paired) else reference_side
+
     engine = engine_for(frames, target)
     result = engine.match_frames(frames, target, estimator, output, progress)
-    if isinstance(target, Paired):
-        return result_for_caller(stack, result, out, frames, output, target.common_scale())
-    return result_for_caller(stack, result, out, frames, output, reference_side)
+    return result_for_caller(stack, result, out, frames, output, on_scale_of)
 
 
 def _refuse_rounding_to_integers(stack_dtype: np.dtype, reference_dtype: np.dtype) -> None:

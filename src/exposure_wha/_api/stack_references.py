@@ -9,7 +9,8 @@ from .._method.counted_image import Side
 from .._method.stacks.paired import Paired
 from .._pixels.arrays import as_dask, is_lazy
 from .._pixels.image import Pixels
-from .._pixels.labels import aligns_by_name, axis_order, label_positions
+from .._pixels.labelled.attrs import have_one_scale
+from .._pixels.labelled.labels import aligns_by_name, axis_order, label_positions
 from .checks import checked_reference
 from .histogram import Histogram
 from .mask_series import MaskSeries, shape_of
@@ -30,6 +31,15 @@ def checked_references(stack: Pixels, reference: Any, mask: Any, nodata: Any) ->
         batch = _checked_batch(stack, reference, mask, nodata)
         return _only_frame(batch) if batch.n_frames == 1 else Paired(batch)
     return checked_reference(frame, reference, None, mask, nodata, _A_FRAME)
+
+
+def with_common_scale(target: Paired) -> Side | None:
+    """Return a reference whose attrs tell the scale of all, or None if their scales differ."""
+    all_attrs = [
+        side.labels.attrs if isinstance(side, Pixels) and side.labels else {}
+        for side in target.sides
+    ]
+    return target.sides[0] if have_one_scale(all_attrs, "reference") else None
 
 
 def _is_list_of_references(reference: Any, frame: Pixels) -> bool:

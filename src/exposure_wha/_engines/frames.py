@@ -1,15 +1,13 @@
 """Matches a stack in memory, or one that is read and written frame by frame."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .._kernels import blocks
 from .._method.counted_image import Kind, Side
-from .._method.diagnostics import Fit, FitSummary
+from .._method.diagnostics import FitSummary
 from .._method.estimate import Estimator
-from .._method.histogram.count_pixels import counting_work
 from .._method.histogram.image import ImageHistograms
 from .._method.requirements import (
     lacks_only_some_channels,
@@ -21,30 +19,16 @@ from .._method.stacks.frames import fit_frame, without_blanks
 from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from .._method.stacks.typical import typical_frame
-from .._pixels.arrays import is_masked, is_stored
-from .._pixels.dtypes import can_hold, type_range
+from .._pixels.arrays import is_stored
 from .._pixels.image import Pixels
 from .._pixels.output import Output, require_room_for_image, safe_to_read, with_image_mask
 from .._types import Progress
 from . import pairs
 from .counting import count
-from .mapping import Writer, map_image
+from .destination import Destination
+from .frame_threads import map_frames, read_frames
 from .shortcuts.frames import frame_shortcut
-from .shortcuts.pairs import pair_shortcut
 from .warn_once import WarnOnce
-from .writing import writing_to
-
-Result = TypeVar("Result")
-
-# Frames with less work than this are mostly Python, which threads only wait for.
-_LEAST_WORK_FOR_A_THREAD = 1 << 17
-# A frame with more is shared among the threads itself, so that only one takes memory at a time.
-_MOST_WORK_FOR_A_THREAD = 1 << 21
-# Frames that a thread takes between two reports of progress, if they are small. With more, more of
-# their histograms wait in memory. With fewer, threads are started more often.
-_MOST_FRAMES_PER_ROUND = 4
-# Marking missing samples and putting them back multiplies a frame's work by about this.
-_WORK_WITH_MISSING_SAMPLES = 3
 
 
 def average(stack: Pixels, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
@@ -54,7 +38,7 @@ def average(stack: Pixels, kinds: list[Kind]) -> dict[Kind, ImageHistograms]:
         pixels = stack.frame(frame)
         return {kind: count(pixels, kind) for kind in kinds}
 
-    return typical_frame(_read_frames(count_frame, stack))
+    return typical_frame(read_frames(count_frame, stack))
 
 
 def match_frames(
@@ -78,7 +62,7 @@ def match_frames(
         blended = output.strength != 1 or isinstance(target, Windowed)
         require_room_for_image(output.dtype, stack, blended=blended)
 
-    destination = _Destination(stack, output)
+    destination = Destination(stack, output)
     estimator = estimator.for_mapping_only(stack)
     # A caller who is told of a frame may look at `out`, or stop. No later frame may be there.
     is_watched = progress is not None and output.out is not None
@@ -87,7 +71,7 @@ def match_frames(
     if isinstance(target, Windowed):
         summaries = _match_to_windows(stack, target, estimator, destination)
     elif isinstance(target, Paired):
-        summaries = _match_pairs(stack, target, estimator, destination, in_turn=in_turn)
+        summaries = pairs.match_pairs(stack, target, estimator, destination, in_turn=in_turn)
     else:
         summaries = _match_to_reference(
             stack, target, reference, estimator, destination, in_turn=in_turn
@@ -100,43 +84,6 @@ def match_frames(
     diagnostics = stack_diagnostics(target, estimator, output)
     WarnOnce()(diagnostics.warnings(fit_summaries, all_frames=True))
     return with_image_mask(array, destination.result, output.out)
-
-
-class _Destination:
-    """The result of a stack, which takes the mapped frames."""
-
-    def __init__(self, stack: Pixels, output: Output) -> None:
-        self._stack = stack
-        self.output = output
-        self.result = output.out
-        if self.result is None:
-            self.result = np.empty(stack.array.shape, output.dtype)
-        #: Whether the stack is in memory too, so that any thread may map any frame.
-        self.is_in_memory = not is_stored(stack.array) and not is_stored(self.result)
-
-    def write(self, frame: int, pixels: Pixels, fit: Fit) -> FitSummary:
-        """Map a frame into its place, and return what the warnings need of its fit."""
-        self.map(frame, pixels, fit.transform)
-        return fit.summary(frame)
-
-    def map_unchecked(self, frame: int, pixels: Pixels, writer: Writer) -> None:
-        """As `map`, for a frame in memory that has no missing samples, and whose results fit."""
-        out = np.asarray(self.result)[self._stack.frame_index(frame)]
-        writer.write(pixels.values(), self.output.strength, pixels.channels_last(out))
-
-    def map(self, frame: int, pixels: Pixels, writer: Writer) -> None:
-        output = self.output
-        region = self._stack.frame_index(frame)
-        if self.is_in_memory:
-            map_image(writer, pixels, output._replace(out=np.asarray(self.result)[region]))
-            return
-
-        mapped = map_image(writer, pixels, output._replace(out=None))
-        # Only its frames show that a stack on disk has masked samples.
-        if is_masked(mapped) and output.out is None and not is_masked(self.result):
-            self.result = np.ma.MaskedArray(self.result, False)
-        with writing_to(self.result) as write_region:
-            write_region(region, mapped)
 
 
 def _frame_reporter(progress: Progress | None, total: int) -> Callable[[], None]:
@@ -184,7 +131,7 @@ def _match_to_reference(
     target: Target,
     reference: ImageHistograms,
     estimator: Estimator,
-    destination: _Destination,
+    destination: Destination,
     *,
     in_turn: bool,
 ) -> Iterator[FitSummary]:
@@ -199,37 +146,11 @@ def _match_to_reference(
     if in_turn:
         return map(match_frame, range(stack.n_frames))
     output = destination.output._replace(out=np.asarray(destination.result))
-    return frame_shortcut(stack, reference, estimator, output) or _map_frames(match_frame, stack)
-
-
-def _match_pairs(
-    stack: Pixels, target: Paired, estimator: Estimator, destination: _Destination, *, in_turn: bool
-) -> Iterator[FitSummary]:
-    """Write each frame's match to its own reference, and yield the summaries in order."""
-    estimators = target.estimators(estimator)
-    always_fits = all(can_hold(destination.output.dtype, type_range(x)) for x in target.dtypes)
-    # For small frames, checking each again would take as long as a loop of single matches.
-    is_checked = always_fits and destination.is_in_memory and not stack.may_have_missing_samples
-
-    def match_frame(frame: int) -> FitSummary:
-        pixels = stack.frame(frame)
-        writer, summary = pairs.fit(
-            frame, pixels, target.reference_of(frame), estimators[frame], destination.output
-        )
-        if is_checked:
-            destination.map_unchecked(frame, pixels, writer)
-        else:
-            destination.map(frame, pixels, writer)
-        return summary
-
-    if in_turn or target.is_stored:
-        return map(match_frame, range(stack.n_frames))
-    output = destination.output._replace(out=np.asarray(destination.result))
-    return pair_shortcut(stack, target, estimator, output) or _map_frames(match_frame, stack)
+    return frame_shortcut(stack, reference, estimator, output) or map_frames(match_frame, stack)
 
 
 def _match_to_windows(
-    stack: Pixels, target: Windowed, estimator: Estimator, destination: _Destination
+    stack: Pixels, target: Windowed, estimator: Estimator, destination: Destination
 ) -> Iterator[FitSummary]:
     """Write each frame and yield its summary. No earlier one is read again: it may be replaced."""
     kind = estimator.kind
@@ -256,23 +177,4 @@ def _count_frames(stack: Pixels, kind: Kind) -> Iterator[ImageHistograms]:
     def count_frame(frame: int) -> ImageHistograms:
         return _count_frame(stack.frame(frame), kind)
 
-    return _read_frames(count_frame, stack)
-
-
-def _read_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:
-    """As `_map_frames`, but a stack on disk is read in turn."""
-    if is_stored(stack.array):
-        return map(work, range(stack.n_frames))
-    return _map_frames(work, stack)
-
-
-def _map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:
-    """Yield the result of `work` for each frame in order. Threads take frames where it pays."""
-    frames = range(stack.n_frames)
-    frame_work = counting_work(stack.dtype, stack.array.size // stack.n_frames)
-    if stack.may_have_missing_samples:
-        frame_work *= _WORK_WITH_MISSING_SAMPLES
-    if not _LEAST_WORK_FOR_A_THREAD <= frame_work <= _MOST_WORK_FOR_A_THREAD:
-        return map(work, frames)
-    frames_per_thread = min(_MOST_WORK_FOR_A_THREAD // frame_work, _MOST_FRAMES_PER_ROUND)
-    return blocks.map_in_rounds(work, frames, frame_work, frames_per_thread)
+    return read_frames(count_frame, stack)

@@ -1,11 +1,10 @@
 """Maps one image in memory through a transform."""
 
-from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._method.debanding.grid import LevelGrid, find_grids
+from .._method.debanding.grid import find_grids
 from .._method.debanding.writing import write_debanded
 from .._method.transform import Transform
 from .._pixels.dtypes import cast
@@ -33,13 +32,8 @@ class Writer(Protocol):
     def write(self, pixels: Array, strength: float, out: Array) -> None: ...
 
 
-def map_image(
-    transform: Writer, pixels: Pixels, output: Output, grids: Sequence[LevelGrid] | None = None
-) -> Any:
-    """Return the result. Samples that are masked or nodata come back as they went in.
-
-    To deband a part of an image, pass the `grids` of the whole.
-    """
+def map_image(transform: Writer, pixels: Pixels, output: Output) -> Any:
+    """Return the result. Samples that are masked or nodata come back as they went in."""
     output = output.with_final_dtype(pixels, transform.reference_dtype, transform.reference_range)
     require_room_for_image(output.dtype, pixels, blended=output.strength != 1)
     result = allocate(pixels.array.shape, output.dtype, output.out)
@@ -57,7 +51,7 @@ def map_image(
     if not isinstance(transform, Transform):
         transform.write(samples, output.strength, mapped)
     elif output.deband and output.strength:
-        grids = grids or find_grids(samples, missing)
+        grids = output.grids or find_grids(samples, missing)
         write_debanded(transform, samples, missing, grids, output.strength, mapped)
     else:
         transform.write_around(missing, samples, output.strength, mapped)

@@ -1,7 +1,10 @@
-"""Fits the frames of a stack in memory or on disk to references of their own."""
+"""Matches the frames of a stack in memory or on disk to references of their own."""
 
+from collections.abc import Iterator
 from math import isfinite
 from typing import Any
+
+import numpy as np
 
 from .._method.counted_image import Side
 from .._method.diagnostics import FitSummary, Scale
@@ -13,12 +16,41 @@ from .._pixels.image import Pixels
 from .._pixels.output import Output, safe_to_read
 from .._pixels.storage import Overlap, overlap, private_copy
 from .counting import count, count_pair, count_reference
+from .destination import Destination
+from .frame_threads import map_frames
 from .mapping import Writer
 from .shortcuts.blanks import KeepingBlanks, blank_channels
 from .shortcuts.choice import find_shortcut
+from .shortcuts.pairs import pair_shortcut
 
 
-def fit(
+def match_pairs(
+    stack: Pixels, target: Paired, estimator: Estimator, destination: Destination, *, in_turn: bool
+) -> Iterator[FitSummary]:
+    """Write each frame's match to its own reference, and yield the summaries in order."""
+    estimators = target.estimators(estimator)
+    always_fits = all(can_hold(destination.output.dtype, type_range(x)) for x in target.dtypes)
+    # For small frames, checking each again would take as long as a loop of single matches.
+    is_checked = always_fits and destination.is_in_memory and not stack.may_have_missing_samples
+
+    def match_frame(frame: int) -> FitSummary:
+        pixels = stack.frame(frame)
+        writer, summary = _fit(
+            frame, pixels, target.reference_of(frame), estimators[frame], destination.output
+        )
+        if is_checked:
+            destination.map_unchecked(frame, pixels, writer)
+        else:
+            destination.map(frame, pixels, writer)
+        return summary
+
+    if in_turn or target.is_stored:
+        return map(match_frame, range(stack.n_frames))
+    output = destination.output._replace(out=np.asarray(destination.result))
+    return pair_shortcut(stack, target, estimator, output) or map_frames(match_frame, stack)
+
+
+def _fit(
     frame: int, pixels: Pixels, reference: Side, estimator: Estimator, output: Output
 ) -> tuple[Writer, FitSummary]:
     """Return what writes one frame, and what the warnings need to know of that."""

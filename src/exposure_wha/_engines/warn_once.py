@@ -9,17 +9,17 @@ from typing import NamedTuple, Self
 
 from .._caller import warn_caller
 
-_is_silenced = ContextVar("is_silenced", default=False)
+_silenced_topics: ContextVar[tuple[str, ...]] = ContextVar("silenced_topics", default=())
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drop the warnings of our own auxiliary matches. Unlike a filter, it spares other threads."""
-    token = _is_silenced.set(True)
+def silenced(*topics: str) -> Iterator[None]:
+    """Drop such warnings of our own auxiliary matches. Unlike a filter, it spares other threads."""
+    token = _silenced_topics.set(_silenced_topics.get() + topics)
     try:
         yield
     finally:
-        _is_silenced.reset(token)
+        _silenced_topics.reset(token)
 
 
 class _Line(NamedTuple):
@@ -49,7 +49,7 @@ class WarnOnce:
 
     def __call__(self, messages: Mapping[str, str | None]) -> None:
         for topic, message in messages.items():
-            if message and not _is_silenced.get() and self._is_first_to_claim(topic):
+            if message and topic not in _silenced_topics.get() and self._is_first_to_claim(topic):
                 self._warn(message)
 
     def _warn(self, message: str) -> None:

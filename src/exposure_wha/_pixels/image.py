@@ -14,13 +14,13 @@ from .arrays import (
     is_masked,
     refuse_palettes,
 )
-from .attrs import in_channel_order, with_declared_sign
 from .axes import as_axis, as_mask, check_frame_axis
 from .bfloat16 import stored_nodata
 from .dtypes import as_sample
-from .labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
+from .labelled.attrs import in_channel_order, with_declared_sign
+from .labelled.labels import Labels, aligned_mask, aligns_by_name, fill_values, labels_of
 from .nodata import checked_nodata
-from .tensors.kinds import library_of, unwrapped_number
+from .tensors.kinds import library_of
 
 
 class Pixels(NamedTuple):
@@ -60,7 +60,7 @@ class Pixels(NamedTuple):
         """
         nodata_values: tuple[Any, ...] = ()
         if nodata is not None:
-            nodata_values = checked_nodata(unwrapped_number(nodata, "nodata"))
+            nodata_values = checked_nodata(nodata)
         labels = None
         if type(value) is not np.ndarray:
             refuse_palettes(value, name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Array
 from .dtypes import as_sample
+from .tensors.kinds import unwrapped_number
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 # The short form in which that is often given as a nodata.
@@ -23,6 +24,7 @@ def checked_nodata(nodata: Any) -> tuple[Any, ...]:
     """Return the values that a `nodata` argument marks as missing: none, itself, or a few."""
     if nodata is None:
         return ()
+    nodata = unwrapped_number(nodata, "nodata")
     if isinstance(nodata, np.ndarray | np.generic) and nodata.ndim == 0:
         nodata = nodata.item()
     if not isinstance(nodata, Real):
@@ -88,10 +90,16 @@ def _next_value(sample: Any, step_dtype: np.dtype, upwards: bool) -> Any:
     if dtype.kind != "f":
         return as_sample(int(sample) + (1 if upwards else -1), dtype)
 
-    far_end = np.inf if upwards else -np.inf
-    candidates = [np.nextafter(sample, dtype.type(far_end))]
+    candidates = [_next_float(sample, upwards)]
     if step_dtype.kind != "f":
-        candidates.append(sample + dtype.type(copysign(1, far_end)))
+        candidates.append(sample + dtype.type(1 if upwards else -1))
     elif (in_steps := as_sample(sample, step_dtype)) is not None:
-        candidates.append(dtype.type(np.nextafter(in_steps, step_dtype.type(far_end))))
+        candidates.append(dtype.type(_next_float(in_steps, upwards)))
     return max(candidates) if upwards else min(candidates)
+
+
+def _next_float(sample: Any, upwards: bool) -> Any:
+    sign = sample.dtype.type(1 if upwards else -1)
+    if sample == 0:  # JAX and some processors take anything smaller for zero.
+        return sign * np.finfo(sample.dtype).smallest_normal
+    return np.nextafter(sample, sign * sample.dtype.type(np.inf))

@@ -8,7 +8,6 @@ import numpy as np
 from .._kernels import blocks
 from .._types import Array, Range
 from .arrays import USER_DEFINED, is_masked, is_stored, require_its_library, unlabelled
-from .attrs import with_declared_sign
 from .bfloat16 import is_bfloat16, numpy_bfloat16
 from .dtypes import (
     FLOAT32,
@@ -20,7 +19,8 @@ from .dtypes import (
     working_dtype,
 )
 from .image import Pixels
-from .labels import Labels, aligned_out, aligns_by_name, require_in_memory
+from .labelled.attrs import with_declared_sign
+from .labelled.labels import Labels, aligned_out, aligns_by_name, require_in_memory
 from .storage import Overlap, overlap, private_copy
 from .tensors.kinds import library_of, unwrapped_number
 
@@ -39,6 +39,8 @@ class Output(NamedTuple):
     out: Any = None
     # Whether the samples are smoothed within their levels before they are mapped.
     deband: bool = False
+    # Each channel's `LevelGrid`, if the pixels are only a part of the image that is debanded.
+    grids: Any = None
     # Whether the result is rounded to bfloat16 in the end. Until then it is float32.
     bfloat16: bool = False
 
@@ -84,7 +86,7 @@ class Output(NamedTuple):
                 dtype = _on_device(dtype, pixels, reference_dtype, reference_range)
         if reference_range and self.strength:
             _require_room(dtype, reference_range, "the reference's")
-        return type(self)(self.strength, dtype, self.out, self.deband, self.bfloat16)
+        return self._replace(dtype=dtype)
 
 
 def _on_device(

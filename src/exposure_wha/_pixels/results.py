@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .arrays import first_array_in, is_data_array, is_lazy
-from .attrs import Attrs, describe_out, matched_attrs, scale_attrs, with_fill_values_as
 from .bfloat16 import is_bfloat16, keep_off_nodata, numpy_bfloat16, require_finite_when_rounded
 from .dtypes import FLOAT32, nearest_among
 from .image import Pixels
-from .labels import labelled_like
+from .labelled.attrs import Attrs, describe_out, matched_attrs, scale_attrs, with_fill_values_as
+from .labelled.labels import labelled_like
 from .output import Output, unlabelled_out
 from .tensors.kinds import library_of
 

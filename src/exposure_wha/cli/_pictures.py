@@ -49,7 +49,7 @@ def changed_lazily(
     """Return a source whose regions are changed as they are read. Errors name the `subject`."""
     name_the_subject = reporting_on(subject)
     if debands:
-        return source.changed_with_margin(name_the_subject(change))
+        return files.debanded(source, name_the_subject(change))
     return source.changed(name_the_subject(change))
 
 

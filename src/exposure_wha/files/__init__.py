@@ -37,6 +37,7 @@ from ._picture import Note, Picture
 from ._stack.read import StackFile, open_stacks
 from ._stack.write import stack_writers
 from ._stack.write_frames import frame_names, frame_writers
+from ._windows.debanding import debanded
 from ._windows.order import natural_key
 from ._windows.source import Source
 
@@ -55,6 +56,7 @@ __all__ = [
     "apply_mapping",
     "apply_saved",
     "as_view",
+    "debanded",
     "estimate",
     "estimate_aligned",
     "expand",

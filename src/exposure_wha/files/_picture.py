@@ -59,6 +59,8 @@ class Picture:
     sidecars: dict[str, bytes] = field(default_factory=dict)
     # The least and the greatest value of the image that this is a window or a frame of.
     extremes_of_whole: Range | None = None
+    # The steps between the whole image's levels, while a window of it is debanded.
+    grids_of_whole: Any = None
     # What reading had to give up. See `_losses`.
     lost: tuple[str, ...] = ()
     # The files that held its pixels. A result that replaces one of them is written in place.
@@ -102,6 +104,14 @@ class Picture:
             return None
         with np.errstate(over="ignore"):
             return self.pixels == self.nodata
+
+    def absent(self) -> Array | None:
+        """Return which samples are nodata or outside the file's mask, or None if none can be."""
+        missing = self.missing()
+        if self.covered is None:
+            return missing
+        uncovered = np.broadcast_to(~self.covered[..., np.newaxis], self.pixels.shape)
+        return uncovered if missing is None else missing | uncovered
 
     def valid(self, mask: Array | None = None) -> Array | None:
         """Return which samples to estimate from, in the pixels' shape, or None for all.

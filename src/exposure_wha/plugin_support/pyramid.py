@@ -138,7 +138,7 @@ class FrameMappings:
         """Return the mapping that made `after` from `before`, or None if they are equal."""
         if np.array_equal(before, after, equal_nan=True):  # Blank, or the reference itself.
             return None
-        with silenced():  # The correction itself has warned of a flat reference.
+        with silenced("flat"):  # The correction itself has warned of a flat reference.
             return estimate_mapping(
                 Histogram.from_image(before, channel_axis=-1, nodata=self._nodata),
                 Histogram.from_image(after, channel_axis=-1, nodata=self._nodata),

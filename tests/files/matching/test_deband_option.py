@@ -51,3 +51,19 @@ def test_pixels_outside_a_files_mask_are_no_ones_neighbours():
     result = apply_estimate(mapping, picture, 1, deband=True).pixels
     assert_array_equal(result[:, 9:], mapping.apply(SKY, channel_axis=-1, deband=True))
     assert (result[:, :9] == 9).all()
+
+
+@pytest.mark.parametrize("depth", ["u2", "u1"])
+def test_a_window_of_few_levels_has_the_steps_of_the_whole(run, stream, depth):
+    rows, columns = np.mgrid[:300, :200]
+    levels = np.where(rows < 200, 10 + columns // 20 % 3, 10 + columns // 20)
+    tifffile.imwrite("sky.tif", levels.astype("u2") * 257, tile=(32, 32))
+    step = 257 if depth == "u2" else 1
+    tifffile.imwrite("in.tif", levels.astype(depth) * step)
+    tifffile.imwrite("bright.tif", 6 * levels.astype(depth) * step)
+    run("match in.tif -r bright.tif -o out.tif --save-mapping m.json")
+    run("apply m.json sky.tif -o whole.tif --deband")
+    stream()
+    run("apply m.json sky.tif -o windows.tif --deband")
+    assert largest_step(tifffile.imread("whole.tif")[:100, :55]) <= 2 * 257
+    assert_array_equal(tifffile.imread("windows.tif"), tifffile.imread("whole.tif"))

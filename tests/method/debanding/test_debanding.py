@@ -101,8 +101,9 @@ def test_the_few_tones_of_a_drawing_are_not_steps(tones):
 def test_a_retouched_spot_does_not_hide_the_steps(rng, dtype, step):
     levels = COLUMNS // 20 + 5
     image = (levels * step).astype(dtype)
+    mapping = estimate_mapping(image, (6 * levels).astype("u1"))
     image[:5, :5] = rng.uniform(5, 6, (5, 5)) * step
-    result = match_exposure_wha(image, (6 * levels).astype("u1"), deband=True)
+    result = mapping.apply(image, deband=True)
     assert largest_step(result[20:]) <= 2
 
 
@@ -140,7 +141,9 @@ def test_neighbours_lie_in_the_last_two_spatial_axes(rng):
 
 @pytest.mark.parametrize("shape", [(), (0,), (1,), (0, 5), (5, 1)])
 def test_any_shape_works(shape):
-    assert_allclose(moved(np.full(shape, 7, "u2")), np.full(shape, 7.0), strict=True)
+    image = np.full(shape, 7, "u2")
+    for source in (image, da.from_array(image)):
+        assert_allclose(np.asarray(moved(source)), np.full(shape, 7.0), strict=True)
 
 
 @pytest.mark.parametrize(("dtype", "step"), [*STEPS, ("u2", 3)])

@@ -145,7 +145,7 @@ def _count_block_again(template: Pixels, prepared: Array, block: Array, mask: An
 
 def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
     """Return the lazy result, given an object array of transforms that lines up with the source."""
-    if output.deband and output.strength and source.array.size:
+    if output.deband and output.strength and source.array.size > 1:
         return _deband_lazily(source, transforms, output)
     return da.map_blocks(
         partial(_map_block, _template(source), output._replace(out=None)),
@@ -194,8 +194,10 @@ def _deband_block(
     template: Pixels, output: Output, block: Array, transform: Array, grids: Array | None = None
 ) -> Any:
     pixels = template._replace(array=np.asanyarray(block))
+    if grids is not None:
+        output = output._replace(grids=grids.item())
     with single_threaded():
-        return map_image(transform.item(), pixels, output, None if grids is None else grids.item())
+        return map_image(transform.item(), pixels, output)
 
 
 def _map_block(template: Pixels, output: Output, block: Array, transforms: Array) -> Any:

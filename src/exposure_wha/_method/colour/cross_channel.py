@@ -55,7 +55,7 @@ class CrossChannel(Lut3D):
     @classmethod
     def fit(cls, base: Transform, source: ImageHistograms, reference: ImageHistograms) -> Self:
         return cls.from_curves(
-            base, _fit_correction(base, source, reference) or _no_correction(base)
+            base, _fit_correction(base, source, reference) or Correction.zero(base.curves)
         )
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
@@ -189,12 +189,6 @@ def _is_grey(colours: Colours) -> bool:
 def _is_all_zeros(lut: Array) -> bool:
     """Tell whether a LUT corrects nothing. Most that do show it in their first plane."""
     return not any(plane.any() for plane in lut)
-
-
-def _no_correction(base: Transform) -> Correction:
-    """Return the smallest LUT, all zeros."""
-    axes = [Curve(curve.levels[:1], np.zeros_like(curve.values[:1])) for curve in base.curves]
-    return Correction(axes, np.zeros((2, 2, 2, 3)))
 
 
 def _build_lut(changes_in_units: Iterable[Array], channels: list[_BinnedChannel]) -> Array:

@@ -57,6 +57,12 @@ class Correction(NamedTuple):
     #: The LUT, of shape (n_nodes, ..., n_nodes, n_channels). Mapping files have it by this name.
     lattice: Array
 
+    @classmethod
+    def zero(cls, curves: Sequence[Curve]) -> Self:
+        """Return the smallest LUT for these curves, which adds nothing."""
+        axes = [Curve(curve.levels[:1], np.zeros_like(curve.values[:1])) for curve in curves]
+        return cls(axes, np.zeros((2,) * len(curves) + (len(curves),)))
+
 
 class _AxisPosition(NamedTuple):
     """Where samples lie along one axis of the LUT. The arrays have shape (n_samples,)."""

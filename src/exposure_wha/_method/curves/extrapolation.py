@@ -6,7 +6,7 @@ the paper's rule.
 """
 
 from bisect import bisect_left
-from math import isfinite, nan
+from math import ceil, isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -104,19 +104,18 @@ def find_slope_spans(histogram: ChannelHistogram, *, skip_outliers: bool) -> Slo
 
 def _levels_far_from_ends(levels: Array, bulk: Bulk) -> tuple[int, int]:
     """Return the levels nearest to each end of the bulk that are `_MIN_SLOPE_RANGE` away."""
-    scale = overflow_scale(levels)
-    least_distance = _MIN_SLOPE_RANGE * distance_between(levels, bulk.low, bulk.high, scale)
-
-    def is_far_from_low(index: int) -> bool:
-        return distance_between(levels, bulk.low, index, scale) >= least_distance
-
-    def is_near_high(index: int) -> bool:
-        return distance_between(levels, index, bulk.high, scale) < least_distance
-
-    indices = range(levels.size)
-    far_from_low = bisect_left(indices, True, bulk.low, bulk.high, key=is_far_from_low)
-    near_high = bisect_left(indices, True, bulk.low, bulk.high, key=is_near_high)
-    return far_from_low, near_high - 1
+    low = levels.item(bulk.low)
+    high = levels.item(bulk.high)
+    if levels.dtype.kind == "f":
+        # Each is scaled before the subtraction, which could overflow.
+        distance = high * _MIN_SLOPE_RANGE - low * _MIN_SLOPE_RANGE
+    else:
+        distance = ceil((high - low) * _MIN_SLOPE_RANGE)
+    # A number of another dtype would have all the levels converted.
+    as_level = levels.dtype.type
+    far_from_low = levels.searchsorted(as_level(low + distance))
+    far_from_high = levels.searchsorted(as_level(high - distance), "right") - 1
+    return int(far_from_low), int(far_from_high)
 
 
 def _find_inliers(histogram: ChannelHistogram, bulk: Bulk, n_trimmed: int) -> Bulk:

@@ -34,6 +34,10 @@ class LevelGrid(NamedTuple):
     is_exact: bool = False
 
 
+class GridsOfWhole(tuple[LevelGrid, ...]):
+    """Each channel's grid in an image that is debanded in parts. A part may show too few levels."""
+
+
 _NO_GRID = LevelGrid(lowest=0, step=1, n_steps=0)
 
 

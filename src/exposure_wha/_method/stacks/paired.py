@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._pixels.arrays import is_stored
-from ..._pixels.attrs import are_equal, scale_attrs
 from ..._pixels.dtypes import native
 from ..._pixels.image import Pixels
 from ..counted_image import Side
@@ -39,12 +38,6 @@ class Paired:
     def is_stored(self) -> bool:
         """Whether each reference is read from disk when it is asked for."""
         return isinstance(self.references, Pixels) and is_stored(self.references.array)
-
-    def common_scale(self) -> Side | None:
-        """Return a reference whose attrs tell the scale of all, or None if their scales differ."""
-        labels = [side.labels if isinstance(side, Pixels) else None for side in self.sides]
-        first, *others = [scale_attrs(each.attrs) if each else {} for each in labels]
-        return self.sides[0] if all(are_equal(first, other) for other in others) else None
 
     def reference_of(self, frame: int) -> Side:
         if isinstance(self.references, Pixels):

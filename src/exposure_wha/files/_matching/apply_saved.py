@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._method.debanding.grid import find_grids
-from ..._method.debanding.positions import Smoother
+from ... import IntensityMapping
+from ..._method.curves.curve import Curve
+from ..._method.transform import Transform
 from ..._pixels.dtypes import FLOAT32, FLOAT64, cast
 from ..._types import Array, Range
 from .._colour.profiles import convert_colours, needs_colour_conversion
 from .._picture import Picture
-from .match import apply_estimate, missing_samples
+from .match import apply_estimate, debanding_input
 from .saved_mapping import SavedMapping
 from .scales import UnitConversion
 from .units import Units
@@ -60,7 +61,7 @@ def apply_saved(
 
     original = picture.pixels.astype(working_dtype)
     # Once they are converted, the levels are no longer evenly spaced.
-    values = _debanded(picture).astype(working_dtype, copy=False) if deband else original
+    values = _debanded(picture, working_dtype) if deband else original
     with np.errstate(all="ignore"):
         if changes_profile:
             result = _map_in_saved_space(values, picture.icc, units.span, saved, map_values)
@@ -73,11 +74,13 @@ def apply_saved(
     return picture.with_pixels(cast(result, dtype or picture.pixels.dtype), rescale=False)
 
 
-def _debanded(picture: Picture) -> Array:
+def _debanded(picture: Picture, dtype: np.dtype) -> Array:
     """Return the pixels as floats that have moved within their levels."""
-    missing = missing_samples(picture)
-    grids = find_grids(picture.pixels, missing)
-    return Smoother(grids).smooth(picture.pixels, missing).values(picture.pixels, grids)
+    own_dtype = picture.pixels.dtype
+    curves = [Curve.identity(own_dtype)] * picture.pixels.shape[-1]
+    identity = IntensityMapping(Transform(curves, own_dtype, dtype, reference_range=(0, 0)))
+    pixels, deband = debanding_input(picture)
+    return np.asarray(identity.apply(pixels, channel_axis=-1, dtype=dtype, deband=deband))
 
 
 def _is_in_another_space(picture: Picture, units: Units, saved: SavedMapping) -> bool:

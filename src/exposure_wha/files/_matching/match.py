@@ -1,6 +1,7 @@
 """Matching by the rules for files: the input's depth and profile come back, alpha too."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -141,9 +142,8 @@ def apply_estimate(
 ) -> Picture:
     """Map a picture, or a window of one, with a mapping that is in its own units."""
     pixels = picture.pixels
-    missing = missing_samples(picture) if deband else None
-    if missing is not None:  # These must be no one's neighbours.
-        pixels = np.ma.MaskedArray(pixels, missing)
+    if deband:
+        pixels, deband = debanding_input(picture)
     mapped = mapping.apply(
         pixels,
         channel_axis=-1,
@@ -161,13 +161,11 @@ def apply_estimate(
     return picture.with_pixels(mapped, rescale=False)
 
 
-def missing_samples(picture: Picture) -> Array | None:
-    """Return which samples are nodata or outside the file's mask, or None if none can be."""
-    missing = picture.missing()
-    if picture.covered is None:
-        return missing
-    uncovered = np.broadcast_to(~picture.covered[..., np.newaxis], picture.pixels.shape)
-    return uncovered if missing is None else missing | uncovered
+def debanding_input(picture: Picture) -> tuple[Array, Any]:
+    """Return the image and the `deband` for `IntensityMapping.apply`."""
+    absent = picture.absent()
+    pixels = picture.pixels if absent is None else np.ma.MaskedArray(picture.pixels, absent)
+    return pixels, picture.grids_of_whole or True
 
 
 def _values_end_within(mapping: IntensityMapping, white: float) -> bool:

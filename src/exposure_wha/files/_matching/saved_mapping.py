@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from ... import IntensityMapping, load_mapping
 from ..._api.mapping import transform_of
 from ..._formats.atomic import replacing
-from ..._formats.cube import require_fit_for_cube, write_cube
-from ..._formats.gimp_curves import write_gimp_curves
+from ..._formats.exports.cube import require_fit_for_cube, write_cube
+from ..._formats.exports.gimp_curves import write_gimp_curves
 from ..._types import Range
 from .._colour.spaces import CURVES, SRGB, Space, SpaceProfile, implied_profile, is_linear
 from .._picture import Picture

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, NamedTuple
 
-from ..._method.debanding.tiles import Tile
 from ..._types import Array, Range
 from .._layout import Layout, count_samples, layout_of
 from .._picture import Picture, check_size
@@ -112,16 +111,6 @@ class Source:
             return change(self.read(region))
 
         return replace(self, head=change(self.head), read=read_changed, _extremes=None)
-
-    def changed_with_margin(self, change: Callable[[Picture], Picture]) -> "Source":
-        """As `changed`, for a function that debands, and so needs the pixels around each part."""
-
-        def read_changed(region: Region) -> Picture:
-            tile = Tile.around(region, self.shape)
-            changed = change(self.read(tile.with_margin))
-            return change_arrays(changed, lambda array: array[tile.inner])
-
-        return replace(self.changed(change), read=read_changed)
 
     def parts(self) -> Iterator[tuple[Region, Picture]]:
         """Yield all of the image as regions and their pictures: one, or many if it is large.

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import estimate_mapping
-from ..._api.mapping import AlignedMapping, IntensityMapping
+from ..._api.mapping import AlignedMapping, IntensityMapping, transform_of
+from ..._engines.warn_once import silenced
 from ..._method.colour.lut3d import Correction
 from ..._types import Array
 from .._registration.thumbnail import overlap_mask
@@ -55,9 +56,11 @@ def register_and_estimate(image: MaskedImage, reference: MaskedImage) -> Aligned
         return fall_back(_NOT_REGISTERED)
 
     motion = find_motion(shots.overlay.first, shots.overlay.second, shots.overlay.shared)
-    fit = _fit_directly(shots, motion)
+    with silenced("mask"):  # The masks here are the overlap, and not the caller's.
+        fit = _fit_directly(shots, motion)
     if fit is not None and not shots.at_one_scale:
-        fit = _refit_across_scales(shots, motion, fit)
+        with silenced("mask", "flat"):
+            fit = _refit_across_scales(shots, motion, fit)
     return fall_back(_TOO_FEW_PIXELS) if fit is None else fit.mapping
 
 
@@ -107,7 +110,11 @@ def _refit_across_scales(shots: RegisteredShots, motion: Motion, direct: _Fit) -
     reference = image._replace(pixels=common.reference_with_detail_of(best))
     already_followed = motion._replace(flow=np.zeros_like(motion.flow))
     pairs = pair_pixels(image, reference, np.eye(3), shots.overlay.shared, already_followed)
-    return _corrected(plain, pairs, image, homography)
+    refit = _corrected(plain, pairs, image, homography)
+    if refit is not None and refit.correction is None:
+        # Even so these curves are refined, and no fallback to plain WHA.
+        return refit._replace(correction=Correction.zero(transform_of(plain).curves))
+    return refit
 
 
 def _corrected(

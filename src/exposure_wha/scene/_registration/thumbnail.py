@@ -76,7 +76,7 @@ def _equalise_halfway(grey: Array, valid: Array) -> Array:
 
 def match_both_ways(first: Thumbnail, second: Thumbnail) -> tuple[Thumbnail, Thumbnail]:
     """Match each to the other by WHA, so that what either has clipped is gone from both."""
-    with silenced():
+    with silenced("flat", "mask"):
         second = _match_exposure(second, reference=first)
         first = _match_exposure(first, reference=second)
     return first, second

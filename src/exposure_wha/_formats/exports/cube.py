@@ -4,11 +4,11 @@ import os
 
 import numpy as np
 
-from .._method.transform import Transform
-from .._pixels.depth import display_scale, full_scale, rescale
-from .._pixels.dtypes import FLOAT64
-from .._types import Array, Range
-from .atomic import replacing
+from ..._method.transform import Transform
+from ..._pixels.depth import display_scale, full_scale, rescale
+from ..._pixels.dtypes import FLOAT64
+from ..._types import Array, Range
+from ..atomic import replacing
 from .pictures import MappingSide
 
 # The sizes that the format allows for a 3D LUT, in points a side.

@@ -3,14 +3,14 @@
 The names are those of the CF conventions, and those that rioxarray gives to GDAL's metadata.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._caller import warn_caller
-from .arrays import is_data_array
-from .dtypes import as_sample
+from ..._caller import warn_caller
+from ..arrays import is_data_array
+from ..dtypes import as_sample
 
 Attrs: TypeAlias = dict[Hashable, Any]
 
@@ -75,7 +75,7 @@ def matched_attrs(image: Attrs, reference: Attrs, strength: float) -> Attrs:
     if strength == 1:
         return kept | reference_scale
 
-    if not are_equal(_packing(image), _packing(reference)):
+    if not _are_equal(_packing(image), _packing(reference)):
         warn_caller(
             f"strength {strength} blends numbers that may be packed differently, so the result has "
             "no scale_factor or add_offset; unpack both sides first, with xarray.decode_cf"
@@ -84,6 +84,18 @@ def matched_attrs(image: Attrs, reference: Attrs, strength: float) -> Attrs:
     if not np.array_equal(image_scale.get("units", ""), reference_scale.get("units", "")):
         image_scale.pop("units", None)
     return kept | image_scale
+
+
+def have_one_scale(all_attrs: Iterable[Attrs], name: str) -> bool:
+    """Tell whether images agree on their packing and units, and warn if they are packed unalike."""
+    first, *others = all_attrs
+    if not all(_are_equal(_packing(first), _packing(other)) for other in others):
+        warn_caller(
+            f"the images of {name} differ in scale_factor or add_offset, and their numbers are "
+            "taken as they are stored; unpack them first, with xarray.decode_cf"
+        )
+        return False
+    return all(_are_equal(scale_attrs(first), scale_attrs(other)) for other in others)
 
 
 def scale_attrs(attrs: Attrs) -> Attrs:
@@ -110,7 +122,7 @@ def _packing(attrs: Attrs) -> Attrs:
     }
 
 
-def are_equal(first: Attrs, second: Attrs) -> bool:
+def _are_equal(first: Attrs, second: Attrs) -> bool:
     if first.keys() != second.keys():
         return False
     return all(np.array_equal(first[name], second[name]) for name in first)

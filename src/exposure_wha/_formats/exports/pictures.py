@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._method.transform import Transform
-from .._pixels.depth import full_scale
-from .._types import Array, Range
+from ..._method.transform import Transform
+from ..._pixels.depth import full_scale
+from ..._types import Array, Range
 
 # Retouching leaves floats a little beyond 0 and 1. At these values, they are taken to be on another
 # scale. Closer bounds would refuse such pictures, and wider ones would accept measurements.

@@ -4,9 +4,9 @@ import os
 
 import numpy as np
 
-from .._method.transform import Transform
-from .._types import Array
-from .atomic import replacing
+from ..._method.transform import Transform
+from ..._types import Array
+from ..atomic import replacing
 from .pictures import MappingSide
 
 # GIMP keeps this many samples of a free curve, and interpolates between them.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._caller import warn_caller
-from .arrays import is_data_array, is_instance
+from ..._caller import warn_caller
+from ..arrays import is_data_array, is_instance
 from .attrs import FILL_VALUE_ATTRS, Attrs
 
 _BY_POSITION = "or pass its .data to go by position"
