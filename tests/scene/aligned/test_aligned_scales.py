@@ -10,7 +10,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from benchmarks.aligned import resized
 from benchmarks.pairs import with_movement
-from exposure_wha import match_exposure_wha
+from exposure_wha import load_mapping, match_exposure_wha
 from exposure_wha.scene import estimate_aligned_mapping
 from exposure_wha.simulate import exposure_pair
 
@@ -137,3 +137,18 @@ def test_a_tiny_copy_is_placed_where_it_belongs(picture):
 def test_a_tiny_stranger_is_not_registered(name):
     stranger = resized(getattr(data, name)(), 1 / 9)
     assert estimate(data.astronaut(), stranger).homography is None
+
+
+@pytest.mark.parametrize("picture", [ASTRONAUT, CAMERA], ids=["colour", "grey"])
+def test_a_refit_that_needs_no_correction_is_no_fallback(picture, tmp_path):
+    mapping = estimate(picture, resized(picture, 0.4, FILTERS.LANCZOS))
+    assert mapping.fallback is None
+    mapping.save(tmp_path / "mapping.json")
+    assert load_mapping(tmp_path / "mapping.json") == mapping
+
+
+def test_a_flat_channel_is_warned_of_once():
+    small = resized(ASTRONAUT, 0.5, FILTERS.BOX) * np.uint8([1, 1, 0])
+    with pytest.warns(UserWarning, match="only one value") as caught:
+        estimate(ASTRONAUT, small)
+    assert len(caught) == 1
