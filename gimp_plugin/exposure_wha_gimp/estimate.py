@@ -37,9 +37,14 @@ def estimate(arrays: Mapping[str, np.ndarray], wanted: Estimate) -> IntensityMap
         "cross_channel": cross_channel,
         "max_gain": wanted["max_gain"],
     }
+    image = layer.pixels
+    if layer.mask is not None and "selection" not in layer_side and not wanted["patch"]:
+        # A `mask` would imply that the hidden pixels' results matter, and be warned of.
+        hidden = np.broadcast_to(~options.pop("mask").reshape(*image.shape[:-1], -1), image.shape)
+        image = np.ma.MaskedArray(image, hidden)
     if "histogram" in reference_side:
         histogram = read_saved_histogram(reference_side, dtype, n_channels)
-        return estimate_mapping(layer.pixels, histogram, **options)
+        return estimate_mapping(image, histogram, **options)
 
     reference = _read_side(arrays, reference_side)
     if dtype != np.uint8:
@@ -50,19 +55,18 @@ def estimate(arrays: Mapping[str, np.ndarray], wanted: Estimate) -> IntensityMap
         if not needs_pixels:
             histogram = _rescaled_histogram(reference, dtype, cross_channel)
             del reference  # Frees its mask and any 8-bit copy.
-            return estimate_mapping(layer.pixels, histogram, **options)
+            return estimate_mapping(image, histogram, **options)
         reference = reference._replace(
             pixels=rescale_reference(reference.pixels, dtype, channel_axis=-1)
         )
 
     if wanted["patch"]:
         layer, reference = anchor_patches(layer, reference)
+        image = layer.pixels
         options["mask"] = layer.mask
     if wanted["same_scene"]:
         return _estimate_aligned(layer, reference)
-    return estimate_mapping(
-        layer.pixels, reference.pixels, reference_mask=reference.mask, **options
-    )
+    return estimate_mapping(image, reference.pixels, reference_mask=reference.mask, **options)
 
 
 def _read_side(arrays: Mapping[str, np.ndarray], side: Side) -> MaskedPixels:

@@ -243,5 +243,6 @@ def test_pictures_of_two_depths_are_warned_of():
     picture = np.uint8([[0, 100, 200]])
     for other in picture / 255, picture.astype("u2") * 257:
         with pytest.warns(UserWarning, match="on two scales.*rescale_reference"):
-            Histogram.from_stack([picture, other])
-    assert Histogram.from_stack([picture, picture * 2.0]).levels[0].tolist() == [0, 150, 300]
+            Histogram.from_stack([0 * picture, da.from_array(picture), da.from_array(other)])
+    blank = np.zeros((1, 3), "f4")
+    assert Histogram.from_stack([blank, picture, picture * 2.0]).levels[0].tolist() == [0, 150, 300]

@@ -82,7 +82,7 @@ def test_masks_choose_the_estimate_and_all_is_mapped(rng, dtype):
         assert_array_equal(result, expected)
 
 
-@pytest.mark.filterwarnings("ignore:mask marks only a few levels")
+@pytest.mark.filterwarnings("ignore:mask marks too narrow")
 def test_a_mask_can_differ_by_channel():
     image = [[1, 1], [2, 2]]
     mask = [[True, True], [True, False]]

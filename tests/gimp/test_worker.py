@@ -69,3 +69,12 @@ def test_exports_take_32_bit_pictures_but_no_floats_up_to_255(tmp_path, action):
     with pytest.raises(ValueError, match="from 0 to 255"):
         export(np.float32(ramp), tmp_path / "floats.cube")
     assert [path.name for path in tmp_path.iterdir()] == ["deep.cube"]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_transparent_pixels_far_from_a_cut_out_are_not_warned_of(rng):
+    layer = np.full((40, 40, 4), 255, "u1")
+    layer[:20, :, :3] = rng.integers(10, 20, (20, 40, 3))
+    layer[20:] = rng.integers(200, 256, (20, 40, 4)) * [1, 1, 1, 0]
+    mapping = estimate({"a": layer, "b": 2 * layer[:20, :, :3]}, PLAIN)
+    assert_array_equal(mapping.values[0], 2 * np.arange(10, 20))

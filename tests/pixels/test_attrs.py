@@ -177,3 +177,10 @@ def test_references_of_several_packings_give_none(image, reference):
 @pytest.mark.filterwarnings("ignore:using plain WHA")
 def test_aligned_matching_takes_the_references_packing(image, reference):
     assert match_exposure_aligned(image[0], reference[0]).attrs == OWN | OTHER_PACKING
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_packing_is_the_same_in_float32(image):
+    narrower = image[1].assign_attrs(scale_factor=np.float32(0.01))
+    assert match_stack(image, [image[0], narrower, image[2]]).attrs == OWN | PACKING
+    assert match_stack(image, [image[0], narrower, Histogram.from_image(image[2])]).attrs == OWN

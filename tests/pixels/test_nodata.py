@@ -122,6 +122,7 @@ def test_a_huge_marker_is_found_whatever_rounded_it(nodata, padding, dtype):
         ("f8", "f8", "f4", 100, np.nextafter(np.float32(100), 0)),
         ("f2", "f2", None, -100, np.nextafter(np.float16(-100), np.float16(0))),
         (">f8", "i2", None, 0, np.finfo("f8").smallest_normal),
+        ("f2", "f2", None, 0, np.nextafter(np.float16(0), np.float16(1))),
         ("u1", "f4", None, 0, np.finfo("f4").smallest_normal),
     ],
 )

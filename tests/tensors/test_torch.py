@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from exposure_wha import Histogram, match_exposure_wha, match_stack
+from exposure_wha import Histogram, estimate_mapping, match_exposure_wha, match_stack
 from exposure_wha._pixels.tensors import torch_tensors
 from tests.test_documents import ROOT, samples
 
@@ -184,3 +184,13 @@ def test_a_histogram_of_bfloat16_loses_its_rounded_nodata():
     image, reference = torch.tensor([[1, 2, -9999.0], [3, 4, -9999.0]]).bfloat16()
     result = match_exposure_wha(image, Histogram.from_image(reference), nodata=-9999)
     assert result[:2].tolist() == [3, 4]
+    for looks in Histogram.from_image(reference), [Histogram.from_image(reference)] * 2:
+        result = match_stack(torch.stack([image, image]), looks, nodata=-9999)
+        assert result[:, :2].tolist() == [[3, 4]] * 2
+    mapping = estimate_mapping(Histogram.from_image(image), reference, nodata=-9999)
+    assert mapping.levels[0].tolist() == [1, 2]
+
+
+def test_a_list_may_mix_numbers_and_tensors():
+    rows = [[1.0, 2.0], torch.tensor([3, 4]).bfloat16()]
+    assert match_exposure_wha(rows, [[2, 4], [6, 8]]).tolist() == [[2, 4], [6, 8]]

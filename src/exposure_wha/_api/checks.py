@@ -107,14 +107,19 @@ def checked_reference(
         side = checked_side(
             reference, "reference", channel_axis, reference_mask, "reference_mask", nodata
         )
-    if isinstance(source, Pixels) and source.bfloat16 and not isinstance(side, Pixels):
-        # A histogram does not tell that it is of bfloat16, which rounds the nodata.
-        side = side.without_nodata(source.nodata)
+    side = without_rounded_nodata(side, source)
     if side.n_channels != source.n_channels:
         raise ValueError(
             f"{name} has {source.n_channels} channel(s) and reference {side.n_channels}; pass the "
             "same number of channels, and check channel_axis"
         )
+    return side
+
+
+def without_rounded_nodata(side: Side, other: Side) -> Side:
+    """Take a bfloat16 image's nodata out of a histogram, which does not tell that it is rounded."""
+    if isinstance(other, Pixels) and other.bfloat16 and not isinstance(side, Pixels):
+        return side.without_nodata(other.nodata)
     return side
 
 

@@ -1,6 +1,7 @@
 """Checks and counts the images of an iterable one by one, for `Histogram.from_stack`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import permutations
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -71,9 +72,10 @@ class Cohort:
         self._stacked_dtype = _stacked_dtype(self._stackable)
         self._n_counted = 0
         self._dtypes: set[np.dtype] = set()
-        # Those of each DataArray, and of each image that has a valid pixel.
+        # Those of each DataArray.
         self._attrs: list[Attrs] = []
-        self._scales: list[Scale] = []
+        # The greatest value among the images of each dtype, but for blank ones.
+        self._greatest: dict[np.dtype, float] = {}
         # These are set by the first image that has them.
         self._ndim: int | None = None
         self._n_channels: int | None = None
@@ -85,14 +87,11 @@ class Cohort:
         name = f"image {self._n_counted} of stack"
         if isinstance(image, CountedImage):
             counted = self._checked_histogram(image, name)
+            self._note_scale(counted.dtype, counted)
         else:
             counted = self._count_pixels(image, name)
         self._n_counted += 1
         self._dtypes.add(counted.dtype)
-        if any(channel.total for channel in counted.channels):
-            _, greatest = value_range(counted.channels)
-            own_dtype = image.dtype if isinstance(image, np.ndarray) else counted.dtype
-            self._scales.append(Scale(own_dtype, greatest))
         return {kind: counted.histograms_for(kind) for kind in kinds_for(counted.n_channels)}
 
     def finish(self) -> np.dtype:
@@ -107,16 +106,20 @@ class Cohort:
         self._warn_of_mixed_depths()
         return np.result_type(*self._dtypes)
 
+    def _note_scale(self, dtype: np.dtype, counted: CountedImage) -> None:
+        least, greatest = value_range(counted.channels)
+        if least < greatest:
+            self._greatest[dtype] = max(greatest, self._greatest.get(dtype, greatest))
+
     def _warn_of_mixed_depths(self) -> None:
-        if not self._scales:
-            return
-        ascending = sorted(self._scales, key=lambda scale: scale.greatest or 0)
-        lowest, highest = ascending[0], ascending[-1]
-        if lowest.dtype != highest.dtype and lowest.is_far_below(highest):
-            warn_caller(
-                f"the images of stack are on two scales, {lowest} and {highest}, and are averaged "
-                "as they are; bring them to one first, for example with rescale_reference"
-            )
+        scales = [Scale(dtype, greatest) for dtype, greatest in self._greatest.items()]
+        for low, high in permutations(scales, 2):
+            if low.is_far_below(high):
+                warn_caller(
+                    f"the images of stack are on two scales, {low} and {high}, and are averaged "
+                    "as they are; bring them to one first, for example with rescale_reference"
+                )
+                return
 
     def _checked_histogram(self, counted: CountedImage, name: str) -> CountedImage:
         if self._masks.take(None, None) is not None:
@@ -140,10 +143,13 @@ class Cohort:
         if pixels.labels:
             self._attrs.append(scale_attrs(pixels.labels.attrs))
         pixels = _read_if_small(self._with_channels_in_order(pixels, name))
+        own_dtype = pixels.dtype
         if self._stacked_dtype is not None and not pixels.lazy:
             pixels = pixels._replace(array=pixels.array.astype(self._stacked_dtype, copy=False))
         by_kind = engine_for(pixels).count_for_kinds(pixels, kinds_for(pixels.n_channels))
-        return CountedImage(pixels.dtype, by_kind)
+        counted = CountedImage(pixels.dtype, by_kind)
+        self._note_scale(own_dtype, counted)
+        return counted
 
     def _own_channel_axis(self, image: Any, shape: tuple[int, ...], name: str) -> int | None:
         """Return the axis of the channels within one image."""

@@ -15,6 +15,7 @@ from .checks import (
     checked_reference,
     checked_side,
     explains_multichannel,
+    without_rounded_nodata,
 )
 from .mapping import IntensityMapping
 
@@ -222,6 +223,7 @@ def estimate_mapping(
     source = checked_side(image, "image", channel_axis, mask, "mask", nodata)
     kind = checked_kind(source, "image", luminance_only, cross_channel, max_gain)
     reference_side = checked_reference(source, reference, channel_axis, reference_mask, nodata)
+    source = without_rounded_nodata(source, reference_side)
     estimator = Estimator.between(source, reference_side, kind, checked_max_gain(max_gain))
     transform = engine_for(source, reference_side).estimate(source, reference_side, estimator)
     return IntensityMapping(transform)

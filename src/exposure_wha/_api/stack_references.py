@@ -35,11 +35,12 @@ def checked_references(stack: Pixels, reference: Any, mask: Any, nodata: Any) ->
 
 def with_common_scale(target: Paired) -> Side | None:
     """Return a reference whose attrs tell the scale of all, or None if their scales differ."""
-    all_attrs = [
-        side.labels.attrs if isinstance(side, Pixels) and side.labels else {}
-        for side in target.sides
-    ]
-    return target.sides[0] if have_one_scale(all_attrs, "reference") else None
+    sides = target.sides
+    all_attrs = [side.labels.attrs for side in sides if isinstance(side, Pixels) and side.labels]
+    # Plain arrays and histograms tell nothing of their scale.
+    if all_attrs and have_one_scale(all_attrs, "reference") and len(all_attrs) == len(sides):
+        return sides[0]
+    return None
 
 
 def _is_list_of_references(reference: Any, frame: Pixels) -> bool:

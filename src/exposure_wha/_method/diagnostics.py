@@ -1,7 +1,7 @@
 """Words the warnings for results that are correct but may be unwanted.
 
-The topics are a strength that blends two scales, a reference of one value, a mask of too few
-levels, frames whose gain stretches mere noise, and frames that are clipped. An engine keeps a
+The topics are a strength that blends two scales, a reference of one value, a mask of too narrow a
+range, frames whose gain stretches mere noise, and frames that are clipped. An engine keeps a
 `FitSummary` of each `Fit`, of a single image or of a frame, and issues what `Diagnostics.warnings`
 makes of them.
 """

@@ -97,6 +97,11 @@ class Transform:
         return len(self.curves)
 
     @property
+    def mixes_channels(self) -> bool:
+        """Whether a channel's result depends on the others, so that no curves can stand for it."""
+        return self.whole_pixels and self.n_channels > 1
+
+    @property
     def is_blank(self) -> bool:
         """Whether no curve has a level, so that it changes nothing."""
         return not any(curve.levels.size for curve in self.curves)

@@ -113,19 +113,12 @@ def _stack_masked(value: Any) -> Any:
     return value
 
 
-def _is_nested_numbers(value: Any) -> bool:
-    """Tell by their first item whether lists hold single numbers, which are too many to inspect."""
-    while isinstance(value, list | tuple) and value:
-        value = value[0]
-    return bool(np.isscalar(value))
-
-
 def without_tensors(value: Any, name: str) -> Any:
     """Return the value with a numpy array for each tensor, in lists at any depth."""
     if _is_list_of_images(value):
-        if _is_nested_numbers(value):
-            return value
         return [without_tensors(item, name) for item in value]
+    if type(value) is list:  # It holds numbers, and there may be such a list for each pixel.
+        return value
     array = first_array_in(value)
     return untensored(array, name) if is_tensor(array) else value
 

@@ -143,7 +143,7 @@ class Pixels(NamedTuple):
             channel_axis -= 1
         array = as_array(self.array[self.frame_index(frame)], "stack")
         labels = self.labels.without_axis(self.frame_axis) if self.labels else None
-        return Pixels(array, channel_axis, mask, None, self.nodata, labels)
+        return Pixels(array, channel_axis, mask, None, self.nodata, labels, bfloat16=self.bfloat16)
 
     def frames_first(self) -> "Pixels":
         """Return a view of a stack in memory with its frames on the first axis, and no mask."""

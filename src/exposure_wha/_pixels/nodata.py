@@ -100,6 +100,7 @@ def _next_value(sample: Any, step_dtype: np.dtype, upwards: bool) -> Any:
 
 def _next_float(sample: Any, upwards: bool) -> Any:
     sign = sample.dtype.type(1 if upwards else -1)
-    if sample == 0:  # JAX and some processors take anything smaller for zero.
+    # JAX and some processors take a smaller float32 or float64 for zero.
+    if sample == 0 and sample.itemsize > 2:
         return sign * np.finfo(sample.dtype).smallest_normal
     return np.nextafter(sample, sign * sample.dtype.type(np.inf))

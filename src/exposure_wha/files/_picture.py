@@ -59,12 +59,12 @@ class Picture:
     sidecars: dict[str, bytes] = field(default_factory=dict)
     # The least and the greatest value of the image that this is a window or a frame of.
     extremes_of_whole: Range | None = None
-    # The steps between the whole image's levels, while a window of it is debanded.
-    grids_of_whole: Any = None
     # What reading had to give up. See `_losses`.
     lost: tuple[str, ...] = ()
     # The files that held its pixels. A result that replaces one of them is written in place.
     read_from: tuple[Path, ...] = ()
+    # The steps between the whole image's levels, while a window of it is debanded.
+    grids_of_whole: Any = None
 
     @property
     def colours(self) -> str:

@@ -107,6 +107,14 @@ def test_a_retouched_spot_does_not_hide_the_steps(rng, dtype, step):
     assert largest_step(result[20:]) <= 2
 
 
+@pytest.mark.parametrize(("dtype", "step"), [("u2", 257), ("u2", 1), ("f4", 1 / 255)])
+def test_a_fine_line_on_a_step_wedge_stays(dtype, step):
+    levels = COLUMNS // 50 * 50
+    levels[100, 60:90] = 65
+    result = moved((levels * step).astype(dtype)) / step
+    assert_allclose(result, levels, atol=0.5)
+
+
 def test_data_without_steps_are_mapped_as_ever(rng):
     image, reference = rng.random((2, 400, 400))
     expected = match_exposure_wha(image, reference)

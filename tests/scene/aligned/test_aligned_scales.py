@@ -140,11 +140,14 @@ def test_a_tiny_stranger_is_not_registered(name):
 
 
 @pytest.mark.parametrize("picture", [ASTRONAUT, CAMERA], ids=["colour", "grey"])
-def test_a_refit_that_needs_no_correction_is_no_fallback(picture, tmp_path):
+def test_a_refit_that_needs_no_correction_is_no_fallback(picture, tmp_path, monkeypatch):
+    monkeypatch.setattr("exposure_wha.scene._aligned.estimate.fit_correction", lambda *_: None)
     mapping = estimate(picture, resized(picture, 0.4, FILTERS.LANCZOS))
     assert mapping.fallback is None
     mapping.save(tmp_path / "mapping.json")
     assert load_mapping(tmp_path / "mapping.json") == mapping
+    mapping.export_cube(tmp_path / "mapping.cube")
+    assert "LUT_1D_SIZE" in (tmp_path / "mapping.cube").read_text()
 
 
 def test_a_flat_channel_is_warned_of_once():

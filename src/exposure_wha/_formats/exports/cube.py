@@ -38,8 +38,7 @@ def write_cube(
     require_fit_for_cube(transform, span, is_linear_light)
     if size_3d is not None and size_3d not in _VALID_SIZES_3D:
         raise ValueError(f"size_3d is {size_3d!r}; pass a whole number from 2 to 256")
-    mixes_channels = transform.whole_pixels and transform.n_channels > 1
-    if size_3d is None and mixes_channels:
+    if size_3d is None and transform.mixes_channels:
         size_3d = _DEFAULT_SIZE_3D
 
     header = ['TITLE "exposure-wha"']

@@ -51,7 +51,7 @@ def _require_curves_for_grey_or_rgb(transform: Transform) -> None:
             f"a Curves preset is for grey or RGB, but the mapping has {transform.n_channels} "
             "channels; save it as JSON"
         )
-    if transform.whole_pixels and transform.n_channels > 1:
+    if transform.mixes_channels:
         raise ValueError(
             "the mapping mixes the channels, which a Curves preset cannot do; estimate it "
             "without luminance only, cross-channel and same scene, or export a .cube"

@@ -116,6 +116,10 @@ class Lut3D(Transform):
             correction=correction,
         )
 
+    @property
+    def mixes_channels(self) -> bool:
+        return super().mixes_channels and bool(self.correction.lattice.any())
+
     def extended(self, beyond: Beyond) -> Self:
         extended = super().extended(beyond)
         if beyond is not Beyond.HELD:

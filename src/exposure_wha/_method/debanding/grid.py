@@ -67,7 +67,10 @@ def grid_of(histogram: ChannelHistogram) -> LevelGrid:
     if levels.size > MOST_EXACT_LEVELS or not histogram.exact:
         return _NO_GRID
 
-    step = _even_step(_common_levels(histogram)) or _even_step(levels)
+    step = _even_step(_common_levels(histogram))
+    if not 0 < step <= _GAP_TOLERANCE * _step_of_8_bits(levels):
+        # Between the tones of a chart, the rarest levels may be its finest lines.
+        step = _even_step(levels)
     has_integers = levels.dtype.kind != "f"
     if not step:
         if not (has_integers or (levels == np.rint(levels)).all()):
@@ -88,6 +91,14 @@ def _common_levels(histogram: ChannelHistogram) -> Array:
     ascending = np.sort(counts)
     n_rare = ascending.cumsum().searchsorted(histogram.total // _STRAY_ONE_IN, side="right")
     return histogram.levels[counts >= ascending[n_rare]]
+
+
+def _step_of_8_bits(levels: Array) -> float:
+    """Return the step that 8-bit values have if they are scaled to 0 to 1, or to 16 bits."""
+    greatest = float(levels[-1])
+    if levels.dtype.kind == "f" and greatest <= 1:
+        return 1 / 255
+    return 1 if greatest <= 255 else 257
 
 
 def _even_step(levels: Array) -> float:

@@ -125,7 +125,15 @@ def _packing(attrs: Attrs) -> Attrs:
 def _are_equal(first: Attrs, second: Attrs) -> bool:
     if first.keys() != second.keys():
         return False
-    return all(np.array_equal(first[name], second[name]) for name in first)
+    return all(_is_same_value(first[name], second[name]) for name in first)
+
+
+def _is_same_value(first: Any, second: Any) -> bool:
+    """Compare two attrs. A number may be a float32 in one file and a float64 in another."""
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape == second.shape and first.dtype.kind == second.dtype.kind == "f":
+        return np.allclose(first, second, rtol=np.finfo(np.float32).eps, atol=0)
+    return np.array_equal(first, second)
 
 
 def with_fill_values_as(attrs: Attrs, dtype: np.dtype) -> Attrs:

@@ -46,7 +46,8 @@ def register_and_estimate(image: MaskedImage, reference: MaskedImage) -> Aligned
     """Return WHA on the overlap with its correction, or as much of that as succeeds."""
 
     def fall_back(reason: str) -> AlignedMapping:
-        plain = _plain_wha(image.pixels, reference.pixels, image.mask, reference.mask)
+        with silenced("mask"):  # These masks also hold nodata and transparency.
+            plain = _plain_wha(image.pixels, reference.pixels, image.mask, reference.mask)
         return AlignedMapping(plain, None, None, reason)
 
     if not (image.pixels.size and reference.pixels.size):
