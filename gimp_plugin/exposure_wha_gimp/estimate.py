@@ -40,8 +40,9 @@ def estimate(arrays: Mapping[str, np.ndarray], wanted: Estimate) -> IntensityMap
     image = layer.pixels
     if layer.mask is not None and "selection" not in layer_side and not wanted["patch"]:
         # A `mask` would imply that the hidden pixels' results matter, and be warned of.
-        hidden = np.broadcast_to(~options.pop("mask").reshape(*image.shape[:-1], -1), image.shape)
+        hidden = np.broadcast_to(~layer.mask[..., np.newaxis], image.shape)
         image = np.ma.MaskedArray(image, hidden)
+        options["mask"] = None
     if "histogram" in reference_side:
         histogram = read_saved_histogram(reference_side, dtype, n_channels)
         return estimate_mapping(image, histogram, **options)

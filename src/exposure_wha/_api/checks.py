@@ -149,11 +149,18 @@ def _reference_like(source: Pixels, reference: Any, mask: Any, nodata: Any, name
     side = Pixels.checked(
         reference, "reference", own_channel_axis, mask, "reference_mask", nodata=nodata
     )
-    channel_order = None
+    return side.rearranged(order, channel_axis, channel_order(source, side))
+
+
+def channel_order(image: Pixels, reference: Pixels) -> Any:
+    """Return where each of the image's labelled channels lies in the reference, if any moves."""
+    if image.channel_axis is None or reference.channel_axis is None:
+        return None
     # A single channel can only be meant for the other, whatever their labels.
-    if channel_axis is not None and side.n_channels == source.n_channels and side.n_channels > 1:
-        image_index = labels.indexes.get(labels.dims[channel_axis])
-        reference_dim = reference.dims[own_channel_axis]
-        reference_index = reference.indexes.get(reference_dim)
-        channel_order = label_positions(image_index, reference_index, reference_dim, "reference")
-    return side.rearranged(order, channel_axis, channel_order)
+    if image.n_channels == 1 or image.n_channels != reference.n_channels:
+        return None
+    assert image.labels is not None
+    assert reference.labels is not None
+    image_index = image.labels.indexes.get(image.labels.dims[image.channel_axis])
+    dim = reference.labels.dims[reference.channel_axis]
+    return label_positions(image_index, reference.labels.indexes.get(dim), dim, "reference")

@@ -10,8 +10,8 @@ from .._method.stacks.paired import Paired
 from .._pixels.arrays import as_dask, is_lazy
 from .._pixels.image import Pixels
 from .._pixels.labelled.attrs import have_one_scale
-from .._pixels.labelled.labels import aligns_by_name, axis_order, label_positions
-from .checks import checked_reference
+from .._pixels.labelled.labels import aligns_by_name, axis_order
+from .checks import channel_order, checked_reference
 from .histogram import Histogram
 from .mask_series import MaskSeries, shape_of
 
@@ -100,7 +100,7 @@ def _checked_batch(stack: Pixels, reference: Any, mask: Any, nodata: Any) -> Pix
     if not by_name:
         return batch
     # Frames pair up by position whatever their labels, so that a shuffled stack stays shuffled.
-    batch = batch.rearranged(order, channel_axis, _channel_order(stack, batch))
+    batch = batch.rearranged(order, channel_axis, channel_order(stack, batch))
     return batch._replace(frame_axis=frame_axis)
 
 
@@ -119,17 +119,6 @@ def _order_by_name(stack: Pixels, reference: Any) -> list[int]:
             f"{frame_dim!r}; rename it, or pass its .data to go by position"
         )
     return order
-
-
-def _channel_order(stack: Pixels, batch: Pixels) -> Any:
-    """Return where each of the stack's channels lies in the batch, or None if in its own place."""
-    if stack.channel_axis is None or batch.channel_axis is None or stack.n_channels == 1:
-        return None
-    assert stack.labels is not None
-    assert batch.labels is not None
-    stack_index = stack.labels.indexes.get(stack.labels.dims[stack.channel_axis])
-    dim = batch.labels.dims[batch.channel_axis]
-    return label_positions(stack_index, batch.labels.indexes.get(dim), dim, "reference")
 
 
 def _only_frame(batch: Pixels) -> Pixels:

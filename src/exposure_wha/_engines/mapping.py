@@ -39,7 +39,7 @@ def map_image(transform: Writer, pixels: Pixels, output: Output) -> Any:
     result = allocate(pixels.array.shape, output.dtype, output.out)
     source = pixels
     if output.out is not None:
-        source = safe_to_read(pixels, result, reads_neighbours=output.deband)
+        source = safe_to_read(pixels, result, reads_elsewhere=output.deband)
 
     samples = source.values()
     mapped = source.channels_last(result)

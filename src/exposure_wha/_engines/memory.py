@@ -39,17 +39,23 @@ def _fit(source: Side, reference: Side, estimator: Estimator, *, allow_empty: bo
     # With a mask, `check_and_fit` raises an error that names it.
     if not (allow_empty or estimator.has_mask):
         require_pixels(source_counts, "image", mask_name=None)
-    flattened = flattened_between(source_counts, reference_counts)
+    return fit_image(estimator, source_counts, reference_counts, source)
+
+
+def fit_image(
+    estimator: Estimator,
+    source: ImageHistograms,
+    reference: ImageHistograms,
+    image: Side | None = None,
+) -> Fit:
+    """Return the fit between two counts. `image` is what `source` was counted from, if at hand."""
+    pixels = image if isinstance(image, Pixels) else None
+    flattened = flattened_between(source, reference)
     has_narrow_mask = False
     if estimator.has_mask and not any(flattened):
-        has_narrow_mask = (
-            is_too_narrow(source, source_counts)
-            if isinstance(source, Pixels)
-            else is_one_value(source_counts)
-        )
+        has_narrow_mask = is_one_value(source) if pixels is None else is_too_narrow(pixels, source)
     # Counts that were made just now belong to no one else, so the curves may take their memory.
-    reuse = isinstance(source, Pixels)
-    transform = estimator.check_and_fit(source_counts, reference_counts, reuse)
+    transform = estimator.check_and_fit(source, reference, reuse=pixels is not None)
     return Fit(transform, flattened=flattened, has_narrow_mask=has_narrow_mask)
 
 

@@ -14,7 +14,6 @@ from .._method.stacks.paired import Paired, fit_pair, require_pair
 from .._pixels.dtypes import can_hold, type_range
 from .._pixels.image import Pixels
 from .._pixels.output import Output, safe_to_read
-from .._pixels.storage import Overlap, overlap, private_copy
 from .counting import count, count_pair, count_reference
 from .destination import Destination
 from .frame_threads import map_frames
@@ -72,14 +71,10 @@ def safe_from(target: Paired, out: Any) -> Paired:
     """Return the references, with a copy of any that writing an earlier frame could spoil."""
     if isinstance(target.references, Pixels):
         return Paired(safe_to_read(target.references, out))
-
-    def safe(array: Any) -> Any:
-        return array if overlap(array, out) is Overlap.NONE else private_copy(array)
-
     references = []
     for side in target.references:
         if isinstance(side, Pixels):
-            side = side._replace(array=safe(side.array), mask=safe(side.mask))
+            side = safe_to_read(side, out, reads_elsewhere=True)
         references.append(side)
     return Paired(references)
 

@@ -1,13 +1,11 @@
 """Issues each of a call's warnings once, at the caller's line."""
 
-import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, Self
+from typing import Self
 
-from .._caller import warn_caller
+from .._caller import CallerLine, warn_caller
 
 _silenced_topics: ContextVar[tuple[str, ...]] = ContextVar("silenced_topics", default=())
 
@@ -22,41 +20,22 @@ def silenced(*topics: str) -> Iterator[None]:
         _silenced_topics.reset(token)
 
 
-class _Line(NamedTuple):
-    filename: str
-    number: int
-    module: str
-
-
 class WarnOnce:
     """Call it with a message or None for each topic. A topic that it has warned of is skipped."""
 
-    def __init__(self, line: _Line | None = None) -> None:
+    def __init__(self, line: CallerLine | None = None) -> None:
         self._claims: dict[str, object] = {}
-        self._line = line
+        self._warn = line.warn if line else warn_caller
 
     @classmethod
     def for_later(cls) -> Self:
         """Return one that names the present caller's line, even from a task that runs later."""
-        package, _, _ = __name__.partition(".")
-        frame = inspect.currentframe()
-        while frame and frame.f_globals.get("__name__", "").startswith(f"{package}."):
-            frame = frame.f_back
-        if frame is None:
-            return cls()
-        module = frame.f_globals.get("__name__", "<string>")
-        return cls(_Line(frame.f_code.co_filename, frame.f_lineno, module))
+        return cls(CallerLine.find())
 
     def __call__(self, messages: Mapping[str, str | None]) -> None:
         for topic, message in messages.items():
             if message and topic not in _silenced_topics.get() and self._is_first_to_claim(topic):
                 self._warn(message)
-
-    def _warn(self, message: str) -> None:
-        if self._line is None:
-            warn_caller(message)
-        else:
-            warnings.warn_explicit(message, UserWarning, *self._line)
 
     def _is_first_to_claim(self, topic: str) -> bool:
         # setdefault is atomic, so one thread wins. A lock could not be sent to dask's workers.

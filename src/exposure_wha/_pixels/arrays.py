@@ -209,10 +209,16 @@ def as_dask(array: Any) -> Any:
         # give them again after the store has been rewritten.
         return da.from_zarr(array, name=False)
     if is_stored(array):
-        # A name would need a hash of all that is on disk. h5py has a lock of its own, but netCDF4
-        # and others crash if threads read at once.
-        return da.from_array(array, name=False, asarray=True, lock=not is_hdf5(array))
+        return stored_as_dask(array)
     return da.from_array(array, asarray=not is_masked(array))
+
+
+def stored_as_dask(array: Any, **options: Any) -> Any:
+    """As `as_dask`, for an array that is read by slicing. `options` go to dask's `from_array`."""
+    # A name would need a hash of all that is on disk. h5py has a lock of its own, but netCDF4 and
+    # others crash if threads read at once.
+    lock = not is_hdf5(array)
+    return import_dask().from_array(array, name=False, asarray=True, lock=lock, **options)
 
 
 def read_only(array: Any) -> Any:

@@ -58,9 +58,7 @@ class Pixels(NamedTuple):
         For a stack, `frames` holds the caller's axis of frames. It is wrapped in a tuple because
         the caller may have passed None, which is an error.
         """
-        nodata_values: tuple[Any, ...] = ()
-        if nodata is not None:
-            nodata_values = checked_nodata(nodata)
+        nodata_values = checked_nodata(nodata)
         labels = None
         if type(value) is not np.ndarray:
             refuse_palettes(value, name)

@@ -21,7 +21,7 @@ from .dtypes import (
 from .image import Pixels
 from .labelled.attrs import with_declared_sign
 from .labelled.labels import Labels, aligned_out, aligns_by_name, require_in_memory
-from .storage import Overlap, overlap, private_copy
+from .storage import may_spoil, private_copy
 from .tensors.kinds import library_of, unwrapped_number
 
 # Samples of the image that are checked at a time. More need larger temporaries, and fewer more
@@ -265,15 +265,14 @@ def allocate(shape: tuple[int, ...], dtype: np.dtype, out: Any) -> Array:
     return np.empty(shape, dtype) if out is None else np.asarray(out)
 
 
-def safe_to_read(pixels: Pixels, target: Any, reads_neighbours: bool = False) -> Pixels:
+def safe_to_read(pixels: Pixels, target: Any, reads_elsewhere: bool = False) -> Pixels:
     """Return the image, with a copy of any part that writing to the target could spoil.
 
     The samples need none if each is replaced only by its own result, which no other reads.
     """
-    if pixels.mask is not None and overlap(pixels.mask, target) is not Overlap.NONE:
+    if pixels.mask is not None and may_spoil(pixels.mask, target, reads_elsewhere=True):
         pixels = pixels._replace(mask=private_copy(pixels.mask))
-    shared = overlap(pixels.array, target)
-    if shared is Overlap.ANYWHERE or (shared is Overlap.IN_PLACE and reads_neighbours):
+    if may_spoil(pixels.array, target, reads_elsewhere=reads_elsewhere):
         pixels = pixels._replace(array=private_copy(pixels.array))
     return pixels
 

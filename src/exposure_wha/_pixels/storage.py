@@ -68,6 +68,15 @@ def overlap(a: Any, b: Any) -> Overlap:
     return Overlap.NONE
 
 
+def may_spoil(array: Any, target: Any, *, reads_elsewhere: bool) -> bool:
+    """Tell whether writing the target may change samples of the array that are still to be read.
+
+    Unless a result `reads_elsewhere` than at its own index, writing in place does not.
+    """
+    shared = overlap(array, target)
+    return shared is Overlap.ANYWHERE or (shared is Overlap.IN_PLACE and reads_elsewhere)
+
+
 def names_storage_of(name: str, array: Any) -> bool:
     """Tell whether a name is that of the array's file or folder, or of one above or within it."""
     name = name.removeprefix("file://")

@@ -11,10 +11,9 @@ import numpy as np
 from dask.base import compute
 
 from ..._method.counted_image import CountedImage, Kind, Side
-from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning, flattened_between
+from ..._method.diagnostics import Diagnostics, Fit, Scale, blend_warning
 from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
-from ..._method.narrow_mask import is_one_value
 from ..._method.requirements import require_mask, require_pixels_for_frame, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
@@ -97,7 +96,7 @@ def match(pixels: Pixels, reference: Side, estimator: Estimator, output: Output)
     warn = WarnOnce.for_later()
     warn({"blend": blend})
 
-    fits = map_items(partial(_fit_image, estimator), counts, lazy_reference.histograms)
+    fits = map_items(partial(memory.fit_image, estimator), counts, lazy_reference.histograms)
     diagnostics = Diagnostics(output.strength, output.dtype)
     return result_of_fits(pixels, source, fits, output, diagnostics, warn)
 
@@ -164,13 +163,6 @@ def _with_mask_check(counts: Any, mask: Any) -> Any:
 def _check_mask(counts: ImageHistograms, marks_any_pixel: bool) -> ImageHistograms:
     require_mask(marks_any_pixel)
     return counts
-
-
-def _fit_image(estimator: Estimator, source: ImageHistograms, reference: ImageHistograms) -> Fit:
-    flattened = flattened_between(source, reference)
-    has_narrow_mask = estimator.has_mask and is_one_value(source)
-    transform = estimator.check_and_fit(source, reference)
-    return Fit(transform, flattened=flattened, has_narrow_mask=has_narrow_mask)
 
 
 def _check_and_fit_frame(

@@ -176,7 +176,7 @@ def _deband_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
         counts = count_lazily(source._replace(mask=None), Transform, held_bytes=array.nbytes)
         inputs.append(map_items(_find_grids, counts))
     mapped = da.map_blocks(
-        partial(_deband_block, _template(source), output._replace(out=None)),
+        partial(_map_block, _template(source), output._replace(out=None)),
         *inputs,
         chunks=with_margins.chunks,
         meta=da.utils.meta_from_array(array, dtype=output.dtype),
@@ -190,19 +190,13 @@ def _find_grids(counts: ImageHistograms) -> list[LevelGrid]:
     return [grid_of(histogram) for histogram in counts.for_curves]
 
 
-def _deband_block(
-    template: Pixels, output: Output, block: Array, transform: Array, grids: Array | None = None
+def _map_block(
+    template: Pixels, output: Output, block: Array, transforms: Array, grids: Array | None = None
 ) -> Any:
+    """Map one chunk, with one transform for each of its frames. `grids` are for debanding."""
     pixels = template._replace(array=np.asanyarray(block))
     if grids is not None:
         output = output._replace(grids=grids.item())
-    with single_threaded():
-        return map_image(transform.item(), pixels, output)
-
-
-def _map_block(template: Pixels, output: Output, block: Array, transforms: Array) -> Any:
-    """Map one chunk, with one transform for each of its frames."""
-    pixels = template._replace(array=np.asanyarray(block))
     frames = []
     with single_threaded():
         for frame, transform in enumerate(transforms.flat):

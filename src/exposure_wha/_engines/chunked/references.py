@@ -11,7 +11,7 @@ from ..._method.counted_image import Kind, Side
 from ..._method.estimate import Estimator
 from ..._method.requirements import lacks_only_some_channels
 from ..._method.stacks.paired import Paired
-from ..._pixels.arrays import is_hdf5, is_lazy, is_stored
+from ..._pixels.arrays import is_lazy, is_stored, stored_as_dask
 from ..._pixels.image import Pixels
 from ..._types import Range
 from ..counting import count_reference
@@ -74,11 +74,7 @@ def _by_frame_if_stored(stack: Pixels) -> Pixels:
         return stack
     chunks = [1 if axis == stack.frame_axis else "auto" for axis in range(len(array.shape))]
     meta = np.empty((0,) * len(chunks), array.dtype)
-    # `as_dask` explains the name and the lock.
-    lazy = da.from_array(
-        array, tuple(chunks), name=False, asarray=True, lock=not is_hdf5(array), meta=meta
-    )
-    return stack._replace(array=lazy)
+    return stack._replace(array=stored_as_dask(array, chunks=tuple(chunks), meta=meta))
 
 
 def _count_all_now(source: Pixels, target: Paired, kind: Kind) -> Any:

@@ -11,7 +11,7 @@ from ..._method.transform import Transform
 from ..._pixels.arrays import is_stored
 from ..._pixels.image import Pixels
 from ..._pixels.output import Output, may_lack_room
-from ..._pixels.storage import Overlap, overlap
+from ..._pixels.storage import may_spoil
 from ..._types import Array
 from ..warn_once import WarnOnce
 from .graph import TRANSFORM_LAYER_PREFIX, may_read, read_anew
@@ -98,5 +98,4 @@ def _may_read_elsewhere(original: Pixels, source: Pixels, output: Output) -> boo
     """Tell whether the result for one pixel may depend on `out` at another."""
     if not is_stored(original.array):
         return may_read(source.array, output.out)
-    shared = overlap(original.array, output.out)
-    return shared is Overlap.ANYWHERE or (shared is Overlap.IN_PLACE and output.deband)
+    return may_spoil(original.array, output.out, reads_elsewhere=output.deband)

@@ -20,10 +20,9 @@ def read(tensor: Any, name: str) -> Array:
 
 def dtype_names(tensor: Any) -> tuple[str, ...]:
     """Return the names, which include those of 64 bits only with ``jax_enable_x64``."""
-    names = (*DTYPE_NAMES, "float16", "bfloat16")
     if sys.modules["jax"].config.jax_enable_x64:
-        return names
-    return tuple(name for name in names if not name.endswith("64"))
+        return DTYPE_NAMES
+    return tuple(name for name in DTYPE_NAMES if not name.endswith("64"))
 
 
 def like(tensor: Any, array: Array, dtype_name: str) -> Any:

@@ -8,8 +8,6 @@ import numpy as np
 
 from . import jax_arrays, standard_arrays, torch_tensors
 
-_DTYPE_NAMES = (*standard_arrays.DTYPE_NAMES, "float16", "bfloat16")
-
 
 def library_of(value: object) -> ModuleType | None:
     """Return the module that handles this tensor, or None if the value is no tensor."""
@@ -48,7 +46,7 @@ def foreign_dtype_name(dtype: Any) -> str | None:
     """Return numpy's name for a dtype such as ``torch.float32``, or None if it has none."""
     package_name, _, _ = type(dtype).__module__.partition(".")
     package = sys.modules.get(package_name)
-    for name in _DTYPE_NAMES:
+    for name in standard_arrays.DTYPE_NAMES:
         candidate = getattr(package, name, None)
         if candidate is not None and type(candidate) is type(dtype) and candidate == dtype:
             return name

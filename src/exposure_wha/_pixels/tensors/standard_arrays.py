@@ -6,13 +6,15 @@ import numpy as np
 
 from ..._types import Array
 
-#: The standard's real dtypes.
-DTYPE_NAMES = (
+_STANDARD_DTYPE_NAMES = (
     "bool",
     *("uint8", "uint16", "uint32", "uint64"),
     *("int8", "int16", "int32", "int64"),
     *("float32", "float64"),
 )
+_HALF_DTYPE_NAMES = ("float16", "bfloat16")
+#: The standard's real dtypes, and the floats of 16 bits that libraries add to them.
+DTYPE_NAMES = (*_STANDARD_DTYPE_NAMES, *_HALF_DTYPE_NAMES)
 # The ways in which libraries refuse an exchange, or an assignment.
 _REFUSALS = (BufferError, RuntimeError, TypeError, ValueError)
 
@@ -39,12 +41,12 @@ def read(tensor: Any, name: str) -> Array:
 
 def dtype_names(tensor: Any) -> tuple[str, ...]:
     namespace = tensor.__array_namespace__()
-    names = [name for name in DTYPE_NAMES if hasattr(namespace, name)]
+    names = [name for name in _STANDARD_DTYPE_NAMES if hasattr(namespace, name)]
     # Before its version of 2023, the standard had no way to ask about a device.
     if getattr(namespace, "__array_api_version__", "") >= "2023.12":
         on_device = namespace.__array_namespace_info__().dtypes(**_device_of(tensor))
         names = [name for name in names if name in on_device]
-    extras = [name for name in ("float16", "bfloat16") if hasattr(namespace, name)]
+    extras = [name for name in _HALF_DTYPE_NAMES if hasattr(namespace, name)]
     return (*names, *extras)
 
 

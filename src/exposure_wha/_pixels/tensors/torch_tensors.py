@@ -49,7 +49,7 @@ def _require_plain_values(tensor: Any, name: str) -> None:
 
 def dtype_names(tensor: Any) -> tuple[str, ...]:
     torch = sys.modules["torch"]
-    names = [name for name in (*DTYPE_NAMES, "float16", "bfloat16") if hasattr(torch, name)]
+    names = [name for name in DTYPE_NAMES if hasattr(torch, name)]
     if tensor.device.type == "mps":  # Apple's GPUs.
         names.remove("float64")
     return tuple(names)
