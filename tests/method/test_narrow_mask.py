@@ -52,6 +52,13 @@ def test_a_mask_of_one_colour_is_warned_of_in_every_path(rng, lazy, luminance_on
         estimate_mapping(source, image, luminance_only=luminance_only, **MASKS)
 
 
+def test_no_plane_of_a_large_volume_is_passed_over(rng):
+    volume = rng.integers(200, 204, (3, 600, 600), "u1")
+    volume[1, 200:400, 200:400] = rng.integers(0, 100, (200, 200))
+    with pytest.warns(UserWarning, match="too narrow a range"):
+        match_exposure_wha(volume, volume, mask=volume >= 200, reference_mask=volume >= 200)
+
+
 def test_ordinary_masks_are_not_warned_of(rng):
     rgba = rng.integers(0, 100, (40, 40, 4), "u2")
     rgba[..., 3] = 255

@@ -1,6 +1,6 @@
 """Tells when a mask marks too narrow a range to set the curve for the rest of an image."""
 
-from math import ceil
+from math import prod
 
 import numpy as np
 
@@ -39,9 +39,7 @@ def is_too_narrow(image: Pixels, seen: ImageHistograms) -> bool:
     if not any(map(_is_narrow, seen.for_curves)):
         return False
     samples = image.values()
-    n_axes = samples.ndim - 1
-    stride = ceil((samples[..., 0].size / _MOST_PIXELS) ** (1 / n_axes))
-    some = (slice(None, None, stride),) * n_axes
+    some = _some_pixels(samples.shape[:-1])
     present = mask_part(image._replace(mask=None).estimate_mask(), some)
     kind = Luminance if len(seen.for_curves) < image.n_channels else Transform
     everywhere = kind.count(samples[some], present)
@@ -52,6 +50,15 @@ def is_too_narrow(image: Pixels, seen: ImageHistograms) -> bool:
 def is_one_value(seen: ImageHistograms) -> bool:
     """Tell whether a mask marks a single colour. That is all that a lazy image's counts tell."""
     return all(channel.levels.size == 1 for channel in seen.for_curves)
+
+
+def _some_pixels(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """Return an index that skips pixels along the longest axes, so that a few planes all stay."""
+    strides = [1] * len(shape)
+    while prod(shape) > _MOST_PIXELS * prod(strides):
+        longest = max(range(len(shape)), key=lambda axis: shape[axis] / strides[axis])
+        strides[longest] += 1
+    return tuple(slice(None, None, stride) for stride in strides)
 
 
 def _is_narrow(marked: ChannelHistogram) -> bool:

@@ -107,7 +107,9 @@ def test_a_retouched_spot_does_not_hide_the_steps(rng, dtype, step):
     assert largest_step(result[20:]) <= 2
 
 
-@pytest.mark.parametrize(("dtype", "step"), [("u2", 257), ("u2", 1), ("f4", 1 / 255)])
+@pytest.mark.parametrize(
+    ("dtype", "step"), [("u2", 257), ("u2", 1), ("u2", 4), ("f4", 1 / 255), ("f4", 1 / 200)]
+)
 def test_a_fine_line_on_a_step_wedge_stays(dtype, step):
     levels = COLUMNS // 50 * 50
     levels[100, 60:90] = 65

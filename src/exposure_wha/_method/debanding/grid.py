@@ -1,5 +1,6 @@
 """Finds the evenly spaced values to which an image's samples were rounded."""
 
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ _LEAST_EQUAL_GAPS = 4
 _GAP_TOLERANCE = 1.3
 # One pixel in so many may lie off the grid. Allowing more could take fine detail for such strays.
 _STRAY_ONE_IN = 1000
+# Strays are allowed only between 8-bit values: from 0 to 1, as they are, or scaled to 16 bits.
+_STEPS_OF_8_BITS = (1 / 255, 1, 257)
+# A step may differ from those by this share. More could take a chart's tones for such steps.
+_STEP_TOLERANCE = 0.02
 # A grid reaches at most so many steps to each side of the middle level, or its positions would not
 # fit int32. Levels beyond that are outliers.
 _MOST_STEPS_FROM_MIDDLE = 1 << 21
@@ -68,7 +73,7 @@ def grid_of(histogram: ChannelHistogram) -> LevelGrid:
         return _NO_GRID
 
     step = _even_step(_common_levels(histogram))
-    if not 0 < step <= _GAP_TOLERANCE * _step_of_8_bits(levels):
+    if not any(isclose(step, known, rel_tol=_STEP_TOLERANCE) for known in _STEPS_OF_8_BITS):
         # Between the tones of a chart, the rarest levels may be its finest lines.
         step = _even_step(levels)
     has_integers = levels.dtype.kind != "f"
@@ -91,14 +96,6 @@ def _common_levels(histogram: ChannelHistogram) -> Array:
     ascending = np.sort(counts)
     n_rare = ascending.cumsum().searchsorted(histogram.total // _STRAY_ONE_IN, side="right")
     return histogram.levels[counts >= ascending[n_rare]]
-
-
-def _step_of_8_bits(levels: Array) -> float:
-    """Return the step that 8-bit values have if they are scaled to 0 to 1, or to 16 bits."""
-    greatest = float(levels[-1])
-    if levels.dtype.kind == "f" and greatest <= 1:
-        return 1 / 255
-    return 1 if greatest <= 255 else 257
 
 
 def _even_step(levels: Array) -> float:
