@@ -1,7 +1,7 @@
 """Matches every frame of a time-lapse or z-stack."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._engines.choice import engine_for
 from .._method.counted_image import Side
 from .._method.estimate import Estimator
 from .._method.requirements import require_mask
+from .._method.stacks.keyframes import Keyframes
 from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Rolling, Target
 from .._method.stacks.trend import Trend
@@ -17,6 +18,7 @@ from .._pixels.image import Pixels
 from .._pixels.output import Output
 from .._pixels.results import result_for_caller
 from .checks import checked_kind, checked_max_gain, explains_multichannel
+from .keyframes import checked_keyframes, require_room_for_kept_frames
 from .stack_references import checked_references, with_common_scale
 
 # The default window of "rolling", in frames. A shorter one leaves more flicker, and a longer one
@@ -61,13 +63,16 @@ def match_stack(
     stack : array_like
         Frames of any number of dimensions. An array on disk with ``shape``, ``dtype``
         and slicing, such as an HDF5 data set, is read one frame at a time.
-    reference : int, array_like, Histogram, "mean", "rolling" or "trend", optional
+    reference : int, array_like, Histogram, dict, "mean", "rolling" or "trend", optional
         What to match to: a frame by its index, an image with a frame's number of
         dimensions, a histogram, the average of all frames, or the average of the
         `window` around each frame. Averages are taken quantile by quantile.
         ``"trend"`` maps from the smooth course of the quantiles at each frame's time to
         that at the start. An array with the stack's dimensions, or a list of images and
-        histograms, holds one reference for each frame, or one for all.
+        histograms, holds one reference for each frame, or one for all. A dict holds
+        keyframes: for each of some frame numbers a look, which is an image, a histogram, or
+        None to keep that frame as it is. A frame between two keys gets the linear blend of
+        their mappings, and one beyond the ends the nearest key's.
     axis : int, optional
         The axis of the frames.
     channel_axis : int, optional
@@ -79,13 +84,15 @@ def match_stack(
         True for the pixels to estimate from: one mask for each frame or one for all,
         with or without the channel axis. If the shape fits both, it is one for each.
     reference_mask : array_like of bool, optional
-        The same for a reference image, or for several.
+        The same for a reference image, or for several. For keyframes it is one for all
+        looks, or a dict by frame number.
     strength : float, optional
         0 gives the stack and 1 the full match; linear between.
     luminance_only : bool, optional
         For RGB: match the brightness and keep the hues.
     dtype : dtype, optional
-        The result's dtype. The default is the stack's.
+        The result's dtype. The default is the stack's. Floats are not rounded, but only
+        ``"trend"`` takes them beyond the range of an integer reference's dtype.
     out : array, optional
         Where to put the result. It may be `stack` itself, or an array on disk. With
         `progress`, or on disk, it is written one frame at a time, in order.
@@ -111,12 +118,14 @@ def match_stack(
     -----
     UserWarning
         If some frames have a gain far above the others', as planes of noise alone do, if
-        a reference has only one value, or if a trend's result exceeds its dtype.
+        a reference has only one value or far less signal than the frames, if neighbouring
+        keys give different scales, or if a trend's result exceeds its dtype.
 
     Notes
     -----
     A channel of a frame is blank if it has fewer than two distinct values to estimate
-    from. It is left as it is, and stays out of every average.
+    from. It is left as it is, and stays out of every average. With keyframes, only those
+    are looked at, and one that has a look must not be wholly blank.
 
     Examples
     --------
@@ -131,6 +140,12 @@ def match_stack(
 
     >>> match_stack(fading[:2], np.uint8([[1, 2], [100, 200]])).tolist()
     [[1, 2], [100, 200]]
+
+    Keyframes keep the first frame, brighten the last, and go gradually from one to the other:
+
+    >>> still = np.uint8([[20, 80], [20, 80], [20, 80]])
+    >>> match_stack(still, {0: None, -1: np.uint8([40, 160])}).tolist()
+    [[20, 80], [30, 120], [40, 160]]
     """
     frames = Pixels.checked(stack, "stack", channel_axis, mask, nodata=nodata, frames=(axis,))
     kind = checked_kind(frames, "stack", luminance_only)
@@ -142,22 +157,31 @@ def match_stack(
     # Without one image or histogram for all, the stack's own frames stand for the reference.
     reference_side = target if isinstance(target, Side) else frames
     estimator = Estimator.between(frames, reference_side, kind, checked_max_gain(max_gain))
+    references = _references_in(target, frames)
     if output.dtype is None:
-        reference_dtypes = (
-            target.dtypes if isinstance(target, Paired) else [estimator.reference_dtype]
-        )
-        for reference_dtype in reference_dtypes:
-            _refuse_rounding_to_integers(frames.dtype, reference_dtype)
+        for side in references:
+            _refuse_rounding_to_integers(frames.dtype, side.dtype)
         output = output._replace(dtype=frames.dtype)
+    if isinstance(target, Keyframes) and target.keeps_a_frame:
+        require_room_for_kept_frames(frames.dtype, output.dtype)
     if isinstance(frames.mask, np.ndarray):
         leaves_a_pixel = bool(np.ma.filled(frames.mask, False).any())
         require_mask(leaves_a_pixel)
 
-    on_scale_of = with_common_scale(target) if isinstance(target, Paired) else reference_side
+    on_scale_of = with_common_scale(references) if len(references) > 1 else references[0]
 
     engine = engine_for(frames, target)
     result = engine.match_frames(frames, target, estimator, output, progress)
     return result_for_caller(stack, result, out, frames, output, on_scale_of)
+
+
+def _references_in(target: Target, stack: Pixels) -> list[Side]:
+    """Return the images and histograms whose values the result takes. The stack may be one."""
+    if isinstance(target, Keyframes):
+        return [stack if look is None else look for look in target.looks.values()]
+    if isinstance(target, Paired):
+        return target.sides
+    return [target if isinstance(target, Side) else stack]
 
 
 def _refuse_rounding_to_integers(stack_dtype: np.dtype, reference_dtype: np.dtype) -> None:
@@ -179,6 +203,9 @@ def _checked_target(
         raise ValueError(
             f"window is {window!r}, which needs reference='rolling' or 'trend'; pass both"
         )
+    is_dataset = hasattr(reference, "dims")  # xarray's is a mapping, and has an error of its own.
+    if isinstance(reference, Mapping) and not is_dataset:
+        return checked_keyframes(stack, reference, reference_mask, nodata)
     if not is_name and not is_index:
         return checked_references(stack, reference, reference_mask, nodata)
 
@@ -215,8 +242,8 @@ def _checked_frame_index(index: Any, n_frames: int) -> int:
 
 def _unknown_reference_error(reference: Any) -> ValueError:
     return ValueError(
-        f"reference is {reference!r}; pass a frame index, an image, a Histogram, 'mean', "
-        "'rolling' or 'trend'"
+        f"reference is {reference!r}; pass a frame index, an image, a Histogram, a dict of "
+        "keyframes, 'mean', 'rolling' or 'trend'"
     )
 
 

@@ -20,22 +20,30 @@ _A_FRAME = "a frame of stack"
 
 def checked_references(stack: Pixels, reference: Any, mask: Any, nodata: Any) -> Side | Paired:
     """Return the reference of all frames or those of each, once they are known to suit them."""
-    # Zeros stand in for a frame, so that checking a reference reads none.
-    zeros = np.broadcast_to(0, stack.array.shape)
-    frame = stack._replace(array=zeros, mask=None).frame(0)
+    frame = _stand_in_frame(stack)
     if _is_list_of_references(reference, frame):
         _require_one_or_each(len(reference), stack, f"is a list of {len(reference)}")
         references = _checked_list(frame, reference, mask, nodata)
         return references[0] if len(references) == 1 else Paired(references)
-    if hasattr(reference, "shape") and len(reference.shape) == zeros.ndim:
+    if hasattr(reference, "shape") and len(reference.shape) == len(stack.array.shape):
         batch = _checked_batch(stack, reference, mask, nodata)
         return _only_frame(batch) if batch.n_frames == 1 else Paired(batch)
-    return checked_reference(frame, reference, None, mask, nodata, _A_FRAME)
+    return checked_for_frames(stack, reference, mask, nodata)
 
 
-def with_common_scale(target: Paired) -> Side | None:
+def checked_for_frames(stack: Pixels, reference: Any, mask: Any, nodata: Any) -> Side:
+    """Return one image or histogram, once it is known to suit the stack's frames."""
+    return checked_reference(_stand_in_frame(stack), reference, None, mask, nodata, _A_FRAME)
+
+
+def _stand_in_frame(stack: Pixels) -> Pixels:
+    """Return a frame of zeros, so that checking a reference reads none of the stack."""
+    zeros = np.broadcast_to(0, stack.array.shape)
+    return stack._replace(array=zeros, mask=None).frame(0)
+
+
+def with_common_scale(sides: Sequence[Side]) -> Side | None:
     """Return a reference whose attrs tell the scale of all, or None if their scales differ."""
-    sides = target.sides
     all_attrs = [side.labels.attrs for side in sides if isinstance(side, Pixels) and side.labels]
     # Plain arrays and histograms tell nothing of their scale.
     if all_attrs and have_one_scale(all_attrs, "reference") and len(all_attrs) == len(sides):

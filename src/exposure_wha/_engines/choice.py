@@ -2,12 +2,13 @@
 
 from types import ModuleType
 
+from .._method.stacks.keyframes import Keyframes
 from .._method.stacks.paired import Paired
 from .._pixels.arrays import import_dask
 from .._pixels.image import Pixels
 from . import memory
 
-_MAY_BE_LAZY = (Pixels, Paired)
+_MAY_BE_LAZY = (Pixels, Paired, Keyframes)
 
 
 def engine_for(*inputs: object) -> ModuleType:

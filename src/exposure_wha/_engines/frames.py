@@ -16,6 +16,7 @@ from .._method.requirements import (
 )
 from .._method.stacks.average import average_frames
 from .._method.stacks.frames import fit_frame, without_blanks
+from .._method.stacks.keyframes import Keyframes
 from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from .._method.stacks.typical import typical_frame
@@ -27,6 +28,7 @@ from . import pairs
 from .counting import count
 from .destination import Destination
 from .frame_threads import map_frames, read_frames
+from .keyframes import match_keyframes
 from .shortcuts.frames import frame_shortcut
 from .warn_once import WarnOnce
 
@@ -72,6 +74,8 @@ def match_frames(
         summaries = _match_to_windows(stack, target, estimator, destination)
     elif isinstance(target, Paired):
         summaries = pairs.match_pairs(stack, target, estimator, destination, in_turn=in_turn)
+    elif isinstance(target, Keyframes):
+        summaries = match_keyframes(stack, target, estimator, destination, in_turn=in_turn)
     else:
         summaries = _match_to_reference(
             stack, target, reference, estimator, destination, in_turn=in_turn

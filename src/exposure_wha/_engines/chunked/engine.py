@@ -17,6 +17,7 @@ from ..._method.histogram.image import ImageHistograms
 from ..._method.requirements import require_mask, require_pixels_for_frame, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
+from ..._method.stacks.keyframes import Keyframes
 from ..._method.stacks.paired import Paired, fit_pair
 from ..._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
 from ..._method.stacks.typical import TypicalSums
@@ -27,14 +28,19 @@ from ..._types import Array, Progress
 from .. import memory
 from ..warn_once import WarnOnce
 from .graph import read_anew
+from .keyframes import fit_keyframes
 from .object_arrays import (
+    checked_together,
+    computed_now,
+    computed_once,
+    frame_numbers,
     map_frames,
     map_items,
     merge_items,
-    object_meta,
+    take_frames,
 )
 from .passes import count_lazily, in_chunks
-from .references import for_each_channel_chunk, pair_lazily, prepare_reference
+from .references import by_frame_if_stored, for_each_channel_chunk, pair_lazily, prepare_reference
 from .results import result_of_fits
 
 
@@ -108,50 +114,91 @@ def match_frames(
     kind = estimator.kind
     if isinstance(target, Paired):
         source, own_references = pair_lazily(stack, target, kind)
-    else:
+        fit_own = partial(_fit_to_own_reference, target.estimators(estimator))
+        numbers = frame_numbers(source.array, _frame_axis(source))
+        fits = map_items(fit_own, _count_frames(source, kind, output), own_references, numbers)
+    elif isinstance(target, Keyframes):
+        source = in_chunks(by_frame_if_stored(stack), kind)
+        fits = fit_keyframes(source, target, estimator, output)
+    elif isinstance(target, Windowed):
         source = in_chunks(stack, kind)
-    frame_axis = source.frame_axis
-    assert frame_axis is not None
-    counts = count_lazily(source, kind, held_bytes=_held_bytes(source, frame_axis, target))
-
-    if source.mask is not None:
-        # A mask for each frame is checked as a whole only if all frames are read anyway.
-        if source.mask.shape[frame_axis] == 1:
-            counts = _with_mask_check(counts, source.mask)
-        elif isinstance(target, Mean) or output.out is not None:
-            counts = _with_mask_check(counts, read_anew(source.mask))
-
-    if isinstance(target, Windowed):
+        counts = _count_stack(source, kind, output, target.window)
         reduced_frames = map_items(partial(target.reduce_frame, kind), counts)
         fit_chunk = partial(_fit_to_windows, target, estimator)
+        frame_axis = _frame_axis(source)
         fits = map_frames(fit_chunk, reduced_frames, frame_axis, target.frames_needed, "wha-fit-")
     else:
-        frames = map_items(partial(without_blanks, kind), counts)
-        if isinstance(target, Paired):
-            fit_own = partial(_fit_to_own_reference, target.estimators(estimator))
-            fits = map_items(fit_own, frames, own_references, _frame_numbers(source))
-        elif isinstance(target, Side):
-            reference, value_range = prepare_reference(source, target, estimator)
-            output = output.with_final_dtype(source, target.dtype, value_range)
-            if target.lazy:
-                reference = map_items(estimator.checked_reference, reference)
-            fits = map_items(partial(_check_and_fit_frame, estimator), frames, reference)
-        else:
-            reference = _reference_among(frames, frame_axis, target)
-            fits = map_items(partial(fit_frame, estimator), frames, reference)
+        source = in_chunks(stack, kind)
+        fits = _fit_to_common_reference(source, target, estimator, output)
 
     diagnostics = stack_diagnostics(target, estimator, output)
     return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce.for_later())
 
 
-def _held_bytes(stack: Pixels, frame_axis: int, target: Target) -> float:
-    """Return about how much of the stack must be counted before a chunk of it can be mapped."""
+def _fit_to_common_reference(
+    source: Pixels, target: Side | Mean | int, estimator: Estimator, output: Output
+) -> Any:
+    """Return an object array with the fit of each frame to the reference of all."""
+    frames = _count_frames(source, estimator.kind, output)
+    fit = fit_frame
     if isinstance(target, Mean):
-        return float(stack.array.nbytes)
-    n_waiting = max(stack.array.chunks[frame_axis])
-    if isinstance(target, Windowed):
-        n_waiting *= target.window
-    return float(stack.array.nbytes * min(n_waiting / stack.n_frames, 1))
+        reference = _average_lazily(source, estimator.kind)
+    elif isinstance(target, int):
+        its_counts = take_frames(frames, _frame_axis(source), target, target + 1)
+        reference = checked_together(partial(_check_reference_frame, target), its_counts)
+    else:
+        reference, value_range = prepare_reference(source, target, estimator)
+        # This raises if the result cannot hold the reference's values.
+        output.with_final_dtype(source, target.dtype, value_range)
+        if target.lazy:
+            reference = map_items(estimator.checked_reference, reference)
+        fit = _check_and_fit_frame
+    # With `out`, the fits may be computed more than once, and the reference should not be.
+    reference = computed_once(reference) if output.out is None else computed_now(reference)
+    return map_items(partial(fit, estimator), frames, reference)
+
+
+def _frame_axis(stack: Pixels) -> int:
+    assert stack.frame_axis is not None
+    return stack.frame_axis
+
+
+def _count_frames(source: Pixels, kind: Kind, output: Output) -> Any:
+    return map_items(partial(without_blanks, kind), _count_stack(source, kind, output))
+
+
+def _count_stack(source: Pixels, kind: Kind, output: Output, window: int = 1) -> Any:
+    """Return each frame's histograms. A chunk is mapped once so many chunks have been counted."""
+    frame_axis = _frame_axis(source)
+    n_waiting = max(source.array.chunks[frame_axis]) * window
+    held_bytes = source.array.nbytes * min(n_waiting / source.n_frames, 1)
+    counts = count_lazily(source, kind, held_bytes)
+    if source.mask is None:
+        return counts
+    if source.mask.shape[frame_axis] == 1:
+        return _with_mask_check(counts, source.mask)
+    # A mask for each frame is checked as a whole only if all frames are read anyway.
+    if output.out is None:
+        return counts
+    return _with_mask_check(counts, read_anew(source.mask))
+
+
+def _average_lazily(source: Pixels, kind: Kind) -> Any:
+    """Return the histograms of the frames' average.
+
+    It reads and counts the frames for itself. Whatever it shared with their fits would wait in
+    memory until the last frame is added.
+    """
+    frame_axis = _frame_axis(source)
+    if source.array.numblocks[frame_axis] > 1:
+        mask = None if source.mask is None else read_anew(source.mask, "mean")
+        source = source._replace(array=read_anew(source.array, "mean"), mask=mask)
+    counts = count_lazily(source, kind)
+    sums = map_items(FrameSums.of_one_frame, map_items(partial(without_blanks, kind), counts))
+    average = map_items(FrameSums.average, _add_lazily(sums, frame_axis))
+    if source.mask is None:
+        return average
+    return _with_mask_check(average, read_anew(source.mask))
 
 
 def _with_mask_check(counts: Any, mask: Any) -> Any:
@@ -178,14 +225,6 @@ def _fit_to_own_reference(
     return fit_pair(estimators[frame], frame, histograms, reference)
 
 
-def _frame_numbers(stack: Pixels) -> Any:
-    """Return a dask array of each frame's number, which lines up with the stack."""
-    frame_axis = stack.frame_axis
-    numbers = da.arange(stack.n_frames, chunks=(stack.array.chunks[frame_axis],))
-    index = [slice(None) if axis == frame_axis else None for axis in range(stack.array.ndim)]
-    return numbers[tuple(index)]
-
-
 def _fit_to_windows(
     target: Windowed,
     estimator: Estimator,
@@ -200,28 +239,9 @@ def _add_lazily(sums: Any, frame_axis: Any) -> Any:
     return merge_items(add_frames, sums, (frame_axis,), fan_in=2)
 
 
-def _reference_among(frames: Any, frame_axis: int, target: Mean | int) -> Any:
-    """Return the histograms of the frames' average, or of one of them."""
-    if isinstance(target, Mean):
-        sums = map_items(FrameSums.of_one_frame, frames)
-        return map_items(FrameSums.average, _add_lazily(sums, frame_axis))
-    return _reference_frame(frames, frame_axis, target)
-
-
-def _reference_frame(frames: Any, frame_axis: int, frame: int) -> Any:
-    """Return one frame's histograms, whose computing raises if that frame is blank."""
-    index = [slice(None)] * frames.ndim
-    index[frame_axis] = slice(frame, frame + 1)
-    reference = frames[tuple(index)]
-    # The check needs all chunks of channels together.
-    check = partial(_check_reference_frame, frame)
-    checked = reference.rechunk(-1).map_blocks(check, meta=object_meta(frames.ndim))
-    return checked.rechunk(reference.chunks)
-
-
-def _check_reference_frame(frame: int, block: Array) -> Array:
-    require_reference_frame(_join_channels(block).for_curves, frame)
-    return block
+def _check_reference_frame(frame: int, channel_chunks: list[ImageHistograms]) -> None:
+    channels = [channel for chunk in channel_chunks for channel in chunk.for_curves]
+    require_reference_frame(channels, frame)
 
 
 def _join_channels(items: Array) -> ImageHistograms:

@@ -52,6 +52,47 @@ def _map_block(function: Callable[..., Any], *blocks: Array) -> Array:
     return object_array(results, shape)
 
 
+def computed_once(items: Any) -> Any:
+    """Return the same items of one frame, which dask cannot fuse into each task that uses them."""
+    return map_frames(_same_item, items, None, only_itself, "wha-once-")
+
+
+def _same_item(frames: range, items: dict[int, Any]) -> list[Any]:
+    return [items[0]]
+
+
+def computed_now(items: Any) -> Any:
+    """Return the same items, which no longer depend on anything."""
+    return from_known_items(items.compute(), items.chunks)
+
+
+def checked_together(check: Callable[[list[Any]], None], items: Any) -> Any:
+    """Return the same items, whose computing calls `check` with all of them."""
+    whole = items.rechunk(-1).map_blocks(partial(_check_block, check), meta=object_meta(items.ndim))
+    return whole.rechunk(items.chunks)
+
+
+def _check_block(check: Callable[[list[Any]], None], block: Array) -> Array:
+    check(list(block.flat))
+    return block
+
+
+def only_itself(frame: int) -> list[int]:
+    """Return the `frames_needed` of a frame that needs no other."""
+    return [frame]
+
+
+def frame_numbers(array: Any, frame_axis: int) -> Any:
+    """Return a dask array of each frame's number, which lines up with this one."""
+    numbers = da.arange(array.shape[frame_axis], chunks=(array.chunks[frame_axis],))
+    index = [slice(None) if axis == frame_axis else None for axis in range(array.ndim)]
+    return numbers[tuple(index)]
+
+
+def take_frames(array: Any, frame_axis: int, start: int, stop: int) -> Any:
+    return array[(*[slice(None)] * frame_axis, slice(start, stop))]
+
+
 def merge_items(
     function: Callable[[list[Any]], Any], array: Any, axes: tuple[int, ...], fan_in: int = _FAN_IN
 ) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._method.counted_image import Kind, Side
 from ..._method.estimate import Estimator
+from ..._method.histogram.image import ImageHistograms
 from ..._method.requirements import lacks_only_some_channels
 from ..._method.stacks.paired import Paired
 from ..._pixels.arrays import is_lazy, is_stored, stored_as_dask
@@ -36,6 +37,19 @@ def prepare_reference(source: Pixels, reference: Side, estimator: Estimator) -> 
     is_stack = source.frame_axis is not None
     if not (is_stack and lacks_only_some_channels(reference, histograms)):
         estimator.checked_reference(histograms)
+    return _known_reference(source, histograms, estimator)
+
+
+def prepare_look(source: Pixels, look: Side, estimator: Estimator) -> LazyReference:
+    """As `prepare_reference`, but whether it lacks pixels is left to the fit of its keyframe."""
+    if look.lazy:
+        return prepare_reference(source, look, estimator)
+    return _known_reference(source, count_reference(look, estimator.kind).compact(), estimator)
+
+
+def _known_reference(
+    source: Pixels, histograms: ImageHistograms, estimator: Estimator
+) -> LazyReference:
     return LazyReference(
         for_each_channel_chunk(histograms.of_channels, source),
         estimator.reference_range(histograms),
@@ -47,12 +61,12 @@ def pair_lazily(stack: Pixels, target: Paired, kind: Kind) -> tuple[Pixels, Any]
 
     Frames share a chunk only if their references do, so that computing one reads no other's.
     """
-    source = in_chunks(_by_frame_if_stored(stack), kind)
+    source = in_chunks(by_frame_if_stored(stack), kind)
     frame_axis = source.frame_axis
     assert frame_axis is not None
     batch = target.references
     if isinstance(batch, Pixels) and (batch.lazy or target.is_stored):
-        batch = in_chunks(_by_frame_if_stored(batch), kind, _channel_chunks(source))
+        batch = in_chunks(by_frame_if_stored(batch), kind, _channel_chunks(source))
         counts = count_lazily(batch, kind, held_bytes=batch.array.nbytes)
     elif target.lazy:
         by_frame = [_count_image(source, reference, kind) for reference in target.sides]
@@ -67,7 +81,7 @@ def pair_lazily(stack: Pixels, target: Paired, kind: Kind) -> tuple[Pixels, Any]
     return in_chunks(source, kind), counts.rechunk(frame_chunks, method="tasks")
 
 
-def _by_frame_if_stored(stack: Pixels) -> Pixels:
+def by_frame_if_stored(stack: Pixels) -> Pixels:
     """Give a stack on disk that has no chunks of dask's or zarr's a chunk for each frame."""
     array = stack.array
     if is_lazy(array) or not is_stored(array):

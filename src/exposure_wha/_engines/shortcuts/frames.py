@@ -28,7 +28,8 @@ _MOST_FRAMES_PER_BATCH = 256
 
 #: The fractions of a channel's pixels at which its least and its greatest level lie.
 END_FRACTIONS = np.array([0, np.nextafter(1, 0)])
-_FRACTIONS = np.concatenate([END_FRACTIONS, SPREAD_FRACTIONS])
+#: Those, and then the fractions that a frame's gains are measured at.
+MEASURED_FRACTIONS = np.concatenate([END_FRACTIONS, SPREAD_FRACTIONS])
 
 
 class _Batch(NamedTuple):
@@ -49,7 +50,7 @@ class _Batch(NamedTuple):
             self.reference,
             strength,
             LEVELS_PER_BLOCK,
-            _FRACTIONS,
+            MEASURED_FRACTIONS,
             self.quantiles,
             out,
         )
@@ -80,12 +81,12 @@ def frame_shortcut(
     reference_range = estimator.reference_range(reference)
 
     is_flat = np.array([channel.is_flat for channel in reference.for_curves])
-    # No warning about scales can be due, so nothing more need be known of them.
-    scale = Scale(stack.dtype, greatest=None)
+    # No warning about a blend can be due, so the dtypes tell enough of the scales.
+    scales = Scale(estimator.image_dtype, None), Scale(estimator.reference_dtype, None)
 
     def match_batch(span: slice) -> list[FitSummary]:
         batch = frames._replace(array=frames.array[span])
-        quantiles = np.empty((batch.n_frames, batch.n_channels, _FRACTIONS.size))
+        quantiles = np.empty((batch.n_frames, batch.n_channels, MEASURED_FRACTIONS.size))
         mask = batch.estimate_mask()
         writer = _Batch(estimator.reference_dtype, reference_range, packed, mask, quantiles)
         map_image(writer, batch, output._replace(out=out[span]))
@@ -93,7 +94,7 @@ def frame_shortcut(
         least, greatest = quantiles[..., 0], quantiles[..., 1]
         flattened = ((least < greatest) & is_flat).tolist()
         return [
-            FitSummary(span.start + i, False, scale, scale, gains[i], flattened=flattened[i])
+            FitSummary(span.start + i, False, *scales, gains[i], flattened=flattened[i])
             for i in range(batch.n_frames)
         ]
 

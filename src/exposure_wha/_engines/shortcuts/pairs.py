@@ -1,14 +1,23 @@
 """Matches small frames of 8- or 16-bit integers to their own references, with little Python."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels import fused
 from ..._method.curves.wha import LEVELS_PER_BLOCK
-from ..._method.diagnostics import FitSummary, Scale
+from ..._method.diagnostics import (
+    FitSummary,
+    Gain,
+    Scale,
+    gains_of_frames,
+    may_be_faint_on_any_scale,
+)
 from ..._method.estimate import Estimator
+from ..._method.histogram.counts import ChannelHistogram
+from ..._method.histogram.image import ImageHistograms
 from ..._method.stacks.paired import Paired
 from ..._pixels.dtypes import can_hold, type_range
 from ..._pixels.image import Pixels
@@ -17,23 +26,25 @@ from ..._types import Array, Range
 from ..mapping import map_image
 from .choice import is_plain
 from .codes import suits_code_kernels
-from .frames import END_FRACTIONS, in_batches
+from .frames import END_FRACTIONS, MEASURED_FRACTIONS, in_batches
 
 # A frame or a reference with more samples is better shared among the threads itself.
 _MOST_SAMPLES = 1 << 19
 
 
 class _Pairs(NamedTuple):
-    """Writes consecutive frames, and notes what tells whether a reference has flattened one."""
+    """Writes consecutive frames, and notes what the warnings need to know of them."""
 
     reference_dtype: np.dtype
     reference_range: Range
     # For each frame, the samples of its reference, channels last.
     references: list[Array]
-    # Of shape (frames, channels, 2): the least and the greatest level of each frame.
-    extremes: Array
+    # Of shape (frames, channels, fractions): each frame's levels at the `MEASURED_FRACTIONS`.
+    quantiles: Array
     # Of shape (frames, channels): the levels in the reference's channels up to and with each.
     ends: Array
+    # By frame, for those whose reference may be faint.
+    gains: dict[int, list[Gain]]
 
     def write(self, pixels: Array, strength: float, out: Array) -> None:
         for frame, reference in enumerate(self.references):
@@ -46,13 +57,17 @@ class _Pairs(NamedTuple):
                 packed,
                 strength,
                 LEVELS_PER_BLOCK,
-                END_FRACTIONS,
-                self.extremes[only],
+                MEASURED_FRACTIONS,
+                self.quantiles[only],
                 out[only],
             )
+            channels = _unpack(packed)
+            if any(map(may_be_faint_on_any_scale, channels)):
+                quantiles = self.quantiles[only, :, END_FRACTIONS.size :]
+                (self.gains[frame],) = gains_of_frames(quantiles, ImageHistograms(channels))
 
     def flattened(self) -> list[list[bool]]:
-        has_several_levels = self.extremes[..., 0] < self.extremes[..., 1]
+        has_several_levels = self.quantiles[..., 0] < self.quantiles[..., 1]
         is_flat = np.diff(self.ends, prepend=0) == 1
         return (has_several_levels & is_flat).tolist()
 
@@ -81,16 +96,25 @@ def pair_shortcut(
     def match_batch(span: slice) -> list[FitSummary]:
         batch = frames._replace(array=frames.array[span])
         shape = (batch.n_frames, batch.n_channels)
-        extremes = np.empty((*shape, END_FRACTIONS.size))
+        quantiles = np.empty((*shape, MEASURED_FRACTIONS.size))
         ends = np.empty(shape, np.int64)
-        writer = _Pairs(dtype, type_range(dtype), references[span], extremes, ends)
+        writer = _Pairs(dtype, type_range(dtype), references[span], quantiles, ends, gains={})
         map_image(writer, batch, output._replace(out=out[span]))
         return [
-            FitSummary(frame, False, scale, scale, gains=(), flattened=flattened)
-            for frame, flattened in enumerate(writer.flattened(), span.start)
+            FitSummary(
+                span.start + i, False, scale, scale, writer.gains.get(i, ()), flattened=flattened
+            )
+            for i, flattened in enumerate(writer.flattened())
         ]
 
     return in_batches(match_batch, len(samples), samples[0].size)
+
+
+def _unpack(packed: "fused.codes.PackedHistograms") -> list[ChannelHistogram]:
+    return [
+        ChannelHistogram(packed.levels[start:end], packed.cumulative_counts[start:end])
+        for start, end in pairwise([0, *packed.ends.tolist()])
+    ]
 
 
 def _plain_samples(target: Paired) -> list[Array] | None:

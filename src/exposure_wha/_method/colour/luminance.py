@@ -5,6 +5,7 @@ This module fits the transform. `luminance_counts` counts for it, and `recolouri
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import ClassVar, Self
 
 import numpy as np
@@ -167,8 +168,12 @@ def _black_and_white(luminance: ChannelHistogram) -> Range:
 def _find_gamut(dtype: np.dtype, reference: ImageHistograms, *, with_outliers: bool) -> Range:
     """Return the range that the reference's channels occupy. It always includes 0 to 1."""
     (luminance,) = reference.for_curves
-    if reference.extremes is None or not luminance.total:
+    if not luminance.total:
         return intersect(gamut_of(dtype, value_range([luminance])), type_range(dtype))
+    if reference.extremes is None:
+        # It is a trend, which events exceed. So floats do not end at 1, though all levels be less.
+        black, _ = gamut_of(dtype, value_range([luminance]))
+        return intersect((black, inf), type_range(dtype))
     lowest = reference.extremes.lowest
     highest = reference.extremes.highest
 

@@ -43,14 +43,14 @@ def write_curves(
         results = out[..., group]
         span = _span_to_tabulate(group_curves, samples, n_pixels)
         if span is not None:
-            tables = np.empty((len(group_curves), _table_size(span)), out.dtype)
+            tables = np.empty((len(group_curves), table_size(span)), out.dtype)
             for index, curve in enumerate(group_curves):
                 evaluator(curve, n_samples=tables.shape[1]).tabulate(span, tables[index])
-            _look_up(samples, tables, results)
+            look_up(samples, tables, results)
         elif is_narrow(pixels.dtype) and all_codes(pixels.dtype).size < n_pixels:
             n_codes = all_codes(pixels.dtype).size
             all_tables = [evaluator(curve, n_codes).table(pixels.dtype) for curve in group_curves]
-            _look_up(samples, np.array(all_tables, out.dtype), results)
+            look_up(samples, np.array(all_tables, out.dtype), results)
         else:
             _search([evaluator(curve, n_pixels) for curve in group_curves], samples, results)
 
@@ -73,13 +73,13 @@ def _span_to_tabulate(
     return least, greatest
 
 
-def _table_size(span: tuple[int, int]) -> int:
+def table_size(span: tuple[int, int]) -> int:
     """Return the least power of two whose low bits keep the integers of a span apart."""
     least, greatest = span
     return max(1 << (greatest - least).bit_length(), _BYTE_CODES)
 
 
-def _look_up(pixels: Array, tables: Array, out: Array) -> None:
+def look_up(pixels: Array, tables: Array, out: Array) -> None:
     """Map 8- or 16-bit channels through `tables`, of shape (channels, entries)."""
 
     def look_up_block(codes: Array, results: Array) -> None:

@@ -8,7 +8,7 @@ from ..._pixels.arrays import is_stored
 from ..._pixels.dtypes import native
 from ..._pixels.image import Pixels
 from ..counted_image import Side
-from ..diagnostics import Fit, flattened_between
+from ..diagnostics import Fit, flattened_between, gains_between, may_be_faint_on_any_scale
 from ..estimate import Estimator
 from ..histogram.image import ImageHistograms
 from ..requirements import require_pixels_for_frame
@@ -63,7 +63,13 @@ def fit_pair(
     """Return the fit of a frame, whose blank channels have been emptied, to its own reference."""
     require_pair(estimator, frame, histograms, reference)
     flattened = flattened_between(histograms, reference)
-    return Fit(estimator.fit(histograms, reference), flattened=flattened)
+    gains = gains_between(histograms, reference) if needs_gains(reference) else []
+    return Fit(estimator.fit(histograms, reference), gains, flattened=flattened)
+
+
+def needs_gains(reference: ImageHistograms) -> bool:
+    """Tell whether a warning could come of a pair's gains, which take time to measure."""
+    return any(map(may_be_faint_on_any_scale, reference.for_curves))
 
 
 def require_pair(

@@ -17,6 +17,7 @@ from ..estimate import Estimator
 from ..histogram.image import ImageHistograms
 from .average import average_frames
 from .frames import fit_frame, without_blanks
+from .keyframes import Keyframes
 from .paired import Paired
 from .trend import Trend
 
@@ -51,12 +52,20 @@ class Rolling(NamedTuple):
 Windowed = Rolling | Trend
 
 #: An int is the index of a frame, and a `Side` is an image or a histogram from elsewhere.
-Target = int | Mean | Windowed | Paired | Side
+Target = int | Mean | Windowed | Paired | Keyframes | Side
 
 
 def stack_diagnostics(target: Target, estimator: Estimator, output: Output) -> Diagnostics:
     if isinstance(target, Paired):
         # Unrelated pairs have unrelated gains, so none stands out as noise.
+        return Diagnostics(
+            output.strength,
+            output.dtype,
+            has_reference_per_frame=True,
+            has_unrelated_references=True,
+        )
+    if isinstance(target, Keyframes):
+        # A gain is measured only at the keys, where the caller has chosen it.
         return Diagnostics(output.strength, output.dtype, has_reference_per_frame=True)
     return Diagnostics(
         output.strength,

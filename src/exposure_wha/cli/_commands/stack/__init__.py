@@ -5,6 +5,9 @@ from typing import Any
 import click
 
 from ... import _options
+from .named_references import KEEP, NAMED_REFERENCES, WINDOWS, one_of
+
+_DEFAULT_WINDOWS = ", ".join(f"{window.default} for {name}" for name, window in WINDOWS.items())
 
 
 @click.command(
@@ -12,6 +15,7 @@ from ... import _options
 Examples:
   exposure-wha stack cells.ome.tif --output corrected.ome.tif --reference trend
   exposure-wha stack frames/ --output steady/ --reference rolling --window 9
+  exposure-wha stack sunset/ --output graded/ --key 0 keep --key -1 edited.jpg
   exposure-wha stack plate.ome.zarr --series B/3/0 --output well.ome.zarr
   exposure-wha stack depth.tif -o planes/ --axis Z --reference mean --dtype float32"""
 )
@@ -19,10 +23,18 @@ Examples:
 @click.option(
     "--reference",
     "-r",
-    default="0",
-    show_default=True,
     metavar="REF",
-    help="A frame's index from 0, an image file, a saved histogram, 'mean', 'rolling' or 'trend'.",
+    help="A frame's index from 0, an image file, a saved histogram, "
+    f"{one_of(map(repr, NAMED_REFERENCES))}.  [default: 0]",
+)
+@click.option(
+    "--key",
+    "keys",
+    type=(int, str),
+    multiple=True,
+    metavar="FRAME IMAGE",
+    help=f"In place of --reference: give this frame the look of an image or a saved histogram, or "
+    f"'{KEEP}' it as it is. Repeat it, and the frames between two keys get a blend.",
 )
 @click.option(
     "--output",
@@ -36,7 +48,7 @@ Examples:
 @click.option(
     "--window",
     type=int,
-    help="For 'rolling' and 'trend': an odd number of frames.  [default: 5 and 31]",
+    help=f"An odd number of frames around each.  [default: {_DEFAULT_WINDOWS}]",
 )
 @_options.series
 @_options.mask

@@ -14,11 +14,8 @@ from ..._inputs import find_image_paths, note_unnamed_members
 from ..._pictures import load_mask, load_reference
 from ..._plan import plan_masks, plan_reading, planning
 from ..._report import note_losses, progress_callback, reporting_on, usage_error
+from .named_references import KEEP, NAMED_REFERENCES, WINDOWS, one_of
 from .outputs import StackOutputs, plan_outputs
-
-# The words that --reference takes, and those of them that take --window.
-_WINDOWED_REFERENCES = ("rolling", "trend")
-_NAMED_REFERENCES = ("mean", *_WINDOWED_REFERENCES)
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,8 @@ class StackOptions:
     """The command line of `stack`."""
 
     names: tuple[str, ...]
-    reference: str
+    reference: str | None
+    keys: tuple[tuple[int, str], ...]
     output: str
     suffix: str | None
     axis: str | None
@@ -44,12 +42,20 @@ class StackOptions:
     max_pixels: int
 
     @property
-    def reference_is_index(self) -> bool:
-        return re.fullmatch(r"-?[0-9]+", self.reference) is not None
+    def own_reference(self) -> int | str | None:
+        """The index or the word that makes a reference of the stack's own frames, if one does."""
+        if self.reference is None:
+            return None if self.keys else 0
+        if re.fullmatch(r"-?[0-9]+", self.reference):
+            return int(self.reference)
+        return self.reference if self.reference in NAMED_REFERENCES else None
 
     @property
-    def reference_is_file(self) -> bool:
-        return not self.reference_is_index and self.reference not in _NAMED_REFERENCES
+    def reference_names(self) -> list[str]:
+        """The files, folders or wildcards that --reference or --key names, each once."""
+        if self.reference is not None and self.own_reference is None:
+            return [self.reference]
+        return list(dict.fromkeys(name for _, name in self.keys if name != KEEP))
 
     @property
     def result_dtype(self) -> np.dtype | None:
@@ -58,10 +64,11 @@ class StackOptions:
 
 def run_stack(options: StackOptions) -> None:
     """Check the whole command line, then correct and write each stack that the input holds."""
+    _check_reference_options(options)
     input_paths = sorted(find_image_paths(options.names), key=files.natural_key)
     file_sets = files.file_sets(input_paths)
-    _check_reference_options(options)
-    reference_paths = find_image_paths([options.reference]) if options.reference_is_file else []
+    paths_by_name = {name: find_image_paths([name]) for name in options.reference_names}
+    reference_paths = [path for paths in paths_by_name.values() for path in paths]
 
     input_name = options.names[0]
     lost: list[str] = []
@@ -77,7 +84,9 @@ def run_stack(options: StackOptions) -> None:
         note_unnamed_members(file_sets)
         outputs = _plan_work(options, stacks, file_sets, reference_paths)
         mask = load_mask(options.mask, options.max_pixels)
-        reference = _load_reference_file(options, reference_paths)
+        references = {
+            name: _load_reference(options, paths) for name, paths in paths_by_name.items()
+        }
 
         outputs.folder.mkdir(parents=True, exist_ok=True)
         with outputs.open_writers(options.result_dtype, lost) as writers:
@@ -85,7 +94,7 @@ def run_stack(options: StackOptions) -> None:
                 title = f"{input_name}, series {series}" if len(stacks) > 1 else input_name
                 with reporting_on(title):
                     frames.use_mask(mask)
-                    _correct_stack(options, frames, reference, writer)
+                    _correct_stack(options, frames, references, writer)
             opened.close()  # Windows cannot replace a file that is open.
     lost_without_repeats = dict.fromkeys(lost)
     note_losses(Path(options.output), lost_without_repeats)
@@ -93,26 +102,44 @@ def run_stack(options: StackOptions) -> None:
 
 def _check_reference_options(options: StackOptions) -> None:
     """Refuse a --reference that means nothing, and options that do not go with its kind."""
-    reference = options.reference
-    if options.window is not None:
-        is_odd_count = options.window >= 1 and options.window % 2 == 1
-        if reference not in _WINDOWED_REFERENCES or not is_odd_count:
-            raise usage_error(
-                "--window needs --reference rolling or trend, and an odd number of frames"
-            )
-    if options.reference_is_file:
-        is_misspelt_word = reference.isalpha() and not Path(reference).exists()
+    if options.keys and options.reference is not None:
+        raise usage_error("pass --reference or --key, not both")
+    _check_window(options.window, options.reference)
+    frames = [frame for frame, _ in options.keys]
+    for frame in frames:
+        if frames.count(frame) > 1:
+            raise usage_error(f"--key names frame {frame} twice; leave out one of them")
+
+    for name in options.reference_names:
+        is_misspelt_word = name.isalpha() and not Path(name).exists()
+        if is_misspelt_word and options.keys:
+            raise usage_error(f"--key has {name} as its image; pass a file, or {KEEP}")
         if is_misspelt_word:
-            raise usage_error(
-                f"--reference is {reference}; pass a frame's index, a file, mean, rolling or trend"
-            )
+            words = one_of(NAMED_REFERENCES)
+            raise usage_error(f"--reference is {name}; pass a frame's index, a file, {words}")
+    if options.reference_names:
         return
+    option = "--key" if options.keys else "--reference"
     if options.reference_mask:
         raise usage_error(
-            "--reference-mask needs an image file as --reference; for frames, pass --mask"
+            f"--reference-mask needs an image file as {option}; for frames, pass --mask"
         )
     if options.scale != "auto":
-        raise usage_error("--scale needs an image file as --reference")
+        raise usage_error(f"--scale needs an image file as {option}")
+
+
+def _check_window(window: int | None, reference: str | None) -> None:
+    if window is None:
+        return
+    if reference not in WINDOWS or window % 2 == 0:
+        raise usage_error(
+            f"--window needs --reference {one_of(WINDOWS)}, and an odd number of frames"
+        )
+    least = WINDOWS[reference].least
+    if window < least:
+        raise usage_error(
+            f"--window is {window}; for {reference}, pass an odd number of frames, at least {least}"
+        )
 
 
 def _plan_work(
@@ -131,10 +158,7 @@ def _plan_work(
     return outputs
 
 
-def _load_reference_file(options: StackOptions, paths: Sequence[Path]) -> files.Reference | None:
-    """Return the reference, or None if it comes from the stack's own frames."""
-    if not options.reference_is_file:
-        return None
+def _load_reference(options: StackOptions, paths: Sequence[Path]) -> files.Reference:
     return load_reference(
         paths, options.reference_mask, options.max_pixels, options.nodata, options.scale
     )
@@ -143,21 +167,28 @@ def _load_reference_file(options: StackOptions, paths: Sequence[Path]) -> files.
 def _correct_stack(
     options: StackOptions,
     frames: files.StackFile,
-    reference_file: files.Reference | None,
+    references: dict[str, files.Reference],
     writer: Any,
 ) -> None:
     """Match every frame of one stack, and hand the results to its writer."""
     head = frames.source.head
     luminance_only = options.luminance_only and head.colours != "grey"
-    reference: Any
-    if reference_file is not None:
-        luminance_only = luminance_only or reference_file.wants_luminance(head)
+    luminance_only = luminance_only or any(x.wants_luminance(head) for x in references.values())
+    histograms = {}
+    if references:
         settled_head = frames.source.settled().head
-        reference = reference_file.histogram_for(settled_head, options.result_dtype, luminance_only)
-    elif options.reference_is_index:
-        reference = int(options.reference)
-    else:
-        reference = options.reference
+        for name, loaded in references.items():
+            histograms[name] = loaded.histogram_for(
+                settled_head, options.result_dtype, luminance_only
+            )
+
+    reference: Any = options.own_reference
+    if options.keys:
+        reference = {
+            frame: None if name == KEEP else histograms[name] for frame, name in options.keys
+        }
+    elif histograms:
+        (reference,) = histograms.values()
 
     # Frames in separate files can each declare a nodata value of their own.
     has_file_per_frame = bool(frames.files)

@@ -1,9 +1,7 @@
-"""Words the warnings for results that are correct but may be unwanted.
+"""Decides which warnings are due, and words them.
 
-The topics are a strength that blends two scales, a reference of one value, a mask of too narrow a
-range, frames whose gain stretches mere noise, and frames that are clipped. An engine keeps a
-`FitSummary` of each `Fit`, of a single image or of a frame, and issues what `Diagnostics.warnings`
-makes of them.
+The topics are a blend of two scales, a reference of one value or of too little signal, a mask of
+too narrow a range, frames whose gain stretches mere noise, and frames that are clipped.
 """
 
 from collections import defaultdict
@@ -13,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._pixels.dtypes import type_range
-from .._types import Array
-from .histogram.image import ImageHistograms
-from .histogram.quantiles import level_indices_at, quantile_edges
-from .narrow_mask import NARROW_MASK_WARNING
-from .transform import Transform
+from ..._pixels.dtypes import type_range
+from ..narrow_mask import NARROW_MASK_WARNING
+from .faint_reference import Faintness
+from .fits import FitSummary
+from .scale import Scale
 
 # A frame's gain is steep from so many times the median frame's. Lower would warn of ordinary
 # bleaching, and higher would miss a frame that was taken with the shutter closed.
@@ -29,144 +26,15 @@ _TIMES_LOW_GAIN = 30
 # One frame in so many has a gain at or below the low one. The very lowest could be a flash.
 _LOW_GAIN_ONE_IN = 10
 
-# A histogram's spread is measured on one level from each of these intervals of ranks. They are few,
-# as this runs for every frame, and fine at the ends, where the signal of a sparse image lies.
-# The outermost at each end is left out.
-_SPREAD_EDGES = quantile_edges(n_steps=32, growth=2, finest=1 / 4000)[1:-1]
-#: The fractions of the pixels at which the levels are taken.
-SPREAD_FRACTIONS = (_SPREAD_EDGES[:-1] + _SPREAD_EDGES[1:]) / 2
-_SPREAD_WEIGHTS = np.diff(_SPREAD_EDGES) / (_SPREAD_EDGES[-1] - _SPREAD_EDGES[0])
-
-# Floats up to this value are on the scale of 0 to 1, with room for highlights.
-_MAX_UNIT_FLOAT = 2
-# Floats from here on are on another scale. Between the two, they may be the same scale in HDR.
-_MIN_LARGE_FLOAT = 16
-# Values beyond 10 bits are on another scale than bytes. Below, they may be a dark picture.
-_MAX_NEAR_BYTES = 1023
-
 # A warning names so many runs of frames, which is about a line of text.
 _MAX_NAMED_RUNS = 12
-
-
-class Scale(NamedTuple):
-    """What is known about the values of one side of a match."""
-
-    dtype: np.dtype
-    # None where dask has not counted them yet.
-    greatest: float | None
-
-    def is_far_below(self, other: "Scale") -> bool:
-        """Tell whether these are floats of 0 to 1, or bytes, and the other values far larger."""
-        is_unit_float = (
-            self.dtype.kind == "f"
-            and self.greatest is not None
-            and self.greatest <= _MAX_UNIT_FLOAT
-        )
-        if other.greatest is None:
-            return is_unit_float and other.dtype.kind in "iu"
-        if not is_unit_float:
-            return self.dtype.itemsize == 1 and other.greatest > _MAX_NEAR_BYTES
-        if other.dtype.kind == "f":
-            return other.greatest > _MIN_LARGE_FLOAT
-        return other.greatest > _MAX_UNIT_FLOAT
-
-    def __str__(self) -> str:
-        if self.greatest is None:
-            return str(self.dtype)
-        return f"{self.dtype} up to {self.greatest:g}"
-
-
-class FitSummary(NamedTuple):
-    """The few numbers about a `Fit` that the warnings need, so that its curves need not be kept."""
-
-    frame: int
-    is_blank: bool
-    image: Scale
-    reference: Scale
-    gains: Sequence[float]
-    peak: float = -np.inf
-    flattened: Sequence[bool] = ()
-    has_narrow_mask: bool = False
-
-
-class Fit(NamedTuple):
-    """A transform for an image, for a frame, or for some of their channels."""
-
-    transform: Transform
-    # By how much it stretches each channel. This is measured only in stacks.
-    gains: Sequence[float] = ()
-    # The result for the frame's brightest parts. This is measured only for a trend.
-    peak: float = -np.inf
-    # See `flattened_between`. It is empty for a mapping that was estimated earlier.
-    flattened: Sequence[bool] = ()
-    # See `narrow_mask`. This is checked only for single images.
-    has_narrow_mask: bool = False
-
-    def summary(self, frame: int = 0) -> FitSummary:
-        transform = self.transform
-        _, image_greatest = transform.image_range
-        _, reference_greatest = transform.reference_range
-        return FitSummary(
-            frame,
-            is_blank=transform.is_blank,
-            image=Scale(transform.image_dtype, image_greatest),
-            reference=Scale(transform.reference_dtype, reference_greatest),
-            gains=self.gains,
-            peak=self.peak,
-            flattened=self.flattened,
-            has_narrow_mask=self.has_narrow_mask,
-        )
-
-
-def flattened_between(source: ImageHistograms, reference: ImageHistograms) -> list[bool]:
-    """Tell for each curve whether it takes several levels to a reference that has only one."""
-    pairs = zip(source.for_curves, reference.for_curves, strict=True)
-    return [
-        wanted.is_flat and channel.total > 0 and not channel.is_flat for channel, wanted in pairs
-    ]
-
-
-def gains_between(source: ImageHistograms, reference: ImageHistograms) -> list[float]:
-    """Return each curve's gain: the reference's spread over the source's, or NaN if one is flat."""
-    (gains,) = gains_of_frames(_quantiles(source)[np.newaxis], reference)
-    return gains
-
-
-def gains_of_frames(quantiles: Array, reference: ImageHistograms) -> list[list[float]]:
-    """Return each frame's `gains_between`, from its levels at the `SPREAD_FRACTIONS`.
-
-    Those have shape (frames, channels, fractions), and are NaN for an empty channel.
-    """
-    with np.errstate(all="ignore"):
-        spreads = _deviations(quantiles)
-        wanted_spreads = _deviations(_quantiles(reference))
-        gains = np.where((spreads > 0) & (wanted_spreads > 0), wanted_spreads / spreads, np.nan)
-    gains_by_frame: list[list[float]] = gains.tolist()
-    return gains_by_frame
-
-
-def _quantiles(histograms: ImageHistograms) -> Array:
-    """Return each channel's levels at the `SPREAD_FRACTIONS`, or NaN if it has none."""
-    quantiles = np.full((len(histograms.for_curves), SPREAD_FRACTIONS.size), np.nan)
-    for index, channel in enumerate(histograms.for_curves):
-        if channel.total:
-            ranks = SPREAD_FRACTIONS * channel.total
-            quantiles[index] = channel.levels[level_indices_at(channel, ranks)]
-    return quantiles
-
-
-def _deviations(quantiles: Array) -> Array:
-    """Return about the standard deviation of each histogram, from quantiles on the last axis."""
-    heights = quantiles - quantiles[..., :1]
-    means = heights @ _SPREAD_WEIGHTS
-    return np.asarray(np.sqrt((heights - means[..., np.newaxis]) ** 2 @ _SPREAD_WEIGHTS))
 
 
 def blend_warning(strength: float, image: Scale, reference: Scale) -> str | None:
     """Return the warning for a strength that blends values on two scales, if it does."""
     if strength in (0, 1):
         return None
-    if not (image.is_far_below(reference) or reference.is_far_below(image)):
+    if not image.is_far_from(reference):
         return None
     return (
         f"strength is {strength:g}, so the result blends two scales: the image is {image} "
@@ -208,6 +76,8 @@ class Diagnostics(NamedTuple):
     # Whether the reference comes from the stack itself, so that a gain of 1 means no change.
     same_scale: bool = False
     has_reference_per_frame: bool = False
+    # Whether each frame's reference may show another scene, so that their levels say nothing.
+    has_unrelated_references: bool = False
     # Whether a frame's fits may lack some of its channels, which dask has in other chunks.
     may_lack_channels: bool = False
 
@@ -219,6 +89,8 @@ class Diagnostics(NamedTuple):
         """
         return {
             "blend": self._blend_warning(fits),
+            "keys": self._keys_warning(fits),
+            "faint": self._faint_warning(fits, all_frames),
             "flat": self._flat_warning(fits, all_frames),
             "mask": self._mask_warning(fits),
             "gain": self._gain_warning(fits, all_frames),
@@ -230,6 +102,36 @@ class Diagnostics(NamedTuple):
             if not fit.is_blank:
                 return blend_warning(self.strength, fit.image, fit.reference)
         return None
+
+    def _keys_warning(self, fits: Sequence[FitSummary]) -> str | None:
+        for fit in fits:
+            if fit.mixed_scales and self.strength:
+                before, after = fit.mixed_scales
+                return (
+                    f"the keys on either side of frame {fit.frame} give two scales, {before} and "
+                    f"{after}, which the frames between them blend; bring the looks to the "
+                    "stack's scale first, for example with rescale_reference"
+                )
+        return None
+
+    def _faint_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
+        frames = {fit.frame for fit in fits if self._has_faint_reference(fit)}
+        if not frames or self.strength == 0:
+            return None
+        return (
+            f"the signal of {_name_frames(frames, all_frames)} is mostly erased, as the reference "
+            "holds far less, like a plane outside the sample; match to a frame or an image that "
+            "shows the sample, or leave out the empty frames"
+        )
+
+    def _has_faint_reference(self, fit: FitSummary) -> bool:
+        faintness = max((gain.faintness for gain in fit.gains), default=Faintness.NOT_FAINT)
+        if self.same_scale:
+            return faintness >= Faintness.IF_ON_ONE_SCALE
+        if faintness == Faintness.IF_OF_ONE_DTYPE and not self.has_unrelated_references:
+            image, reference = fit.image, fit.reference
+            return image.dtype == reference.dtype and not image.is_far_from(reference)
+        return faintness == Faintness.ON_ANY_SCALE
 
     def _flat_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
         frames = {fit.frame for fit in fits if any(fit.flattened)}
@@ -302,7 +204,7 @@ def _gains_by_channel(fits: Sequence[FitSummary]) -> Iterable[dict[int, float]]:
     """Return, for each channel, its finite gains by the numbers of their frames."""
     by_frame: dict[int, list[float]] = defaultdict(list)
     for fit in fits:
-        by_frame[fit.frame].extend(fit.gains)
+        by_frame[fit.frame].extend(gain.factor for gain in fit.gains)
 
     by_channel: dict[int, dict[int, float]] = defaultdict(dict)
     for frame, gains in by_frame.items():
