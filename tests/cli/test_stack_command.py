@@ -9,7 +9,9 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from exposure_wha import match_exposure_wha, match_stack
+from exposure_wha import Histogram, match_exposure_wha, match_stack
+from exposure_wha.cli._commands.stack.named_references import WINDOWS
+from tests.readers import all_files
 
 SIZES = {"T": 5, "Z": 3, "C": 2, "Y": 12, "X": 14, "S": 3}
 
@@ -244,3 +246,69 @@ def test_results_beyond_the_declared_bits_are_not_clipped(run, rng):
         with tifffile.TiffFile("out.ome.tif") as result:
             assert ("SignificantBits" in result.ome_metadata) == declared
             assert (result.asarray().max() < 4096) == declared
+
+
+def test_keys_take_images_histograms_and_keep(run):
+    pixels = fading("TYX") * 200
+    look = fading("TYX", "u1")[0]
+    tifffile.imwrite("in.tif", pixels, imagej=True, metadata={"axes": "TYX"})
+    tifffile.imwrite("look.tif", look)
+    Histogram.from_image(pixels[0]).save("look.json")
+    run("stack in.tif -o one.tif --reference look.tif")
+    assert (
+        "Warning"
+        not in run("stack in.tif -o out.tif --key 0 keep --key 2 look.tif --key -1 look.json").err
+    )
+    result = tifffile.imread("out.tif")
+    assert_array_equal(result[0], pixels[0])
+    assert_array_equal(result[2], tifffile.imread("one.tif")[2])
+    assert_array_equal(result[4], match_stack(pixels, 0)[4])
+    run("stack in.tif -o in.tif --overwrite --key 0 keep --key -1 look.json")
+    assert_array_equal(tifffile.imread("in.tif"), match_stack(pixels, {0: None, -1: pixels[0]}))
+
+
+def test_a_grey_key_matches_luminance(run):
+    tifffile.imwrite("in.tif", fading("TYXS", "u1"), imagej=True, metadata={"axes": "TYXS"})
+    run("stack in.tif -o one.tif --reference grey-ref.png")
+    run("stack in.tif -o out.tif --key 1 grey-ref.png --key 4 ref.png")
+    assert_array_equal(tifffile.imread("out.tif")[1], tifffile.imread("one.tif")[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        ("--key 0 keep --reference 0", 2, "--reference or --key, not both"),
+        ("--key 0 keep --key 0 look.tif", 2, "frame 0 twice"),
+        ("--key 0 none", 2, "pass a file, or keep"),
+        ("--key first look.tif", 2, "not a valid integer"),
+        ("--key 0 keep --scale none", 2, "--scale needs an image file as --key"),
+        ("--key 0 look.tif --window 5", 2, "--window needs"),
+        ("--key 0 look.tif -o look.tif", 2, "look.tif"),
+        ("--reference trend --window 3", 2, "at least 5"),
+        ("--key 5 look.tif", 1, "stack has 5 frames"),
+        ("--key 4 look.tif --key -1 keep", 1, "both frame 4"),
+    ],
+)
+def test_wrong_keys_and_windows_write_nothing(run, options, code, message):
+    tifffile.imwrite("in.tif", fading("TYX"), imagej=True, metadata={"axes": "TYX"})
+    tifffile.imwrite("look.tif", fading("YX"))
+    before = all_files()
+    assert message in run(f"stack in.tif -o out.tif {options}", code=code).err
+    assert all_files() == before
+
+
+@pytest.mark.parametrize("name", WINDOWS)
+def test_the_commands_windows_are_the_librarys(rng, name):
+    stack = rng.random((40, 8, 8)) * np.geomspace(1, 0.3, 40)[:, None, None]
+    default, least = WINDOWS[name]
+    assert_array_equal(match_stack(stack, name, window=default), match_stack(stack, name))
+    match_stack(stack, name, window=least)
+    with pytest.raises(ValueError, match=f"at least {least}"):
+        match_stack(stack, name, window=least - 2)
+
+
+def test_an_empty_first_plane_is_warned_of(run, rng):
+    planes = rng.normal(100, 2, (5, 40, 40))
+    planes[1:, :9] += 800
+    tifffile.imwrite("in.tif", planes.astype("u2"), imagej=True, metadata={"axes": "ZYX"})
+    assert "Warning: in.tif: the signal of frames 1 to 4" in run("stack in.tif -o out.tif").err

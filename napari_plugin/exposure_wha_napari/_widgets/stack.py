@@ -64,7 +64,7 @@ class MatchStack(MatchingPanel):
         self._dtype = ComboBox(
             name="dtype",
             choices=[_IMAGE_DTYPE, "float32", "float64"],
-            tooltip="Floats are neither rounded nor clipped",
+            tooltip="Floats are not rounded. With trend, they may also exceed the image's type",
         )
         self._lay_out(
             common=[

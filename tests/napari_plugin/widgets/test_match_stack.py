@@ -151,3 +151,12 @@ def test_the_plot_of_a_large_lazy_stack_reads_no_frame_twice(monkeypatch, refere
     expected = match_stack(STACK, reference)
     assert_array_equal(corrected.pyramid[0], expected)
     assert_allclose(corrected.means.after[:, 0], expected[::4].mean(axis=(1, 2)))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_empty_first_plane_is_warned_of(stack_user, viewer, rng, lazy):
+    planes = rng.normal(100, 2, (5, 40, 40))
+    planes[1:, :9] += 800
+    viewer.add_image(da.from_array(planes, (1, 40, 40)) if lazy else planes, name="tissue")
+    stack_user.match()
+    assert "signal of frames 1 to 4 is mostly erased" in stack_user.note

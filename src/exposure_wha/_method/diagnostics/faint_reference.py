@@ -18,6 +18,9 @@ from .spread import SPREAD_FRACTIONS
 
 _LEAST_FRACTION = SPREAD_FRACTIONS.item(0)
 
+# With fewer pixels, a histogram has no shape to judge by. More would pass over small crops.
+_MIN_PIXELS = 64
+
 # A reference's range ends at this fraction of its pixels. It lies further out than a frame's last
 # quantile, so that sparse spots that count in a frame count in the reference too. Further out
 # still, hot pixels would pass for signal.
@@ -36,7 +39,7 @@ _TIMES_TAIL = 3
 _TIMES_NOISE = 5
 # The same if it does not stand out, as tissue that fills the frame. Less would warn of an even
 # texture that has bleached, and more would miss tissue of low contrast.
-_TIMES_NOISE_IF_ALIKE = 20
+_TIMES_NOISE_IF_ALIKE = 12
 # The same if it stands out from a reference that has some signal. Less would warn of deep
 # bleaching, and more would miss a plane that holds only a haze of the sample.
 _TIMES_SIGNAL = 30
@@ -47,6 +50,10 @@ _TIMES_SIGNAL = 30
 _MAX_SHARE_AT_BLACK = 1 / 4
 # The background then ends at this fraction. Further out it would take in sparse tissue.
 _END_OF_CUT_BACKGROUND = 0.9
+
+# No picture on another scale has as few levels as this, but noise near zero does. Fewer would miss
+# a camera's read noise, and more would take in dark pictures.
+_MAX_LEVELS_OF_NOISE = 32
 
 # A reference lies on a pedestal, such as a camera's offset, if its range is under so many times its
 # least level. Less would miss the shot noise of 100 photons, and more would take in photographs.
@@ -59,7 +66,7 @@ class Faintness(IntEnum):
     NOT_FAINT = 0
     #: Its range is far narrower, which another scale could explain.
     IF_ON_ONE_SCALE = 1
-    #: Besides, it lacks the frame's bright tail.
+    #: Besides, it lacks the frame's bright tail, or has only a few levels.
     IF_OF_ONE_DTYPE = 2
     #: Its range is far narrower for the level of its background, which no factor changes.
     ON_ANY_SCALE = 3
@@ -71,14 +78,18 @@ def faintness_of(reference: ChannelHistogram, quantiles: Array, frames: Array) -
     `quantiles` has its levels at the `SPREAD_FRACTIONS`, and `frames` a row of those for each.
     """
     faintness = [Faintness.NOT_FAINT] * len(frames)
-    if not reference.total or reference.is_flat:  # Those have an error or a warning of their own.
+    if reference.total < _MIN_PIXELS:
         return faintness
+    if reference.is_flat:
+        have_a_range = (frames[:, -1] > frames[:, 0]).tolist()
+        return [Faintness.IF_ON_ONE_SCALE if x else Faintness.NOT_FAINT for x in have_a_range]
     low = quantiles.item(0)
     top = _top_of(reference)
     extent = (top if top > low else float(reference.levels[-1])) - low
     if not 0 < extent < inf:
         return faintness
     is_on_pedestal = _is_on_pedestal(low, top)
+    has_few_levels = reference.levels.size <= _MAX_LEVELS_OF_NOISE
 
     for index, (frame_low, frame_top) in enumerate(frames[:, [0, -1]].tolist()):
         times_range = (frame_top - frame_low) / extent
@@ -96,10 +107,10 @@ def faintness_of(reference: ChannelHistogram, quantiles: Array, frames: Array) -
         limit = _least_times(is_noise=tail <= _MAX_TAIL_OF_NOISE, stands_out=stands_out)
         if times_contrast >= limit:
             faintness[index] = Faintness.ON_ANY_SCALE
+        elif times_range >= limit and (stands_out or has_few_levels):
+            faintness[index] = Faintness.IF_OF_ONE_DTYPE
         elif times_range >= limit:
-            faintness[index] = (
-                Faintness.IF_OF_ONE_DTYPE if stands_out else Faintness.IF_ON_ONE_SCALE
-            )
+            faintness[index] = Faintness.IF_ON_ONE_SCALE
     return faintness
 
 

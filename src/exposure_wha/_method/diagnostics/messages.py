@@ -6,6 +6,7 @@ too narrow a range, frames whose gain stretches mere noise, and frames that are 
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from math import isfinite
 from typing import NamedTuple
 
@@ -125,7 +126,11 @@ class Diagnostics(NamedTuple):
         )
 
     def _has_faint_reference(self, fit: FitSummary) -> bool:
-        faintness = max((gain.faintness for gain in fit.gains), default=Faintness.NOT_FAINT)
+        # A flattened channel has a warning of its own.
+        gains = [
+            gain for gain, is_flat in zip_longest(fit.gains, fit.flattened) if gain and not is_flat
+        ]
+        faintness = max((gain.faintness for gain in gains), default=Faintness.NOT_FAINT)
         if self.same_scale:
             return faintness >= Faintness.IF_ON_ONE_SCALE
         if faintness == Faintness.IF_OF_ONE_DTYPE and not self.has_unrelated_references:
