@@ -109,6 +109,13 @@ def test_in_place_with_looks_that_are_views(form):
     assert_array_equal(out[:], expected)
 
 
+def test_frames_that_reach_ever_further_get_their_own_results():
+    stack = clip("u2", shape=(7, 64, 64)) * np.uint16([1, 1, 3, 1, 9, 30, 30])[:, None, None]
+    keys = {0: stack[0] * 2, 6: None}
+    expected = np.rint(match_stack(stack.astype("i8"), keys, dtype="f8"))
+    assert_array_equal(match_stack(stack, keys), expected)
+
+
 def test_progress_and_histograms_and_masks_by_frame():
     stack, steps = clip(), []
     counted = Histogram.from_image(stack[0], mask=MASK[0], **RGB)

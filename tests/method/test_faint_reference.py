@@ -4,9 +4,9 @@ import re
 import warnings
 
 import dask.array as da
-import imageio.v3 as iio
 import numpy as np
 import pytest
+from PIL import Image
 
 from exposure_wha import Histogram, match_stack
 
@@ -93,6 +93,6 @@ def test_bleaching_and_other_scales_are_not_remarked_on(rng, name, share, offset
 def test_real_bleaching_is_not_remarked_on(shared_data):
     paths = (shared_data / "bleaching").glob("*[0-9]*")
     in_order = sorted(paths, key=lambda path: int(re.findall(r"\d+", path.name)[-1]))
-    stack = np.array([iio.imread(path) for path in in_order[::2]])
+    stack = np.array([np.asarray(Image.open(path)) for path in in_order[::2]])
     for reference in (0, -1, stack[-1], stack[-1] / 255, "mean", "rolling", "trend"):
         assert not warned(stack, reference)

@@ -34,6 +34,12 @@ def test_an_array_is_copied_from_its_device_and_back(image, reference):
     assert_array_equal(result.held, match_exposure_wha(image, reference, dtype="f4"), strict=True)
 
 
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "2.1.0", reason="asks for no device")
+def test_keyframes_and_their_looks_may_be_tensors(image):
+    result = match_stack(Remote(image), {0: None, -1: Remote(image[0] // 2)})
+    assert_array_equal(result.held, match_stack(image, {0: None, -1: image[0] // 2}), strict=True)
+
+
 def test_an_array_that_cannot_be_read_or_written_says_so(image):
     with pytest.raises(TypeError, match="stack has dtype uint8 and cannot be brought to numpy"):
         match_stack(Remote(image, device="sealed"))

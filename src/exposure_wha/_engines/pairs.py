@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._method.counted_image import CountedImage, Side
+from .._method.counted_image import Side
 from .._method.diagnostics import FitSummary, Scale
 from .._method.estimate import Estimator
 from .._method.stacks.frames import without_blanks
-from .._method.stacks.paired import Paired, fit_pair, needs_gains, require_pair
+from .._method.stacks.paired import Paired, fit_pair, require_pair
 from .._pixels.dtypes import can_hold, type_range
 from .._pixels.image import Pixels
 from .._pixels.output import Output, safe_to_read
-from .counting import count, count_reference
+from .counting import count, count_pair, count_reference
 from .destination import Destination
 from .frame_threads import map_frames
 from .mapping import Writer
@@ -53,14 +53,10 @@ def _fit(
     frame: int, pixels: Pixels, reference: Side, estimator: Estimator, output: Output
 ) -> tuple[Writer, FitSummary]:
     """Return what writes one frame, and what the warnings need to know of that."""
-    kind = estimator.kind
-    wanted = count_reference(reference, kind)
-    shortcut = None
-    if not needs_gains(wanted):
-        counted = CountedImage(reference.dtype, {kind: wanted})
-        shortcut = find_shortcut(pixels, counted, estimator, output)
+    shortcut = find_shortcut(pixels, reference, estimator, output, is_frame=True)
     if shortcut is None:
-        pair_fit = fit_pair(estimator, frame, without_blanks(kind, count(pixels, kind)), wanted)
+        histograms, wanted = count_pair(pixels, reference, estimator.kind)
+        pair_fit = fit_pair(estimator, frame, without_blanks(estimator.kind, histograms), wanted)
         return pair_fit.transform, pair_fit.summary(frame)
 
     blank = blank_channels(pixels, range(pixels.n_channels))

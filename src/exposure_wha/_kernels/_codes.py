@@ -3,6 +3,7 @@
 Pixels have their channels last, and a mask and `out` have their shape.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 from math import inf
@@ -47,6 +48,20 @@ class PackedHistograms(NamedTuple):
             greatest = max(greatest, self.levels.item(end - 1))
             start = end
         return least, greatest
+
+    def levels_at(self, lower: float, upper: float) -> list[tuple[float, float]]:
+        """Return each channel's levels at two fractions of its pixels. No channel is empty."""
+        # For two look-ups, bisect takes a fraction of numpy's time.
+        counts = self.cumulative_counts.data
+        found = []
+        start = 0
+        for end in self.ends.tolist():
+            total = counts[end - 1]
+            low = bisect_right(counts, int(lower * total), start, end - 1)
+            high = bisect_right(counts, int(upper * total), low, end - 1)
+            found.append((self.levels.item(low), self.levels.item(high)))
+            start = end
+        return found
 
 
 def takes(pixels: Array) -> bool:

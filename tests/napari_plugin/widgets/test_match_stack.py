@@ -158,5 +158,6 @@ def test_an_empty_first_plane_is_warned_of(stack_user, viewer, rng, lazy):
     planes = rng.normal(100, 2, (5, 40, 40))
     planes[1:, :9] += 800
     viewer.add_image(da.from_array(planes, (1, 40, 40)) if lazy else planes, name="tissue")
-    stack_user.match()
-    assert "signal of frames 1 to 4 is mostly erased" in stack_user.note
+    stack_user.press(stack_user.widget.run.text)
+    (note,) = stack_user.notes
+    assert "signal of frames 1 to 4 is mostly erased" in note

@@ -12,14 +12,17 @@ from .floats import float_shortcut
 
 
 def find_shortcut(
-    source: Pixels, reference: Side, estimator: Estimator, output: Output
+    source: Pixels, reference: Side, estimator: Estimator, output: Output, *, is_frame: bool = False
 ) -> Writer | None:
-    """Return what can write this image once, or None to go the general way."""
+    """Return what can write this image once, or None to go the general way.
+
+    A frame of a stack also goes that way if a warning about a faint reference may be due.
+    """
     if not is_plain(estimator, output):
         return None
     if estimator.image_dtype.kind == "f":
-        return float_shortcut(source, reference, estimator, output)
-    return code_shortcut(source, reference, estimator, output)
+        return float_shortcut(source, reference, estimator, output, is_frame)
+    return code_shortcut(source, reference, estimator, output, is_frame)
 
 
 def is_plain(estimator: Estimator, output: Output) -> bool:

@@ -1,5 +1,6 @@
 """Matches a small image of 8- or 16-bit integers in one call of a kernel."""
 
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..._kernels import blocks, fused
 from ..._method.counted_image import Side
 from ..._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
+from ..._method.diagnostics import RANGE_FRACTIONS, is_on_pedestal
 from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
 from ..._method.transform import Transform
@@ -36,8 +38,13 @@ class _CodeShortcut(NamedTuple):
         fused.codes.match_image(pixels, self.mask, self.reference, strength, LEVELS_PER_BLOCK, out)
 
 
+def may_be_faint(reference: "fused.codes.PackedHistograms") -> bool:
+    """As `may_be_faint_on_any_scale`, for any of the channels."""
+    return any(starmap(is_on_pedestal, reference.levels_at(*RANGE_FRACTIONS)))
+
+
 def code_shortcut(
-    source: Pixels, reference: Side, estimator: Estimator, output: Output
+    source: Pixels, reference: Side, estimator: Estimator, output: Output, is_frame: bool
 ) -> Writer | None:
     """Return the shortcut, unless the dtypes do not suit it or the general way is quicker."""
     if not (suits_code_kernels(estimator, output) and _suits_one_call(source)):
@@ -48,6 +55,8 @@ def code_shortcut(
         return None
     flat_channels = _flat_channels(packed)
     if flat_channels and would_flatten(source, flat_channels):
+        return None
+    if is_frame and may_be_faint(packed):
         return None
     return _CodeShortcut(reference.dtype, reference_range, packed, source.estimate_mask())
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..._kernels import blocks, fused
 from ..._method.counted_image import Side
 from ..._method.curves.wha import LEVELS_PER_BLOCK, levels_for_kernels
+from ..._method.diagnostics import may_be_faint_on_any_scale
 from ..._method.estimate import Estimator
 from ..._method.histogram.count_pixels import MOST_HASHED_LEVELS, counting_work
 from ..._method.histogram.image import ImageHistograms
@@ -74,7 +75,7 @@ class _RadixShortcut(NamedTuple):
 
 
 def float_shortcut(
-    source: Pixels, reference: Side, estimator: Estimator, output: Output
+    source: Pixels, reference: Side, estimator: Estimator, output: Output, is_frame: bool
 ) -> Writer | None:
     """Return the ranked image, or None if it has few levels or the kernels cannot take it."""
     dtype = estimator.image_dtype
@@ -90,9 +91,9 @@ def float_shortcut(
         if not fused.seems_to_have_levels(*channels[0], fewest_levels):
             return None
     if n_pixels > fused.MAX_ORDERED:
-        return _radix_shortcut(source, channels, reference, estimator)
+        return _radix_shortcut(source, channels, reference, estimator, is_frame)
     if source.dtype.isnative:
-        return _order_shortcut(source, channels, reference, estimator)
+        return _order_shortcut(source, channels, reference, estimator, is_frame)
     return None
 
 
@@ -107,7 +108,7 @@ def _split_channels(source: Pixels) -> list[_Channel]:
 
 
 def _order_shortcut(
-    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator
+    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator, is_frame: bool
 ) -> Writer | None:
     jobs: list[Callable[[], Any]] = [partial(count_reference, side, Transform)]
     jobs += [partial(fused.Order.of, *channel) for channel in channels]
@@ -115,7 +116,7 @@ def _order_shortcut(
     work = 2 * counting_work(estimator.image_dtype, n_samples)
     histograms, *orders = blocks.map_each(call, jobs, work)
 
-    reference = _for_kernels(source, histograms, estimator)
+    reference = _for_kernels(source, histograms, estimator, is_frame)
     if reference is None:
         return None
     return _OrderShortcut(
@@ -124,7 +125,7 @@ def _order_shortcut(
 
 
 def _radix_shortcut(
-    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator
+    source: Pixels, channels: list[_Channel], side: Side, estimator: Estimator, is_frame: bool
 ) -> Writer | None:
     plans = []
     for channel in channels:
@@ -132,7 +133,7 @@ def _radix_shortcut(
         if plan is None:
             return None
         plans.append(plan)
-    reference = _for_kernels(source, count_reference(side, Transform), estimator)
+    reference = _for_kernels(source, count_reference(side, Transform), estimator, is_frame)
     if reference is None:
         return None
 
@@ -145,7 +146,7 @@ def _radix_shortcut(
 
 
 def _for_kernels(
-    source: Pixels, histograms: ImageHistograms, estimator: Estimator
+    source: Pixels, histograms: ImageHistograms, estimator: Estimator, is_frame: bool
 ) -> _Reference | None:
     """Return the reference, or None if it is due an error or a warning, or does not suit."""
     flat_channels = []
@@ -155,6 +156,8 @@ def _for_kernels(
         if histogram.is_flat:
             flat_channels.append(channel)
     if flat_channels and would_flatten(source, flat_channels):
+        return None
+    if is_frame and any(map(may_be_faint_on_any_scale, histograms.for_curves)):
         return None
     value_range = estimator.reference_range(histograms)
     if not can_hold(estimator.image_dtype, value_range):

@@ -8,13 +8,7 @@ import numpy as np
 
 from ..._kernels import fused
 from ..._method.curves.wha import LEVELS_PER_BLOCK
-from ..._method.diagnostics import (
-    FitSummary,
-    Gain,
-    Scale,
-    gains_of_frames,
-    may_be_faint_on_any_scale,
-)
+from ..._method.diagnostics import FitSummary, Gain, Scale, gains_of_frames
 from ..._method.estimate import Estimator
 from ..._method.histogram.counts import ChannelHistogram
 from ..._method.histogram.image import ImageHistograms
@@ -25,7 +19,7 @@ from ..._pixels.output import Output
 from ..._types import Array, Range
 from ..mapping import map_image
 from .choice import is_plain
-from .codes import suits_code_kernels
+from .codes import may_be_faint, suits_code_kernels
 from .frames import END_FRACTIONS, MEASURED_FRACTIONS, in_batches
 
 # A frame or a reference with more samples is better shared among the threads itself.
@@ -61,10 +55,9 @@ class _Pairs(NamedTuple):
                 self.quantiles[only],
                 out[only],
             )
-            channels = _unpack(packed)
-            if any(map(may_be_faint_on_any_scale, channels)):
+            if may_be_faint(packed):
                 quantiles = self.quantiles[only, :, END_FRACTIONS.size :]
-                (self.gains[frame],) = gains_of_frames(quantiles, ImageHistograms(channels))
+                (self.gains[frame],) = gains_of_frames(quantiles, ImageHistograms(_unpack(packed)))
 
     def flattened(self) -> list[list[bool]]:
         has_several_levels = self.quantiles[..., 0] < self.quantiles[..., 1]

@@ -5,7 +5,7 @@ An engine keeps a `FitSummary` of each `Fit`, of a single image or of a frame, a
 take part in the warnings about steep gains and about faint references.
 """
 
-from .faint_reference import may_be_faint_on_any_scale
+from .faint_reference import RANGE_FRACTIONS, is_on_pedestal, may_be_faint_on_any_scale
 from .fits import Fit, FitSummary, flattened_between
 from .gains import Gain, gains_between, gains_of_frames
 from .messages import Diagnostics, blend_warning, flat_warning
@@ -13,6 +13,7 @@ from .scale import Scale
 from .spread import SPREAD_FRACTIONS
 
 __all__ = [
+    "RANGE_FRACTIONS",
     "SPREAD_FRACTIONS",
     "Diagnostics",
     "Fit",
@@ -24,5 +25,6 @@ __all__ = [
     "flattened_between",
     "gains_between",
     "gains_of_frames",
+    "is_on_pedestal",
     "may_be_faint_on_any_scale",
 ]

@@ -16,8 +16,6 @@ from ..histogram.counts import ChannelHistogram
 from ..histogram.quantiles import level_index_at
 from .spread import SPREAD_FRACTIONS
 
-_LEAST_FRACTION = SPREAD_FRACTIONS.item(0)
-
 # With fewer pixels, a histogram has no shape to judge by. More would pass over small crops.
 _MIN_PIXELS = 64
 
@@ -25,6 +23,8 @@ _MIN_PIXELS = 64
 # quantile, so that sparse spots that count in a frame count in the reference too. Further out
 # still, hot pixels would pass for signal.
 _REFERENCE_TOP = 1 - 1 / 4000
+#: The fractions of a reference's pixels at which its range starts and ends.
+RANGE_FRACTIONS = (SPREAD_FRACTIONS.item(0), _REFERENCE_TOP)
 
 # A histogram's tail is its range over the width of its background. Normal noise has a tail of 2,
 # and one up to this is taken for noise. Less would miss the skewed noise of a few photons, and more
@@ -84,16 +84,16 @@ def faintness_of(reference: ChannelHistogram, quantiles: Array, frames: Array) -
         have_a_range = (frames[:, -1] > frames[:, 0]).tolist()
         return [Faintness.IF_ON_ONE_SCALE if x else Faintness.NOT_FAINT for x in have_a_range]
     low = quantiles.item(0)
-    top = _top_of(reference)
+    top = _level_at(reference, _REFERENCE_TOP)
     extent = (top if top > low else float(reference.levels[-1])) - low
     if not 0 < extent < inf:
         return faintness
-    is_on_pedestal = _is_on_pedestal(low, top)
+    has_pedestal = is_on_pedestal(low, top)
     has_few_levels = reference.levels.size <= _MAX_LEVELS_OF_NOISE
 
     for index, (frame_low, frame_top) in enumerate(frames[:, [0, -1]].tolist()):
         times_range = (frame_top - frame_low) / extent
-        times_contrast = times_range * low / frame_low if is_on_pedestal and frame_low > 0 else 0
+        times_contrast = times_range * low / frame_low if has_pedestal and frame_low > 0 else 0
         if not (times_range >= _TIMES_NOISE or times_contrast >= _TIMES_NOISE):
             continue  # This is the usual case, and spares measuring the tails.
 
@@ -118,18 +118,16 @@ def may_be_faint_on_any_scale(reference: ChannelHistogram) -> bool:
     """Tell whether some frame could make it so, which is far quicker than comparing with one."""
     if not reference.total:
         return False
-    rank = int(_LEAST_FRACTION * reference.total)
-    low = float(reference.levels.item(level_index_at(reference, rank)))
-    return low > 0 and _is_on_pedestal(low, _top_of(reference))
+    return is_on_pedestal(*(_level_at(reference, fraction) for fraction in RANGE_FRACTIONS))
 
 
-def _top_of(reference: ChannelHistogram) -> float:
-    rank = int(_REFERENCE_TOP * reference.total)
-    return float(reference.levels.item(level_index_at(reference, rank)))
-
-
-def _is_on_pedestal(low: float, top: float) -> bool:
+def is_on_pedestal(low: float, top: float) -> bool:
+    """As `may_be_faint_on_any_scale`, from the levels at the `RANGE_FRACTIONS`."""
     return top - low < _MAX_RANGE_OVER_PEDESTAL * low
+
+
+def _level_at(histogram: ChannelHistogram, fraction: float) -> float:
+    return float(histogram.levels.item(level_index_at(histogram, int(fraction * histogram.total))))
 
 
 def _tail(quantiles: Array, extent: float, background_end: int) -> float:

@@ -34,11 +34,10 @@ def gains_of_frames(quantiles: Array, reference: ImageHistograms) -> list[list[G
         spreads = spreads_of(quantiles)
         wanted_spreads = spreads_of(wanted)
         factors = np.where((spreads > 0) & (wanted_spreads > 0), wanted_spreads / spreads, np.nan)
-    faintness_by_channel = [
-        faintness_of(histogram, wanted[channel], quantiles[:, channel])
-        for channel, histogram in enumerate(reference.for_curves)
-    ]
-    return [
-        [Gain(factor, faintness_by_channel[c][frame]) for c, factor in enumerate(of_frame)]
-        for frame, of_frame in enumerate(factors.tolist())
-    ]
+    by_channel = []
+    for channel, histogram in enumerate(reference.for_curves):
+        faintness = faintness_of(histogram, wanted[channel], quantiles[:, channel])
+        by_channel.append(map(Gain, factors[:, channel].tolist(), faintness))
+    if not by_channel:
+        return [[] for _ in quantiles]
+    return list(map(list, zip(*by_channel, strict=True)))

@@ -126,6 +126,8 @@ class Diagnostics(NamedTuple):
         )
 
     def _has_faint_reference(self, fit: FitSummary) -> bool:
+        if not any(gain.faintness for gain in fit.gains):  # The usual case, and quick.
+            return False
         # A flattened channel has a warning of its own.
         gains = [
             gain for gain, is_flat in zip_longest(fit.gains, fit.flattened) if gain and not is_flat

@@ -17,7 +17,7 @@ from ..estimate import Estimator
 from ..histogram.image import ImageHistograms
 from ..requirements import require_pixels_for_frame
 from ..transform import Transform
-from .blend import Blend
+from .blend import Blend, BlendEnd
 from .frames import fit_frame, without_blanks
 
 
@@ -47,6 +47,8 @@ class KeyFit(NamedTuple):
 
     frame: int
     fit: Fit
+    # The fit's transform, as the frames beside it use it.
+    end: BlendEnd
     # Whether it has a look, but nothing to estimate a mapping from.
     lacks_levels: bool = False
 
@@ -81,13 +83,13 @@ def fit_key(
         n_channels = 3 if estimator.kind.whole_pixels else len(histograms.for_curves)
         curves = [Curve.identity(dtype)] * n_channels
         unchanged = Transform(curves, dtype, dtype, estimator.reference_range(histograms))
-        return KeyFit(frame, Fit(unchanged))
+        return KeyFit(frame, Fit(unchanged), BlendEnd(unchanged))
 
     histograms = without_blanks(estimator.kind, histograms)
     mask_name = "reference_mask" if estimator.has_reference_mask else None
     require_pixels_for_frame(histograms, look, f"the look of frame {frame}", mask_name)
     fit = fit_frame(estimator, histograms, look)
-    return KeyFit(frame, fit, lacks_levels=fit.transform.is_blank)
+    return KeyFit(frame, fit, BlendEnd(fit.transform), lacks_levels=fit.transform.is_blank)
 
 
 def require_levels(parts: Sequence[KeyFit]) -> None:
@@ -115,7 +117,7 @@ def fit_between(frame: int, *keys: KeyFit) -> Fit:
         return keys[0].fit
     before, after = keys
     weight = (frame - before.frame) / (after.frame - before.frame)
-    blend = Blend.of(before.fit.transform, after.fit.transform, weight)
+    blend = Blend.of(before.end, after.end, weight)
     mixed_scales = (before.scale, after.scale) if before.scale.is_far_from(after.scale) else None
     # The warnings about a key name the frames that mostly follow it.
     nearer = before if weight <= 0.5 else after

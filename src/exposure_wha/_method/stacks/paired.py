@@ -63,13 +63,10 @@ def fit_pair(
     """Return the fit of a frame, whose blank channels have been emptied, to its own reference."""
     require_pair(estimator, frame, histograms, reference)
     flattened = flattened_between(histograms, reference)
-    gains = gains_between(histograms, reference) if needs_gains(reference) else []
+    # Gains take time to measure, and a pair has no other warning that needs them.
+    may_be_faint = any(map(may_be_faint_on_any_scale, reference.for_curves))
+    gains = gains_between(histograms, reference) if may_be_faint else []
     return Fit(estimator.fit(histograms, reference), gains, flattened=flattened)
-
-
-def needs_gains(reference: ImageHistograms) -> bool:
-    """Tell whether a warning could come of a pair's gains, which take time to measure."""
-    return any(map(may_be_faint_on_any_scale, reference.for_curves))
 
 
 def require_pair(
