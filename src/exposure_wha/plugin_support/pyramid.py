@@ -1,6 +1,8 @@
 """Carries the correction of one pyramid level of a stack to its other pyramid levels."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from math import inf
 from typing import Any
 from uuid import uuid4
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from exposure_wha import Histogram, IntensityMapping, estimate_mapping
 from exposure_wha._engines.warn_once import silenced
+from exposure_wha._method.colour.luminance import Luminance
 
 # The cache of mappings is emptied once their curves hold more intensity levels than this. The
 # mapping of a float frame may have one for each pixel, so a higher limit costs memory. With a lower
@@ -27,7 +30,8 @@ class FrameMappings:
 
     A correction's curve is monotonic, so matching a frame to its corrected self gives that curve
     back, whatever the reference was. All arrays are numpy's or dask's, with their frames on `axis`
-    and their channels last. The options are those of the correction.
+    and their channels last. The options are those of the correction. `has_no_white` is for one
+    whose results may exceed all that its reference holds, as a trend's do.
     """
 
     def __init__(
@@ -39,12 +43,14 @@ class FrameMappings:
         luminance_only: bool = False,
         nodata: float | None = None,
         max_gain: float | None = None,
+        has_no_white: bool = False,
     ) -> None:
         self._before = np.moveaxis(before, axis, 0)
         self._after = np.moveaxis(after, axis, 0)
         self._axis = axis
         self._luminance_only = luminance_only
         self._nodata = nodata
+        self._has_no_white = has_no_white
         # A curve comes back with its bound, but the bound on colours has to be set again.
         self._max_gain = max_gain if luminance_only else None
         # The channels that share a mapping.
@@ -139,9 +145,19 @@ class FrameMappings:
         if np.array_equal(before, after, equal_nan=True):  # Blank, or the reference itself.
             return None
         with silenced("flat"):  # The correction itself has warned of a flat reference.
-            return estimate_mapping(
+            mapping = estimate_mapping(
                 Histogram.from_image(before, channel_axis=-1, nodata=self._nodata),
                 Histogram.from_image(after, channel_axis=-1, nodata=self._nodata),
                 luminance_only=self._luminance_only,
                 max_gain=self._max_gain,
             )
+        return _without_white(mapping) if self._has_no_white else mapping
+
+
+def _without_white(mapping: IntensityMapping) -> IntensityMapping:
+    """Return a mapping whose colours are not held below the brightest of its reference."""
+    transform = mapping._transform  # noqa: SLF001
+    if not isinstance(transform, Luminance):
+        return mapping
+    black, _ = transform.gamut
+    return IntensityMapping(replace(transform, gamut=(black, inf)))

@@ -161,3 +161,15 @@ def test_an_empty_first_plane_is_warned_of(stack_user, viewer, rng, lazy):
     stack_user.press(stack_user.widget.run.text)
     (note,) = stack_user.notes
     assert "signal of frames 1 to 4 is mostly erased" in note
+
+
+@pytest.mark.parametrize("luminance_only", [False, True])
+def test_no_pyramid_level_clips_a_float_trend(rng, luminance_only):
+    scene = rng.uniform(20, 200, (48, 48, 1)) * [1, 0.9, 0.8]
+    frames = np.multiply.outer(np.linspace(1, 0.4, 40), scene).astype("u1")
+    frames[30, 0, 0] = 250
+    layer = Image([frames, frames[:, ::2, ::2]], rgb=True, multiscale=True)
+    options = StackOptions(luminance_only=luminance_only, dtype="float32")
+    fine, coarse = Stack.from_layer(layer, "trend", options).correct(JobToken()).pyramid
+    assert fine[30, 0, 0].min() > 400
+    assert_allclose(coarse[30, 0, 0], fine[30, 0, 0], rtol=1e-3)

@@ -33,8 +33,8 @@ class _Pairs(NamedTuple):
     reference_range: Range
     # For each frame, the samples of its reference, channels last.
     references: list[Array]
-    # Of shape (frames, channels, fractions): each frame's levels at the `MEASURED_FRACTIONS`.
-    quantiles: Array
+    # Of shape (frames, channels, 2): the least and the greatest level of each frame.
+    extremes: Array
     # Of shape (frames, channels): the levels in the reference's channels up to and with each.
     ends: Array
     # By frame, for those whose reference may be faint.
@@ -45,22 +45,26 @@ class _Pairs(NamedTuple):
             packed = fused.codes.count_levels(reference, None)
             self.ends[frame] = packed.ends
             only = slice(frame, frame + 1)
+            needs_gains = may_be_faint(packed)
+            fractions = MEASURED_FRACTIONS if needs_gains else END_FRACTIONS
+            quantiles = np.empty((1, pixels.shape[-1], fractions.size))
             fused.codes.match_frames(
                 pixels[only],
                 None,
                 packed,
                 strength,
                 LEVELS_PER_BLOCK,
-                MEASURED_FRACTIONS,
-                self.quantiles[only],
+                fractions,
+                quantiles,
                 out[only],
             )
-            if may_be_faint(packed):
-                quantiles = self.quantiles[only, :, END_FRACTIONS.size :]
-                (self.gains[frame],) = gains_of_frames(quantiles, ImageHistograms(_unpack(packed)))
+            self.extremes[only] = quantiles[..., : END_FRACTIONS.size]
+            if needs_gains:
+                for_gains = quantiles[..., END_FRACTIONS.size :]
+                (self.gains[frame],) = gains_of_frames(for_gains, ImageHistograms(_unpack(packed)))
 
     def flattened(self) -> list[list[bool]]:
-        has_several_levels = self.quantiles[..., 0] < self.quantiles[..., 1]
+        has_several_levels = self.extremes[..., 0] < self.extremes[..., 1]
         is_flat = np.diff(self.ends, prepend=0) == 1
         return (has_several_levels & is_flat).tolist()
 
@@ -89,9 +93,9 @@ def pair_shortcut(
     def match_batch(span: slice) -> list[FitSummary]:
         batch = frames._replace(array=frames.array[span])
         shape = (batch.n_frames, batch.n_channels)
-        quantiles = np.empty((*shape, MEASURED_FRACTIONS.size))
+        extremes = np.empty((*shape, END_FRACTIONS.size))
         ends = np.empty(shape, np.int64)
-        writer = _Pairs(dtype, type_range(dtype), references[span], quantiles, ends, gains={})
+        writer = _Pairs(dtype, type_range(dtype), references[span], extremes, ends, gains={})
         map_image(writer, batch, output._replace(out=out[span]))
         return [
             FitSummary(

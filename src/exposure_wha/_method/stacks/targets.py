@@ -4,7 +4,8 @@ A windowed target gives each frame its own reference, from the frames around it.
 `reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`. Any other new
 target needs a branch beside `Mean` in both engines.
 
-A target's name is read in `_api.stack`. The `stack` command and napari's stack panel list it too.
+A target's name is read in `_api.stack`. The `stack` command lists it in `named_references`, and
+napari in its stack panel.
 """
 
 from collections.abc import Mapping, Sequence
