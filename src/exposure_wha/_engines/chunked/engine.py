@@ -190,15 +190,16 @@ def _average_lazily(source: Pixels, kind: Kind) -> Any:
     memory until the last frame is added.
     """
     frame_axis = _frame_axis(source)
+    read = partial(read_anew, from_one_root=True)
     if source.array.numblocks[frame_axis] > 1:
-        mask = None if source.mask is None else read_anew(source.mask, "mean")
-        source = source._replace(array=read_anew(source.array, "mean"), mask=mask)
+        mask = None if source.mask is None else read(source.mask, "mean")
+        source = source._replace(array=read(source.array, "mean"), mask=mask)
     counts = count_lazily(source, kind)
     sums = map_items(FrameSums.of_one_frame, map_items(partial(without_blanks, kind), counts))
     average = map_items(FrameSums.average, _add_lazily(sums, frame_axis))
     if source.mask is None:
         return average
-    return _with_mask_check(average, read_anew(source.mask))
+    return _with_mask_check(average, read(source.mask, "mask-check"))
 
 
 def _with_mask_check(counts: Any, mask: Any) -> Any:

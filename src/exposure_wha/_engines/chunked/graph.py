@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections import Counter
 from typing import Any
 
 import cloudpickle
@@ -10,7 +11,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import Alias, DataNode, Task
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from ..._pixels.arrays import is_hdf5, is_zarr
 from ..._pixels.storage import Overlap, names_storage_of, overlap
@@ -23,11 +24,14 @@ TRANSFORM_LAYER_PREFIX = "wha-transforms-"
 _Nodes = dict[Any, Any]
 
 
-def read_anew(array: Any, purpose: str = "") -> Any:
+def read_anew(array: Any, purpose: str = "", *, from_one_root: bool = False) -> Any:
     """Return an equal array that shares only stored inputs and earlier transforms with this one.
 
     Then dask reads it again, rather than keep it in memory between two passes. Copies for the same
     `purpose` share their reading. If its graph cannot be copied, the array itself is returned.
+
+    `from_one_root` is for a copy that many tasks depend on as a whole. To order a graph, dask lists
+    each task's roots, which would take memory by the square of the number of chunks.
 
     `dask.graph_manipulation.clone` is meant for this, but loses the dependencies of
     dask's own `Task` objects.
@@ -50,6 +54,9 @@ def read_anew(array: Any, purpose: str = "") -> Any:
     copied_nodes = _copy_under_new_keys(nodes, chunk_keys, name)
     if not _is_self_contained(copied_nodes):
         return array  # It is persisted on a cluster, so there is nothing to save.
+
+    if from_one_root:
+        copied_nodes = _with_one_root(copied_nodes, f"wha-root-{tokenize(name)}")
 
     # The real transforms take the place of their placeholders again.
     for key in transform_keys:
@@ -96,6 +103,29 @@ def _copy_under_new_keys(nodes: _Nodes, chunk_keys: list[Any], name: str) -> _No
         new_chunk_key = (name, *chunk_index)
         copied_nodes[new_chunk_key] = Alias(new_chunk_key, new_keys.get(key, key))
     return copied_nodes
+
+
+def _with_one_root(nodes: _Nodes, root_key: str) -> _Nodes:
+    """Return nodes in which the tasks that waited for no other wait for one that does nothing."""
+    n_uses = Counter(other for node in nodes.values() for other in node.dependencies)
+    rooted = {**nodes, root_key: Task(root_key, tuple)}
+    for key, node in nodes.items():
+        needs_only_data = all(isinstance(nodes[other], DataNode) for other in node.dependencies)
+        if isinstance(node, DataNode) or not needs_only_data:
+            continue
+        # Data of its own, such as a chunk of a numpy array, would be a root too.
+        own_data = {other: nodes[other] for other in node.dependencies if n_uses[other] == 1}
+        work = (
+            own_data.get(node.target, node)
+            if isinstance(node, Alias)
+            else node.substitute(own_data)
+        )
+        rooted[key] = Task(key, _after, TaskRef(root_key), work)
+    return rooted
+
+
+def _after(_root: object, result: Any) -> Any:
+    return result
 
 
 def _is_self_contained(nodes: _Nodes) -> bool:
