@@ -83,10 +83,18 @@ def loop_over_frames(stack: np.ndarray) -> np.ndarray:
 
 
 def stacks(photos: Photos) -> None:
-    header("uint16 stack", "to frame 0", "mean", "rolling", "trend", "to frame 0, with a mask")
+    header(
+        "uint16 stack",
+        "to frame 0",
+        "mean",
+        "rolling",
+        "trend",
+        "deflicker",
+        "to frame 0, with a mask",
+    )
     for n_frames, side in STACKS:
         stack = bleaching_stack(photos[1], n_frames, side)
-        references = 0, "mean", "rolling", "trend"
+        references = 0, "mean", "rolling", "trend", "deflicker"
         calls = [partial(match_stack, stack, reference) for reference in references]
         calls.append(partial(match_stack, stack, mask=disc_within(stack[0])))
         ratios = [speed_up(call, partial(loop_over_frames, stack)) for call in calls]

@@ -67,7 +67,7 @@ def match_stack_layer(stack: Any, reference: Any = 0, **options: Any) -> Any:
     Parameters
     ----------
     stack : napari.layers.Image
-    reference : int, "mean", "rolling", "trend" or napari.layers.Image, optional
+    reference : int, "mean", "rolling", "trend", "deflicker" or napari.layers.Image, optional
     **options
         `axis`, `channel_axis`, `window`, `strength`, `luminance_only`, `nodata`, `max_gain` and
         `dtype` as for `exposure_wha.match_stack`; `region` and `reference_region`, each a Labels

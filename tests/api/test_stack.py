@@ -132,7 +132,7 @@ def test_arrays_on_disk_go_frame_by_frame(fading, reference):
     assert stack.largest == fading[0].size
 
 
-@pytest.mark.parametrize("reference", [*REFERENCES, "trend"])
+@pytest.mark.parametrize("reference", [*REFERENCES, "trend", "deflicker"])
 def test_only_one_frame_from_disk_stays_in_memory(fading, reference):
     frames_read = []
     n_alive = []

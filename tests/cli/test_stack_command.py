@@ -187,6 +187,7 @@ def test_the_stack_is_never_all_in_memory(run, rng):
 @pytest.mark.parametrize(
     ("line", "options"),
     [("-r trend", {"reference": "trend"}),
+     ("-r deflicker --window 5", {"reference": "deflicker", "window": 5}),
      ("-r trend --window 9 --nodata 0", {"reference": "trend", "window": 9, "nodata": 0}),
      ("-r mean --nodata 0 --max-gain 1.2", {"reference": "mean", "nodata": 0, "max_gain": 1.2})],
 )  # fmt: skip

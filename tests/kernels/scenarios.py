@@ -64,6 +64,15 @@ def results():
     yield "stack", match_stack(stack, channel_axis=-1, strength=0.7)
     yield "stack, mean", match_stack(stack.view("i2")[..., 0], "mean", dtype="f4")
 
+    scene = photograph(rng, (90, 140, 2), "u2").astype(float) / 4
+    views = [
+        scene[:, 3 * t : 3 * t + 100] * gain for t, gain in enumerate([1, 0.7, 0.9, 1.2, 0.8, 0.7])
+    ]
+    clip = rng.poisson(views).astype("f4")
+    clip[2, :9] = np.nan
+    for reference in "trend", "deflicker":
+        yield f"stack, {reference}", match_stack(clip, reference, channel_axis=-1).round()
+
     lut3d = load_mapping(ROOT / "tests/released/saved/aligned.json")
     image = photograph(rng, (150, 301, 3), "u1")
     yield "lut3d", lut3d.apply(image, channel_axis=-1)

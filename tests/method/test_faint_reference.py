@@ -94,5 +94,5 @@ def test_real_bleaching_is_not_remarked_on(shared_data):
     paths = (shared_data / "bleaching").glob("*[0-9]*")
     in_order = sorted(paths, key=lambda path: int(re.findall(r"\d+", path.name)[-1]))
     stack = np.array([np.asarray(Image.open(path)) for path in in_order[::2]])
-    for reference in (0, -1, stack[-1], stack[-1] / 255, "mean", "rolling", "trend"):
+    for reference in (0, -1, stack[-1], stack[-1] / 255, "mean", "rolling", "trend", "deflicker"):
         assert not warned(stack, reference)

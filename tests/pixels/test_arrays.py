@@ -74,14 +74,14 @@ def test_lists_of_masked_frames_keep_their_masks():
         assert_array_equal(result.data, expected.data)
 
 
-@pytest.mark.parametrize("reference", [0, 7, "mean", "rolling", "trend"])
+@pytest.mark.parametrize("reference", [0, 7, "mean", "rolling", "trend", "deflicker"])
 def test_out_may_overlap_the_stack_and_the_mask_in_any_way(rng, reference):
     stack = rng.poisson(np.linspace(1, 0.5, 9)[:, None] * rng.gamma(1, 5, 50)).astype("u2")
     expected = match_stack(stack, reference, mask=stack[8].copy())
     assert_array_equal(match_stack(stack, reference, mask=stack[8], out=stack[::-1]), expected)
 
 
-@pytest.mark.parametrize("reference", [0, "mean", "rolling", "trend"])
+@pytest.mark.parametrize("reference", [0, "mean", "rolling", "trend", "deflicker"])
 def test_a_mask_that_leaves_nothing_is_an_error_in_every_path(reference):
     stack = np.moveaxis(PHOTO, -1, 0)
     lazy, nothing = da.from_array(stack, 20), np.zeros(stack.shape, bool)

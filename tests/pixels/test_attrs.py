@@ -73,7 +73,7 @@ def test_the_result_is_read_on_the_references_scale(image, reference, saved, is_
 
 
 @pytest.mark.parametrize("strength", [1, 0.5])
-@pytest.mark.parametrize("target", [0, "mean", "rolling", "trend", "frame"])
+@pytest.mark.parametrize("target", [0, "mean", "rolling", "trend", "deflicker", "frame"])
 def test_a_stack_matched_to_itself_keeps_its_packing(image, saved, target, strength):
     result = match_stack(image, image[1] if target == "frame" else target, strength=strength)
     assert result.attrs == PACKING | OWN

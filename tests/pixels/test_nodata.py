@@ -41,7 +41,7 @@ def test_padding_changes_nothing_and_comes_back(case, sides, strength, lazy):
     assert Histogram.from_image(inputs[1], nodata=nodata) == Histogram.from_image(reference)
 
 
-@pytest.mark.parametrize("reference", [0, "mean", "rolling", "trend", "image"])
+@pytest.mark.parametrize("reference", [0, "mean", "rolling", "trend", "deflicker", "image"])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_drift_padding_in_every_stack_mode(rng, reference, lazy):
     stack = rng.poisson(np.linspace(1, 0.5, 8)[:, None] * rng.gamma(4, 50, 60)).astype("u2") + 1

@@ -103,7 +103,7 @@ class Stack(NamedTuple):
             luminance_only=self.options.luminance_only,
             nodata=self.options.nodata,
             max_gain=self.options.max_gain,
-            has_no_white=self.reference == "trend",
+            has_no_white=self.reference in ("trend", "deflicker"),
         )
         pyramid = []
         for index, data in enumerate(snapshot.pyramid):

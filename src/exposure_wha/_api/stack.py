@@ -10,10 +10,11 @@ from .._engines.choice import engine_for
 from .._method.counted_image import Side
 from .._method.estimate import Estimator
 from .._method.requirements import require_mask
+from .._method.stacks.deflicker.target import Deflicker
 from .._method.stacks.keyframes import Keyframes
 from .._method.stacks.paired import Paired
 from .._method.stacks.targets import Mean, Rolling, Target
-from .._method.stacks.trend import Trend
+from .._method.stacks.trend.target import Trend
 from .._pixels.image import Pixels
 from .._pixels.output import Output
 from .._pixels.results import result_for_caller
@@ -32,6 +33,13 @@ _DEFAULT_TREND_WINDOW = 31
 # The shortest window of "trend", in frames. It keeps events that fill a quarter of the window, and
 # in a shorter one that is less than a frame.
 _LEAST_TREND_WINDOW = 5
+
+# The default window of "deflicker", in frames. A shorter one leaves longer runs of bad frames and
+# averages less, and a longer one takes more of what the light really does for flicker.
+_DEFAULT_DEFLICKER_WINDOW = 15
+
+# The shortest window of "deflicker", in frames: a bad one and its two neighbours.
+_LEAST_DEFLICKER_WINDOW = 3
 
 
 @explains_multichannel
@@ -54,21 +62,21 @@ def match_stack(
 ) -> Any:
     """Match the exposure of every frame of a stack, to correct bleaching or flicker.
 
-    To measure intensities afterwards, use ``"trend"``: it removes slow fading and keeps
-    what happens within a few frames. Every other reference also removes real changes,
-    which suits display and segmentation.
+    ``"trend"`` removes slow fading and keeps what happens within a few frames, so use it to
+    measure intensities. ``"deflicker"`` removes quick changes and keeps slow ones and cuts.
+    Both go by the pixels that show the same thing from frame to frame. Matching to a frame, an
+    image or an average also removes real changes, which suits display and segmentation.
 
     Parameters
     ----------
     stack : array_like
         Frames of any number of dimensions. An array on disk with ``shape``, ``dtype``
         and slicing, such as an HDF5 data set, is read one frame at a time.
-    reference : int, array_like, Histogram, dict, "mean", "rolling" or "trend", optional
-        What to match to: a frame by its index, an image with a frame's number of
-        dimensions, a histogram, the average of all frames, or the average of the
-        `window` around each frame. Averages are taken quantile by quantile.
-        ``"trend"`` maps from the smooth course of the quantiles at each frame's time to
-        that at the start. An array with the stack's dimensions, or a list of images and
+    reference : int, array_like, Histogram, dict or str, optional
+        ``"trend"``, ``"deflicker"``, or what to match to: a frame by its index, an image with
+        a frame's number of dimensions, a histogram, the ``"mean"`` of all frames, or the
+        ``"rolling"`` mean of the `window` around each frame. Means are taken quantile by
+        quantile. An array with the stack's dimensions, or a list of images and
         histograms, holds one reference for each frame, or one for all. A dict holds
         keyframes: for each of some frame numbers a look, which is an image, a histogram, or
         None to keep that frame as it is. A frame between two keys gets the linear blend of
@@ -79,7 +87,8 @@ def match_stack(
         The axis of the channels in `stack`, or None for a single channel.
     window : int, optional
         An odd number of frames. For ``"rolling"`` the default is 5. For ``"trend"`` it is
-        31, and events that fill up to a quarter of it are kept.
+        31, and events that fill up to a quarter of it are kept. For ``"deflicker"`` it is
+        15, and changes that last less than half of it are removed.
     mask : array_like of bool, optional
         True for the pixels to estimate from: one mask for each frame or one for all,
         with or without the channel axis. If the shape fits both, it is one for each.
@@ -92,7 +101,7 @@ def match_stack(
         For RGB: match the brightness and keep the hues.
     dtype : dtype, optional
         The result's dtype. The default is the stack's. Floats are not rounded, but only
-        ``"trend"`` takes them beyond the range of an integer reference's dtype.
+        ``"trend"`` and ``"deflicker"`` take them beyond the range of an integer reference's dtype.
     out : array, optional
         Where to put the result. It may be `stack` itself, or an array on disk. With
         `progress`, or on disk, it is written one frame at a time, in order.
@@ -119,7 +128,8 @@ def match_stack(
     UserWarning
         If some frames have a gain far above the others', as planes of noise alone do, if
         a reference has only one value or far less signal than the frames, if neighbouring
-        keys give different scales, or if a trend's result exceeds its dtype.
+        keys give different scales, if too few pixels are steady for a trend or for deflicker,
+        or if a trend's result exceeds its dtype.
 
     Notes
     -----
@@ -198,10 +208,11 @@ def _checked_target(
     """Return what the frames are matched to, from any of the forms that `reference` takes."""
     is_name = isinstance(reference, str)
     is_index = hasattr(reference, "__index__") and getattr(reference, "ndim", 0) == 0
-    takes_window = is_name and reference in ("rolling", "trend")
+    takes_window = is_name and reference in ("rolling", "trend", "deflicker")
     if window is not None and not takes_window:
         raise ValueError(
-            f"window is {window!r}, which needs reference='rolling' or 'trend'; pass both"
+            f"window is {window!r}, which needs reference='rolling', 'trend' or 'deflicker'; "
+            "pass both"
         )
     is_dataset = hasattr(reference, "dims")  # xarray's is a mapping, and has an error of its own.
     if isinstance(reference, Mapping) and not is_dataset:
@@ -225,6 +236,11 @@ def _checked_named_target(name: str, window: Any, n_frames: int) -> Target:
     if name == "trend":
         window = _checked_window(window, default=_DEFAULT_TREND_WINDOW, least=_LEAST_TREND_WINDOW)
         return Trend(window, n_frames)
+    if name == "deflicker":
+        window = _checked_window(
+            window, default=_DEFAULT_DEFLICKER_WINDOW, least=_LEAST_DEFLICKER_WINDOW
+        )
+        return Deflicker(window, n_frames)
     raise _unknown_reference_error(name)
 
 
@@ -243,7 +259,7 @@ def _checked_frame_index(index: Any, n_frames: int) -> int:
 def _unknown_reference_error(reference: Any) -> ValueError:
     return ValueError(
         f"reference is {reference!r}; pass a frame index, an image, a Histogram, a dict of "
-        "keyframes, 'mean', 'rolling' or 'trend'"
+        "keyframes, 'deflicker', 'mean', 'rolling' or 'trend'"
     )
 
 

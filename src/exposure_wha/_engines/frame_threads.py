@@ -21,20 +21,28 @@ _MOST_FRAMES_PER_ROUND = 4
 _WORK_WITH_MISSING_SAMPLES = 3
 
 
-def read_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:
+def read_frames(
+    work: Callable[[int], Result], stack: Pixels, least_work: int = _LEAST_WORK_FOR_A_THREAD
+) -> Iterator[Result]:
     """As `map_frames`, but a stack on disk is read in turn."""
     if is_stored(stack.array):
         return map(work, range(stack.n_frames))
-    return map_frames(work, stack)
+    return map_frames(work, stack, least_work=least_work)
 
 
-def map_frames(work: Callable[[int], Result], stack: Pixels) -> Iterator[Result]:
-    """Yield the result of `work` for each frame in order. Threads take frames where it pays."""
-    frames = range(stack.n_frames)
+def map_frames(
+    work: Callable[[int], Result],
+    stack: Pixels,
+    frames: range | None = None,
+    least_work: int = _LEAST_WORK_FOR_A_THREAD,
+) -> Iterator[Result]:
+    """Yield the result of `work` for all frames or these, in order. Threads help where it pays."""
+    if frames is None:
+        frames = range(stack.n_frames)
     frame_work = counting_work(stack.dtype, stack.array.size // stack.n_frames)
     if stack.may_have_missing_samples:
         frame_work *= _WORK_WITH_MISSING_SAMPLES
-    if not _LEAST_WORK_FOR_A_THREAD <= frame_work <= _MOST_WORK_FOR_A_THREAD:
+    if not least_work <= frame_work <= _MOST_WORK_FOR_A_THREAD:
         return map(work, frames)
     frames_per_thread = min(_MOST_WORK_FOR_A_THREAD // frame_work, _MOST_FRAMES_PER_ROUND)
     return blocks.map_in_rounds(work, frames, frame_work, frames_per_thread)

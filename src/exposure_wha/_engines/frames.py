@@ -18,13 +18,14 @@ from .._method.stacks.average import average_frames
 from .._method.stacks.frames import fit_frame, without_blanks
 from .._method.stacks.keyframes import Keyframes
 from .._method.stacks.paired import Paired
-from .._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
+from .._method.stacks.targets import Chained, Mean, Rolling, Target, stack_diagnostics
 from .._method.stacks.typical import typical_frame
 from .._pixels.arrays import is_stored
 from .._pixels.image import Pixels
 from .._pixels.output import Output, require_room_for_image, safe_to_read, with_image_mask
 from .._types import Progress
 from . import pairs
+from .chained import match_chained
 from .counting import count
 from .destination import Destination
 from .frame_threads import map_frames, read_frames
@@ -61,7 +62,7 @@ def match_frames(
     output = output.with_final_dtype(stack, estimator.reference_dtype, reference_range)
     if not is_stored(array):
         # Checked for all frames now, so that a late one cannot leave `out` half written.
-        blended = output.strength != 1 or isinstance(target, Windowed)
+        blended = output.strength != 1 or isinstance(target, Rolling | Chained)
         require_room_for_image(output.dtype, stack, blended=blended)
 
     destination = Destination(stack, output)
@@ -70,7 +71,9 @@ def match_frames(
     is_watched = progress is not None and output.out is not None
     in_turn = is_watched or not destination.is_in_memory
     summaries: Iterator[FitSummary]
-    if isinstance(target, Windowed):
+    if isinstance(target, Chained):
+        summaries = match_chained(stack, target, estimator, destination, in_turn=in_turn)
+    elif isinstance(target, Rolling):
         summaries = _match_to_windows(stack, target, estimator, destination)
     elif isinstance(target, Paired):
         summaries = pairs.match_pairs(stack, target, estimator, destination, in_turn=in_turn)
@@ -154,7 +157,7 @@ def _match_to_reference(
 
 
 def _match_to_windows(
-    stack: Pixels, target: Windowed, estimator: Estimator, destination: Destination
+    stack: Pixels, target: Rolling, estimator: Estimator, destination: Destination
 ) -> Iterator[FitSummary]:
     """Write each frame and yield its summary. No earlier one is read again: it may be replaced."""
     kind = estimator.kind

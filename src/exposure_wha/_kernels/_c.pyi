@@ -207,6 +207,24 @@ def add_lut3d_correction(
 # csrc/bindings/bind_debanding.c
 def smooth_within_levels(positions: Array, smoothed: Array, scratch: Array, /) -> int: ...
 
+# csrc/bindings/bind_steady.c
+def measure_patches(planes: Array, measures: Array, step: int, /) -> int: ...
+def sum_patch_pairs(
+    earlier: Array, later: Array, sums: Array, limits: Range, means: Range, scales: Range, /
+) -> int: ...
+def fit_changes(
+    earlier: Array,
+    later: Array,
+    fitted: Array,
+    limits: Range,
+    means: Range,
+    scales: Range,
+    noise: float,
+    log_gain: float,
+    stiffness: float,
+    /,
+) -> int: ...
+
 # csrc/bindings/bind_wide.c
 def count_distinct(pixels: Array, mask: Array | None, values: Array, counts: Array, /) -> int:
     """Return the number of distinct values, or -1 if they are too many for the arrays."""

@@ -6,7 +6,7 @@ same results. `block_size` is always its `wha.LEVELS_PER_BLOCK`, which sets a me
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Range
 from . import _c
 from . import _codes as codes
 from ._curve import RESULT_DTYPES, CurveKernel
@@ -89,3 +89,40 @@ def add_staircases(
 def smooth_within_levels(positions: Array, smoothed: Array, scratch: Array) -> None:
     """Write debanding's new positions. All are contiguous (planes, rows, columns, channels)."""
     _c.smooth_within_levels(positions, smoothed, scratch)
+
+
+def measure_patches(planes: Array, measures: Array, step: int) -> None:
+    """Write the level and the roughness of each patch. Both arrays are contiguous float32."""
+    _c.measure_patches(planes, measures, step)
+
+
+def sum_patch_pairs(
+    earlier: Array, later: Array, limits: Range, means: Array, scales: Array
+) -> Array:
+    """Return the sums of 1, a, b, a * a, b * b and a * b over the levels of the patches in use."""
+    sums = np.empty(6)
+    _c.sum_patch_pairs(earlier, later, sums, limits, _both(means), _both(scales))
+    return sums
+
+
+def fit_changes(
+    earlier: Array,
+    later: Array,
+    limits: Range,
+    means: Array,
+    scales: Array,
+    noise: float,
+    log_gain: float,
+    stiffness: float,
+    n_knots: int,
+) -> tuple[Array, Array, float]:
+    """Return the knots' levels, the change at each, and the steady share."""
+    fitted = np.empty(2 * n_knots + 1, np.float32)
+    _c.fit_changes(
+        earlier, later, fitted, limits, _both(means), _both(scales), noise, log_gain, stiffness
+    )
+    return fitted[:n_knots], fitted[n_knots:-1], float(fitted[-1])
+
+
+def _both(pair: Array) -> Range:
+    return pair.item(0), pair.item(1)

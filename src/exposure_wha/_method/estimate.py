@@ -86,7 +86,7 @@ class Estimator(NamedTuple):
             reuse = False  # Its own fit reads the source's histograms again.
         pairs = zip(source.for_curves, reference.for_curves, strict=True)
         curves = [self.fit_curve(channel, wanted, reuse) for channel, wanted in pairs]
-        return self.build_transform(curves, source, reference)
+        return self.build_transform(curves, source, reference, self.reference_range(reference))
 
     def fit_curve(
         self, source: ChannelHistogram, reference: ChannelHistogram, reuse: bool = False
@@ -111,10 +111,13 @@ class Estimator(NamedTuple):
         return with_end_slopes(curve, slope_spans)
 
     def build_transform(
-        self, curves: list[Curve], source: ImageHistograms, reference: ImageHistograms
+        self,
+        curves: list[Curve],
+        source: ImageHistograms,
+        reference: ImageHistograms,
+        reference_range: Range,
     ) -> Transform:
         """Return the transform of this estimator's kind around these curves."""
-        reference_range = self.reference_range(reference)
         base = Transform(curves, self.image_dtype, self.reference_dtype, reference_range)
         transform = self.kind.fit(base, source, reference)
         if self.max_gain:

@@ -33,7 +33,7 @@ def test_memory_stays_below_the_stacks_size(reference, has_out):
 
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 @pytest.mark.parametrize("in_place", [False, True])
-@pytest.mark.parametrize("name", ["mean", "rolling", "trend", "index", "keys", "each"])
+@pytest.mark.parametrize("name", ["mean", "rolling", "trend", "deflicker", "index", "keys", "each"])
 def test_frames_that_are_fitted_again_give_the_same(rng, name, in_place, dtype):
     stack = (rng.uniform(50, 900, (20, 20, 9)) * np.linspace(1, 0.5, 9)).T.astype(dtype)
     others = {"index": 1, "keys": {1: stack[8], 7: None}, "each": stack[::-1]}

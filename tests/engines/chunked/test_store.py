@@ -139,8 +139,11 @@ def test_equal_calls_have_equal_names_and_others_do_not(tmp_path, pixels):
             match_exposure_wha(copy, lazy),
             match_exposure_wha(da.from_zarr(stored), copy),
             *(estimate_mapping(copy, copy * 2).apply(lazy, extrapolate=x) for x in (True, False)),
-            *(match_stack(lazy, x) for x in (0, 1, "mean", "rolling", "trend", copy[0])),
-            *(match_stack(lazy, x, window=7) for x in ("rolling", "trend")),
+            *(
+                match_stack(lazy, x)
+                for x in (0, 1, "mean", "rolling", "trend", "deflicker", copy[0])
+            ),
+            *(match_stack(lazy, x, window=7) for x in ("rolling", "trend", "deflicker")),
         ]
         return [result.name for result in results]
 

@@ -76,7 +76,7 @@ def test_fading_highlights_and_hot_pixels_keep_the_bound(gain, hot):
 
 @pytest.mark.parametrize("strength", [1, 0.4])
 @pytest.mark.parametrize("wrap", [np.asarray, lambda x: da.from_array(x, 3000)])
-@pytest.mark.parametrize("target", [BLOWN, 0, "mean", "rolling", "trend"])
+@pytest.mark.parametrize("target", [BLOWN, 0, "mean", "rolling", "trend", "deflicker"])
 def test_stacks_keep_the_bound(target, wrap, strength):
     colours = with_neighbours()
     frames = [np.resize(DARK * 3.0 * fading, colours.shape) for fading in np.geomspace(1, 0.1, 9)]

@@ -52,7 +52,7 @@ def test_a_bound_that_is_not_reached_changes_nothing(image, reference, max_gain)
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 99), gains, st.sampled_from([0, "mean", "rolling", "trend"]))
+@given(st.integers(0, 99), gains, st.sampled_from([0, "mean", "rolling", "trend", "deflicker"]))
 @pytest.mark.filterwarnings("ignore:the brightest parts")
 def test_dask_and_stacks_agree_with_memory(seed, max_gain, reference):
     rng = np.random.default_rng(seed)

@@ -1,6 +1,9 @@
+from itertools import product
+
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
@@ -128,12 +131,53 @@ def test_bad_input_is_named(fading):
         match_stack(fading, "trend", window=5)
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_real_bleaching_that_halves_in_four_frames(shared_data):
     stack = np.stack([Image.open(shared_data / "bleaching" / f"mito_{i}.png") for i in range(47)])
-    assert_allclose(
-        match_stack(stack, "trend", dtype="f4").mean(axis=(1, 2)), stack[0].mean(), rtol=0.05
-    )
+    with pytest.warns(UserWarning, match="too few pixels of frames 1 to 46 are steady") as caught:
+        result = match_stack(stack, "trend", dtype="f4")
+    assert len(caught) == 1
+    assert_allclose(result.mean(axis=(1, 2)), stack[0].mean(), rtol=0.04)
+
+
+@pytest.mark.parametrize("n_frames", [4, 6, 9, 10, 12, 15, 20, 24, 30])
+@pytest.mark.parametrize("faded_to", [1, 0.7])
+def test_an_event_of_a_third_of_a_short_stack_leaves_the_quiet_frames(rng, n_frames, faded_to):
+    scene = 4 * bleaching.tissue()[:40, :40]
+    length = n_frames // 3
+    for first, rise in product({0, 1, length, n_frames - length}, [0.6, 2]):
+        course = np.ones(n_frames)
+        course[first : first + length] = rise
+        fading = faded_to ** np.linspace(0, 1, n_frames)
+        stack = rng.poisson((course * fading)[:, None, None] * scene) + 100
+        signal = match_stack(stack, "trend", dtype=float).mean(axis=(1, 2)) - 100
+        assert_allclose(signal[course == 1], scene.mean(), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("course", "expected"),
+    [([1, 2, 1], [1, 2, 1]), ([2, 1, 1], [2, 1, 1]), ([1, 0.7, 0.5], [1, 1, 1])],
+)
+def test_three_frames_hold_an_event_or_a_fading(course, expected):
+    scene = bleaching.tissue()
+    result = match_stack(np.multiply.outer(course, scene), "trend")
+    assert_allclose(result.mean(axis=(1, 2)) / scene.mean(), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("n_frames", [6, 10, 15, 20, 25, 30])
+def test_a_short_stack_still_loses_a_quick_decay(n_frames):
+    time = np.arange(n_frames)
+    scene = bleaching.tissue()
+    stack = np.multiply.outer(0.7 * np.exp(-time / 4) + 0.3 * np.exp(-time / 60), scene)
+    assert_allclose(match_stack(stack, "trend").mean(axis=(1, 2)), scene.mean(), rtol=0.05)
+
+
+@pytest.mark.parametrize("position", [0, 1])
+def test_a_real_event_of_three_frames_in_ten_leaves_the_quiet_ones(shared_data, position):
+    stack = tifffile.imread(shared_data / "files" / "two-positions_MMStack.ome.tif")[:, position]
+    medians = np.median(match_stack(stack, "trend"), axis=(1, 2))
+    quiet = np.delete(medians, [3, 4, 5])
+    assert_allclose(quiet, np.median(stack[:3]), rtol=0.1)
+    assert medians[3:6].min() > 1.45 * quiet.mean()
 
 
 def test_sparse_spots_are_followed_and_hot_pixels_are_not(rng):

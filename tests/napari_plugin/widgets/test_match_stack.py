@@ -136,7 +136,7 @@ def test_a_small_lazy_stack_is_read_once(stack_user, viewer):
     assert sorted(read) == list(range(9))
 
 
-@pytest.mark.parametrize("reference", [0, "trend", "mean", "rolling"])
+@pytest.mark.parametrize("reference", [0, "trend", "deflicker", "mean", "rolling"])
 def test_the_plot_of_a_large_lazy_stack_reads_no_frame_twice(monkeypatch, reference):
     monkeypatch.setattr("exposure_wha_napari._layers.snapshot._MAX_LOADED_BYTES", 0)
     monkeypatch.setattr("exposure_wha_napari._work.stack._LAZY_PLOT_FRAMES", 3)

@@ -19,7 +19,7 @@ from ..._method.stacks.average import FrameSums, add_frames
 from ..._method.stacks.frames import fit_frame, without_blanks
 from ..._method.stacks.keyframes import Keyframes
 from ..._method.stacks.paired import Paired, fit_pair
-from ..._method.stacks.targets import Mean, Target, Windowed, stack_diagnostics
+from ..._method.stacks.targets import Chained, Mean, Rolling, Target, stack_diagnostics
 from ..._method.stacks.typical import TypicalSums
 from ..._method.transform import Transform
 from ..._pixels.image import Pixels
@@ -27,6 +27,7 @@ from ..._pixels.output import Output
 from ..._types import Array, Progress
 from .. import memory
 from ..warn_once import WarnOnce
+from .chained import fit_chained
 from .graph import read_anew
 from .keyframes import fit_keyframes
 from .object_arrays import (
@@ -39,7 +40,7 @@ from .object_arrays import (
     merge_items,
     take_frames,
 )
-from .passes import count_lazily, in_chunks
+from .passes import count_lazily, for_first_reading, in_chunks
 from .references import by_frame_if_stored, for_each_channel_chunk, pair_lazily, prepare_reference
 from .results import result_of_fits
 
@@ -120,7 +121,13 @@ def match_frames(
     elif isinstance(target, Keyframes):
         source = in_chunks(by_frame_if_stored(stack), kind)
         fits = fit_keyframes(source, target, estimator, output)
-    elif isinstance(target, Windowed):
+    elif isinstance(target, Chained):
+        source = in_chunks(by_frame_if_stored(stack), kind)
+        # A whole block, and the frames around it, are sketched before one of them is mapped.
+        first_reading = for_first_reading(source, _held_bytes(source, 3 * target.block_size))
+        counts = _with_checked_mask(count_lazily(first_reading, kind), source, output)
+        fits = fit_chained(first_reading, counts, target, estimator)
+    elif isinstance(target, Rolling):
         source = in_chunks(stack, kind)
         counts = _count_stack(source, kind, output, target.window)
         reduced_frames = map_items(partial(target.reduce_frame, kind), counts)
@@ -132,7 +139,11 @@ def match_frames(
         fits = _fit_to_common_reference(source, target, estimator, output)
 
     diagnostics = stack_diagnostics(target, estimator, output)
-    return result_of_fits(stack, source, fits, output, diagnostics, WarnOnce.for_later())
+    warn = WarnOnce.for_later()
+    has_few_levels = isinstance(target, Chained)
+    return result_of_fits(
+        stack, source, fits, output, diagnostics, warn, has_few_levels=has_few_levels
+    )
 
 
 def _fit_to_common_reference(
@@ -169,13 +180,20 @@ def _count_frames(source: Pixels, kind: Kind, output: Output) -> Any:
 
 def _count_stack(source: Pixels, kind: Kind, output: Output, window: int = 1) -> Any:
     """Return each frame's histograms. A chunk is mapped once so many chunks have been counted."""
-    frame_axis = _frame_axis(source)
-    n_waiting = max(source.array.chunks[frame_axis]) * window
-    held_bytes = source.array.nbytes * min(n_waiting / source.n_frames, 1)
-    counts = count_lazily(source, kind, held_bytes)
+    counts = count_lazily(source, kind, _held_bytes(source, window))
+    return _with_checked_mask(counts, source, output)
+
+
+def _held_bytes(source: Pixels, n_chunks: int) -> float:
+    """Return about the size of so many chunks of frames."""
+    n_waiting = max(source.array.chunks[_frame_axis(source)]) * n_chunks
+    return float(source.array.nbytes * min(n_waiting / source.n_frames, 1))
+
+
+def _with_checked_mask(counts: Any, source: Pixels, output: Output) -> Any:
     if source.mask is None:
         return counts
-    if source.mask.shape[frame_axis] == 1:
+    if source.mask.shape[_frame_axis(source)] == 1:
         return _with_mask_check(counts, source.mask)
     # A mask for each frame is checked as a whole only if all frames are read anyway.
     if output.out is None:
@@ -227,7 +245,7 @@ def _fit_to_own_reference(
 
 
 def _fit_to_windows(
-    target: Windowed,
+    target: Rolling,
     estimator: Estimator,
     frames: range,
     reduced_frames: dict[int, ImageHistograms],

@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import accumulate
+from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -159,6 +160,48 @@ def map_frames(
         graph[key] = Task(key, partial(_map_frames_block, function, frames, shape, starts), *inputs)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
     return da.Array(layers, name, array.chunks, meta=object_meta(array.ndim))
+
+
+def scan_frames(
+    advance: Callable[[Any, range, dict[int, Any]], tuple[Any, list[Any]]],
+    state: Any,
+    array: Any,
+    frame_axis: int,
+) -> Any:
+    """Compute each frame's item from its own, and from a state that passes from chunk to chunk.
+
+    ``advance(state, frames, items_by_frame)`` returns the next state and the chunk's new items.
+    """
+    token = tokenize(advance, state, array, frame_axis)
+    name = "wha-scanned-" + token
+    pair_name = "wha-scan-" + token
+    first_frames = [0, *accumulate(array.chunks[frame_axis])]
+
+    graph = {}
+    for index in np.ndindex(array.numblocks):
+        chunk = index[frame_axis]
+        frames = range(first_frames[chunk], first_frames[chunk + 1])
+        key = (pair_name, *index)
+        items = TaskRef((array.name, *index))
+        if chunk:
+            pair_before = TaskRef((pair_name, *_with_entry(index, frame_axis, chunk - 1)))
+            graph[key] = Task(key, partial(_scan_block, advance, frames), pair_before, items)
+        else:
+            graph[key] = Task(key, partial(_scan_block, advance, frames, (state, None)), items)
+        graph[name, *index] = Task((name, *index), itemgetter(1), TaskRef(key))
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
+    return da.Array(layers, name, array.chunks, meta=object_meta(array.ndim))
+
+
+def _scan_block(
+    advance: Callable[..., tuple[Any, list[Any]]],
+    frames: range,
+    pair_before: tuple[Any, Any],
+    block: Array,
+) -> tuple[Any, Array]:
+    state, _ = pair_before
+    state, items = advance(state, frames, dict(zip(frames, block.flat, strict=True)))
+    return state, object_array(items, block.shape)
 
 
 def _with_entry(entries: Sequence[int], axis: int | None, value: int) -> list[int]:

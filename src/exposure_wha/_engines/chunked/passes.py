@@ -72,11 +72,17 @@ def count_lazily(pixels: Pixels, kind: Kind, held_bytes: float = 0) -> Any:
     return _second_pass(pixels, kind.second_pass, channels, held_bytes)
 
 
+def for_first_reading(pixels: Pixels, held_bytes: float) -> Pixels:
+    """Return the pixels, read anew if too many would wait in memory until they can be mapped."""
+    if held_bytes <= _HELD_BYTES:
+        return pixels
+    mask = None if pixels.mask is None else read_anew(pixels.mask)
+    return pixels._replace(array=read_anew(pixels.array), mask=mask)
+
+
 def _first_pass(pixels: Pixels, kind: Kind, held_bytes: float) -> Any:
     """Count each chunk, and pool the chunks of each frame and channel."""
-    inputs = _array_and_mask(pixels)
-    if held_bytes > _HELD_BYTES:
-        inputs = [read_anew(array) for array in inputs]
+    inputs = _array_and_mask(for_first_reading(pixels, held_bytes))
     chunks = _one_item_per_chunk(pixels)
     if pixels.frame_axis is not None:
         chunks[pixels.frame_axis] = pixels.array.chunks[pixels.frame_axis]

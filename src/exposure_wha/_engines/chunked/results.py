@@ -39,11 +39,14 @@ def result_of_fits(
     output: Output,
     diagnostics: Diagnostics,
     warn: WarnOnce,
+    *,
+    has_few_levels: bool = False,
 ) -> Any:
     """Return the lazy result, or fill `out` and return that.
 
     `original` is the image as the caller gave it, and `source` the same in dask's chunks. `fits`
-    is an object array that lines up with `source`.
+    is an object array that lines up with `source`. `has_few_levels` promises that its curves are
+    small enough to keep.
     """
     if output.out is None:
         if source.channel_axis is not None and source.array.numblocks[source.channel_axis] > 1:
@@ -59,7 +62,7 @@ def result_of_fits(
     check = partial(
         _checked_summary, source._replace(array=None, mask=None), output._replace(out=None)
     )
-    is_refitted = _are_too_large_to_keep(fits, source)
+    is_refitted = not has_few_levels and _are_too_large_to_keep(fits, source)
     fits_read_out = is_refitted and may_read(fits, output.out)
     if fits_read_out and is_narrow(source.dtype):
         # Refitting would need a copy of the stack, which is far larger than such curves.

@@ -9,6 +9,7 @@
  *   lut3d/          applies 3D LUTs
  *   cross_channel/  counts joint colours, takes the transport's sums, and rounds its LUT
  *   debanding/      smooths samples within their levels
+ *   steady/         measures the patches of a stack's frames, and fits the change between two
  *   simd/           loops for packed pixels, in each processor's vector instructions
  *   bindings/       the Python module
  *

@@ -5,7 +5,7 @@ An engine keeps a `FitSummary` of each `Fit`, of a single image or of a frame, a
 take part in the warnings about steep gains and about faint references.
 """
 
-from .faint_reference import RANGE_FRACTIONS, is_on_pedestal, may_be_faint_on_any_scale
+from .faint_reference import RANGE_FRACTIONS, Faintness, is_on_pedestal, may_be_faint_on_any_scale
 from .fits import Fit, FitSummary, flattened_between
 from .gains import Gain, gains_between, gains_of_frames
 from .messages import Diagnostics, blend_warning, flat_warning
@@ -16,6 +16,7 @@ __all__ = [
     "RANGE_FRACTIONS",
     "SPREAD_FRACTIONS",
     "Diagnostics",
+    "Faintness",
     "Fit",
     "FitSummary",
     "Gain",

@@ -23,6 +23,7 @@ class FitSummary(NamedTuple):
     flattened: Sequence[bool] = ()
     has_narrow_mask: bool = False
     mixed_scales: tuple[Scale, Scale] | None = None
+    is_unsteady: bool = False
 
 
 class Fit(NamedTuple):
@@ -39,6 +40,8 @@ class Fit(NamedTuple):
     has_narrow_mask: bool = False
     # Those of the keyframes on either side of a frame, if they are far apart.
     mixed_scales: tuple[Scale, Scale] | None = None
+    # Whether the frame had too few steady pixels for a link, so that its histogram served.
+    is_unsteady: bool = False
 
     def summary(self, frame: int = 0) -> FitSummary:
         transform = self.transform
@@ -54,6 +57,7 @@ class Fit(NamedTuple):
             flattened=self.flattened,
             has_narrow_mask=self.has_narrow_mask,
             mixed_scales=self.mixed_scales,
+            is_unsteady=self.is_unsteady,
         )
 
 

@@ -94,6 +94,7 @@ class Diagnostics(NamedTuple):
             "faint": self._faint_warning(fits, all_frames),
             "flat": self._flat_warning(fits, all_frames),
             "mask": self._mask_warning(fits),
+            "unsteady": self._unsteady_warning(fits, all_frames),
             "gain": self._gain_warning(fits, all_frames),
             "clipping": self._clipping_warning(fits, all_frames),
         }
@@ -161,6 +162,16 @@ class Diagnostics(NamedTuple):
         if self.strength and any(fit.has_narrow_mask for fit in fits):
             return NARROW_MASK_WARNING
         return None
+
+    def _unsteady_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
+        frames = {fit.frame for fit in fits if fit.is_unsteady}
+        if not frames or self.strength == 0:
+            return None
+        return (
+            f"too few pixels of {_name_frames(frames, all_frames)} are steady from frame to frame, "
+            "so histograms were compared instead; that is right unless things grow, appear or "
+            "leave, and otherwise a mask of what stays the same helps"
+        )
 
     def _gain_warning(self, fits: Sequence[FitSummary], all_frames: bool) -> str | None:
         if not self.checks_gains or self.strength == 0:

@@ -1,1 +1,1 @@
-"""What the frames of a stack are matched to: one frame, an average or a trend."""
+"""What the frames of a stack are matched to: frames, averages, keyframes, or a smooth course."""

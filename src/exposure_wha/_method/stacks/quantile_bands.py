@@ -1,4 +1,4 @@
-"""Reduces frames to the mean levels of a few quantile bands, which a trend can follow.
+"""Reduces frames to the mean levels of a few quantile bands, which a trend starts from.
 
 Every frame is first cut into the same few hundred slices of ranks. Its mean level in each slice is
 its profile. The profiles at the start of the stack then decide which slices make up each band.
@@ -51,10 +51,14 @@ _TAIL_REACH = 1.5
 class Bands(NamedTuple):
     """Which slices make up each band."""
 
-    # The shape is (bands, slices), and `weights @ profile` gives the bands' mean levels.
+    # The shape is (bands, slices), and each row adds up to 1.
     weights: Array
     # The ranks in each band.
     sizes: Array
+
+    def means_in(self, profile: ChannelHistogram) -> Array:
+        """Return the mean level of each band. Rounding must not make them fall."""
+        return np.maximum.accumulate((self.weights * profile.levels).sum(axis=1))
 
 
 class _Outliers(NamedTuple):
@@ -84,11 +88,36 @@ def quantile_profile(channel: ChannelHistogram) -> ChannelHistogram:
     return ChannelHistogram(means, _slices().cumulative_counts * channel.total)
 
 
+def bottom_of_bulk(profile: ChannelHistogram) -> float:
+    """Return the level of the darkest slice that is safe from dead pixels."""
+    return float(profile.levels[_slice_at(TRIMMED_SHARE_FOR_TREND) + 1])
+
+
 def top_of_bulk(profile: ChannelHistogram) -> float:
     """Return the level of the brightest slice that is safe from hot pixels."""
-    top_rank = int(_N_RANKS * (1 - TRIMMED_SHARE_FOR_TREND))
-    first_trimmed = _slices().cumulative_counts.searchsorted(top_rank)
-    return float(profile.levels[first_trimmed - 1])
+    return float(profile.levels[_slice_at(1 - TRIMMED_SHARE_FOR_TREND) - 1])
+
+
+def level_at(profile: ChannelHistogram, fraction: float) -> float:
+    return float(profile.levels[_slice_at(fraction)])
+
+
+def hot_pixel_limit(profile: ChannelHistogram) -> float:
+    """Return the level above which pixels are hot ones or small bright things."""
+    bottom = bottom_of_bulk(profile)
+    return bottom + _OUTLIER_HEIGHT * (level_at(profile, 1 - _HOT_SHARE) - bottom)
+
+
+def piled_up_top(profile: ChannelHistogram) -> float | None:
+    """Return the top of the bulk if so many pixels have that very level as in saturation."""
+    top = top_of_bulk(profile)
+    just_below = _slice_at(1 - _SATURATED_TIMES_TRIMMED * TRIMMED_SHARE_FOR_TREND)
+    return top if profile.levels[just_below] == top else None
+
+
+@cache
+def _slice_at(fraction: float) -> int:
+    return int(_slices().cumulative_counts.searchsorted(int(_N_RANKS * fraction)))
 
 
 def find_bands(first_profiles: Sequence[ChannelHistogram]) -> Bands:

@@ -1,8 +1,13 @@
 """What the frames of a stack can be matched to: the `reference` of `match_stack`, once checked.
 
-A windowed target gives each frame its own reference, from the frames around it. An engine keeps
-`reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`. Any other new
-target needs a branch beside `Mean` in both engines.
+`Rolling` gives each frame its own reference, from the frames around it. An engine keeps
+`reduce_frame` of each frame that `frames_needed` lists, and hands those to `fit`.
+
+A chained target goes by the links between frames. An engine links them as its `linking` says, and
+for a trend follows the links with a `Chain`. Then it goes through the stack in blocks of
+`block_size` frames, and hands those that `frames_needed` lists for a block to `fit`.
+
+Any other new target needs a branch beside `Mean` in both engines.
 
 A target's name is read in `_api.stack`. The `stack` command lists it in `named_references`, and
 napari in its stack panel.
@@ -17,10 +22,11 @@ from ..diagnostics import Diagnostics, Fit
 from ..estimate import Estimator
 from ..histogram.image import ImageHistograms
 from .average import average_frames
+from .deflicker.target import Deflicker
 from .frames import fit_frame, without_blanks
 from .keyframes import Keyframes
 from .paired import Paired
-from .trend import Trend
+from .trend.target import Trend
 
 
 class Mean(NamedTuple):
@@ -49,11 +55,16 @@ class Rolling(NamedTuple):
         return fit_frame(estimator, reduced_frames[frame], average)
 
 
-#: The engines tell a windowed target by this union, so each must be listed.
-Windowed = Rolling | Trend
+#: The engines tell a chained target by this union, so each must be listed.
+Chained = Trend | Deflicker
 
 #: An int is the index of a frame, and a `Side` is an image or a histogram from elsewhere.
-Target = int | Mean | Windowed | Paired | Keyframes | Side
+Target = int | Mean | Rolling | Chained | Paired | Keyframes | Side
+
+
+def blocks_of(target: Chained) -> list[range]:
+    starts = range(0, target.n_frames, target.block_size)
+    return [range(start, min(start + target.block_size, target.n_frames)) for start in starts]
 
 
 def stack_diagnostics(target: Target, estimator: Estimator, output: Output) -> Diagnostics:

@@ -64,7 +64,7 @@ INLINE Flat as_flat(const Py_buffer *view)
 INLINE int is_wide(const Py_buffer *view) { return view->itemsize == 4 || view->itemsize == 8; }
 
 extern PyMethodDef narrow_methods[], wide_methods[], average_methods[], curve_methods[];
-extern PyMethodDef luminance_methods[], lut3d_methods[], debanding_methods[];
+extern PyMethodDef luminance_methods[], lut3d_methods[], debanding_methods[], steady_methods[];
 /* All of those, and then NULL. */
 extern PyMethodDef *const method_tables[];
 

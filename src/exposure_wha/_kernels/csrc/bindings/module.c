@@ -123,7 +123,7 @@ static PyMethodDef methods[] = {
 
 PyMethodDef *const method_tables[] = {
     narrow_methods, wide_methods, average_methods, curve_methods, luminance_methods, lut3d_methods,
-    debanding_methods, NULL,
+    debanding_methods, steady_methods, NULL,
 };
 
 /* Adds the kernels and their constants to the module. Returns -1 on an error. */

@@ -14,7 +14,7 @@ _DEFAULT_WINDOWS = ", ".join(f"{window.default} for {name}" for name, window in 
     epilog="""\b
 Examples:
   exposure-wha stack cells.ome.tif --output corrected.ome.tif --reference trend
-  exposure-wha stack frames/ --output steady/ --reference rolling --window 9
+  exposure-wha stack frames/ --output steady/ --reference deflicker
   exposure-wha stack sunset/ --output graded/ --key 0 keep --key -1 edited.jpg
   exposure-wha stack plate.ome.zarr --series B/3/0 --output well.ome.zarr
   exposure-wha stack depth.tif -o planes/ --axis Z --reference mean --dtype float32"""
@@ -67,8 +67,9 @@ def stack(**options: Any) -> None:
     FILES is one multi-page, ImageJ or OME TIFF, one OME-Zarr store, or frames in natural
     order: a folder, a wildcard or a list. Each position is corrected on its own.
 
-    'trend' removes slow fading and keeps brief events. Every other reference removes real
-    changes in intensity too, so do not measure on those results.
+    'trend' removes slow fading and keeps brief events. 'deflicker' removes quick changes and
+    keeps slow ones and cuts. A frame, an image, 'mean' and 'rolling' also remove what the scene
+    itself does, so do not measure on those results.
     """
     from .run import StackOptions, run_stack
 

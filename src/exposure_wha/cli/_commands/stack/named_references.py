@@ -13,6 +13,7 @@ class Window(NamedTuple):
 
 #: Each word, with its window if it has one.
 NAMED_REFERENCES: dict[str, Window | None] = {
+    "deflicker": Window(default=15, least=3),
     "mean": None,
     "rolling": Window(default=5, least=1),
     "trend": Window(default=31, least=5),

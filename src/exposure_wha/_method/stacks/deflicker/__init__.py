@@ -1,0 +1,1 @@
+"""The "deflicker" reference. Read `target` first, then `shots`, `course` and `white`."""

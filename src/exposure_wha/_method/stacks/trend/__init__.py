@@ -1,0 +1,1 @@
+"""The "trend" reference. Read `target` first, then `chain`, `fit` and `shapes`."""
