@@ -21,6 +21,8 @@ JOBS = {
     "match_stack, to frame 0": lambda source: match_stack(source, 0),
     "match_stack, mean": lambda source: match_stack(source, "mean"),
     "match_stack, rolling": lambda source: match_stack(source, "rolling"),
+    "match_stack, trend": lambda source: match_stack(source, "trend"),
+    "match_stack, deflicker": lambda source: match_stack(source, "deflicker"),
 }
 
 

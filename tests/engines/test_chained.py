@@ -70,6 +70,11 @@ def test_large_volumes_are_sampled_alike_in_chunks_with_frames_on_any_axis(rng, 
 
 
 @both_modes
+def test_no_channels_give_an_empty_result(mode):
+    assert match_stack(np.zeros((3, 8, 8, 0), "u1"), mode, channel_axis=-1).shape == (3, 8, 8, 0)
+
+
+@both_modes
 def test_each_channel_goes_its_own_way(rng, mode):
     stack = drifting(rng, 40)
     assert_array_equal(

@@ -6,16 +6,20 @@ Each frame is read twice. The first reading runs ahead, and keeps only a little 
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from .._method.counted_image import Kind
 from .._method.diagnostics import Fit, FitSummary
 from .._method.estimate import Estimator
+from .._method.stacks.frames import without_blanks
 from .._method.stacks.steady.grid import PatchGrid
 from .._method.stacks.steady.linking import Linking, Step
 from .._method.stacks.steady.sketch import Sketch, sketch_frame
 from .._method.stacks.targets import Chained, blocks_of
-from .._method.stacks.trend.chain import Chain, Followed
+from .._method.stacks.trend.chain import Chain, Followed, late_start_error
 from .._method.stacks.trend.target import Trend
 from .._pixels.image import Pixels
+from .._pixels.storage import Overlap, overlap
 from .counting import count
 from .destination import Destination
 from .frame_threads import map_frames, read_frames
@@ -29,6 +33,8 @@ def match_chained(
     stack: Pixels, target: Chained, estimator: Estimator, destination: Destination, *, in_turn: bool
 ) -> Iterator[FitSummary]:
     """Write each frame and yield its summary. No earlier one is read again: it may be replaced."""
+    if isinstance(target, Trend) and overlap(stack.array, destination.result) is not Overlap.NONE:
+        _refuse_late_start(stack, estimator.kind, target.window)
     steps = _link_frames(stack, estimator.kind, target.linking)
     upcoming = enumerate(_follow_levels(target, steps) if isinstance(target, Trend) else steps)
     known: dict[int, Any] = {}
@@ -48,6 +54,19 @@ def match_chained(
             yield from map(write_frame, block)
         else:
             yield from map_frames(write_frame, stack, block, _LEAST_WORK_FOR_A_THREAD)
+
+
+def _refuse_late_start(stack: Pixels, kind: Kind, window: int) -> None:
+    """Raise now what the chain would raise only after some frames have been replaced."""
+    has_started = np.array(False)
+    for frame in range(stack.n_frames):
+        channels = without_blanks(kind, count(stack.frame(frame), kind)).for_curves
+        has_levels = np.array([channel.total > 0 for channel in channels], bool)
+        if frame >= window and (has_levels & ~has_started).any():
+            raise late_start_error(window)
+        has_started = has_started | has_levels
+        if has_started.all():
+            return
 
 
 def _link_frames(stack: Pixels, kind: Kind, linking: Linking) -> Iterator[list[Step]]:

@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from skimage import data
 
 from benchmarks import flicker, living
@@ -17,6 +20,12 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def deflicker(clip, **options):
     return match_stack(clip, "deflicker", channel_axis=-1, **options)
+
+
+def deflicker_quietly(clip):
+    """For clips of which some frames may go by histograms, or need a steep gain."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return deflicker(clip)
 
 
 def scaled(clip, gains):
@@ -89,6 +98,32 @@ def test_a_wider_window_takes_a_longer_dip_for_flicker(pan):
     assert_allclose(means(deflicker(clip, window=25)), means(pan), rtol=0.01)
 
 
+def test_the_least_window_repairs_one_frame(pan):
+    clip = scaled(pan, np.where(np.arange(60) == 10, 0.7, 1))
+    assert_allclose(means(deflicker(clip, window=3)), means(pan), rtol=0.006)
+
+
+@pytest.mark.parametrize("period", [2, 3, 4, 6, 8])
+def test_a_sawtooth_is_flicker(pan, period):
+    gains = 1 - 0.1 * (np.arange(60) % period) / (period - 1)
+    assert np.abs(np.diff(means(deflicker(scaled(pan, gains))) / means(pan))).max() < 0.015
+
+
+def test_the_noise_of_black_frames_is_not_lifted_into_a_picture(pan, rng):
+    clip = pan.copy()
+    clip[25:32] = rng.poisson(2, clip[25:32].shape)
+    assert_allclose(means(deflicker_quietly(clip)), means(clip), atol=1)
+
+
+@pytest.mark.parametrize("scene", [1, 4, 8, 10])
+def test_a_real_frame_that_is_stops_off_is_repaired_in_all_channels(shared_data, scene):
+    paths = [shared_data / "exposure-steps" / str(scene) / f"{step}.jpg" for step in range(1, 8)]
+    shots = np.array([Image.open(path).reduce(4) for path in paths])
+    for bad in 0, 1, 5, 6:
+        repaired = deflicker_quietly(shots[[3] * 5 + [bad] + [3] * 5])[5]
+        assert_allclose(repaired.mean(axis=(0, 1)), shots[3].mean(axis=(0, 1)), atol=20)
+
+
 def test_a_dip_of_the_laser_is_repaired_above_the_offset_among_wandering_cells():
     case = living.living("wander", n_frames=40, side=128, seed=3)
     stack = case.stack.copy()
@@ -111,7 +146,7 @@ def test_a_blown_sky_keeps_its_white_while_a_pan_changes_its_share():
     photo[y < 190 - x / 4] = 255
     clean = flicker.pan(photo, 7, (200, 260), 40)
     is_sky = (clean == 255).all(axis=-1)
-    result = deflicker(with_flicker(clean, seed=2))
+    result = deflicker_quietly(with_flicker(clean, seed=2))
     assert (
         min(frame[sky].mean(axis=0).min() for frame, sky in zip(result, is_sky, strict=True)) > 240
     )

@@ -1,5 +1,7 @@
 """The trend of scenes whose histogram changes while their exposure does not."""
 
+import warnings
+
 import numpy as np
 import pytest
 import tifffile
@@ -57,7 +59,6 @@ def test_multiplying_cells_in_channels_of_a_volume_with_a_moving_hole():
         assert case.worst_error(corrected[:, channel, 1]) < 0.015
 
 
-@pytest.mark.filterwarnings("ignore:too few pixels")
 @pytest.mark.parametrize("n_spots", [60, 120])
 @pytest.mark.parametrize("texture_gain", [600, 3000])
 def test_still_spots_may_fade_faster_than_their_textured_background(rng, n_spots, texture_gain):
@@ -67,7 +68,9 @@ def test_still_spots_may_fade_faster_than_their_textured_background(rng, n_spots
     spots[tuple(rng.integers(5, 295, (2, n_spots)))] = 8000
     spots = ndimage.gaussian_filter(spots, 1.2)
     stack = rng.poisson(FADING**0.2 * texture + FADING * spots) + 100
-    peaks = match_stack(stack, "trend", dtype="f4")[:, spots > 500].mean(axis=1) - 100
+    with warnings.catch_warnings(action="ignore"):  # A frame here and there goes by histograms.
+        corrected = match_stack(stack, "trend", dtype="f4")
+    peaks = corrected[:, spots > 500].mean(axis=1) - 100
     assert_allclose(peaks, (texture + spots)[spots > 500].mean(), rtol=0.06)
 
 

@@ -171,6 +171,55 @@ def test_a_short_stack_still_loses_a_quick_decay(n_frames):
     assert_allclose(match_stack(stack, "trend").mean(axis=(1, 2)), scene.mean(), rtol=0.05)
 
 
+@pytest.mark.parametrize("n_frames", [6, 10, 15, 30])
+@pytest.mark.parametrize(
+    "fading",
+    [
+        lambda t: 0.5 * np.exp(-t * (t.size - 1) / 1.5) + 0.5 * np.exp(-t / 2),
+        lambda t: 1 - 0.3 * t**2,
+        lambda t: np.exp(-2.5 * t**2),
+        lambda t: 0.3 + 0.7 / (1 + np.exp(8 * (t - 0.5))),
+    ],
+    ids=["very quick", "quickening", "bell", "S-shaped"],
+)
+def test_fading_of_any_shape_is_no_event_in_a_short_stack(rng, n_frames, fading):
+    stack = rng.poisson(
+        np.multiply.outer(fading(np.linspace(0, 1, n_frames)), 8 * bleaching.tissue())
+    )
+    signal = match_stack(stack, "trend", dtype=float).mean(axis=(1, 2))
+    assert_allclose(signal, signal[0], rtol=0.08)
+
+
+@pytest.mark.filterwarnings("ignore:too few pixels")
+@pytest.mark.parametrize("every", [2, 3, 4, 5, 8])
+def test_real_bleaching_in_few_frames(shared_data, every):
+    paths = [shared_data / "bleaching" / f"mito_{i}.png" for i in range(0, 47, every)]
+    stack = np.stack([Image.open(path) for path in paths])
+    assert_allclose(
+        match_stack(stack, "trend", dtype="f4").mean(axis=(1, 2)), stack[0].mean(), rtol=0.1
+    )
+
+
+@pytest.mark.parametrize("n_planes", [20, 40, 60])
+@pytest.mark.parametrize("max_gain", [None, 3])
+def test_a_z_stack_that_enters_the_tissue_gradually_is_not_erased_silently(rng, n_planes, max_gain):
+    depth = np.exp(-(((np.linspace(0, 40, n_planes) - 20) / 7) ** 2))
+    stack = rng.poisson(np.multiply.outer(depth, bleaching.discs())) + rng.normal(
+        100, 2, (n_planes, 128, 128)
+    )
+    with pytest.warns(UserWarning, match="mostly erased"):
+        match_stack(stack, "trend", max_gain=max_gain)
+
+
+def test_a_channel_that_starts_late_is_refused_before_the_stack_is_replaced(rng):
+    stack = rng.poisson(np.linspace(200, 100, 150)[:, None, None] * rng.random((30, 2)))
+    stack[:100, :, 1] = 0
+    before = stack.copy()
+    with pytest.raises(ValueError, match="first 31 frames of stack are blank"):
+        match_stack(stack, "trend", channel_axis=-1, out=stack)
+    assert_array_equal(stack, before)
+
+
 @pytest.mark.parametrize("position", [0, 1])
 def test_a_real_event_of_three_frames_in_ten_leaves_the_quiet_ones(shared_data, position):
     stack = tifffile.imread(shared_data / "files" / "two-positions_MMStack.ome.tif")[:, position]

@@ -16,6 +16,7 @@ from ..._method.estimate import Estimator
 from ..._method.histogram.image import ImageHistograms
 from ..._method.requirements import require_mask, require_pixels_for_frame, require_reference_frame
 from ..._method.stacks.average import FrameSums, add_frames
+from ..._method.stacks.deflicker.target import Deflicker
 from ..._method.stacks.frames import fit_frame, without_blanks
 from ..._method.stacks.keyframes import Keyframes
 from ..._method.stacks.paired import Paired, fit_pair
@@ -122,7 +123,9 @@ def match_frames(
         source = in_chunks(by_frame_if_stored(stack), kind)
         fits = fit_keyframes(source, target, estimator, output)
     elif isinstance(target, Chained):
-        source = in_chunks(by_frame_if_stored(stack), kind)
+        # Deflicker's channels find their cuts together, so they share a chunk.
+        channel_chunks = -1 if isinstance(target, Deflicker) else None
+        source = in_chunks(by_frame_if_stored(stack), kind, channel_chunks)
         # A whole block, and the frames around it, are sketched before one of them is mapped.
         first_reading = for_first_reading(source, _held_bytes(source, 3 * target.block_size))
         counts = _with_checked_mask(count_lazily(first_reading, kind), source, output)

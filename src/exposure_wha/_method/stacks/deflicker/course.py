@@ -33,6 +33,12 @@ _CORNER_STEPS = 0.55
 # A frame's contrast is raised by this share of the greatest, since the darkest have noise too.
 _LEAST_CONTRAST = 0.05
 
+# A plain median is used where it finds so many times the flicker, and at least this share of the
+# contrast. With less of either, it would be chosen by chance, and misplace the neighbours of a bad
+# frame in a fade. With more, a sawtooth would stay.
+_SAWTOOTH_TIMES = 2
+_LEAST_SAWTOOTH = 0.005
+
 # The standard deviation of normal noise over the median of its sizes.
 _DEVIATION_PER_MEDIAN = 1.48
 # A frame so many deviations off the median is left out of the lines. With fewer, lines would be
@@ -71,15 +77,32 @@ def smooth_course(levels: Array, window: int) -> Array:
     return np.asarray(levels + (_smooth(scaled, window) - scaled) * unit)
 
 
-def _smooth(levels: Array, window: int) -> Array:
+def _first_course(levels: Array, window: int) -> tuple[Array, Array]:
+    """Return the running median, and the flicker's standard deviation in each frame."""
     course = _running_median_on_slope(levels, window // 2)
-    deviations = _sizes(levels - course)
-    strength_reach = _STRENGTH_REACH * window
     # Flicker scales a frame's contrast, so there is little of it towards the end of a fade.
     contrasts = np.abs(course[:, -1] - course[:, 0])
     contrasts += _LEAST_CONTRAST * contrasts.max() or 1
-    flicker = _median_around(deviations / contrasts, strength_reach, strength_reach)
-    flicker *= _DEVIATION_PER_MEDIAN * contrasts
+
+    def flicker_around(median: Array) -> Array:
+        reach = _STRENGTH_REACH * window
+        typical = _median_around(_sizes(levels - median) / contrasts, reach, reach)
+        return np.asarray(_DEVIATION_PER_MEDIAN * contrasts * typical)
+
+    flicker = flicker_around(course)
+    if len(levels) < 2 * window:
+        return course, flicker
+    # A sawtooth passes for a row of fades and steps. But a real fade is its own plain median.
+    plain = _median_around(levels, window // 2, _LEAST_MEDIAN_REACH)
+    plain_flicker = flicker_around(plain)
+    is_sawtooth = plain_flicker > np.maximum(_SAWTOOTH_TIMES * flicker, _LEAST_SAWTOOTH * contrasts)
+    course = np.where(is_sawtooth[:, np.newaxis], plain, course)
+    return course, np.where(is_sawtooth, plain_flicker, flicker)
+
+
+def _smooth(levels: Array, window: int) -> Array:
+    course, flicker = _first_course(levels, window)
+    deviations = _sizes(levels - course)
     is_outlier = deviations > _MAX_DEVIATIONS * flicker
     inliers = np.where(is_outlier[:, np.newaxis], course, levels)
 
@@ -133,10 +156,12 @@ def _running_median_on_slope(levels: Array, reach: int) -> Array:
     if len(rises) == 2:  # They cannot outvote a bad frame, unless no rise at all is a third vote.
         slopes = np.median([*rises, 0 * rises[0]], axis=0) * np.ones((2, 1))
     else:
+        # A bad frame spoils two rises, which must not be all of them.
+        slope_reach = max(reach, 2)
         # An even number of them, so that the rises of alternating flicker cancel.
-        slopes = _median_around(rises, reach, _LEAST_MEDIAN_REACH, is_even=True)
+        slopes = _median_around(rises, slope_reach, _LEAST_MEDIAN_REACH, is_even=True)
         # A slope that is small beside the scatter of the rises is mostly chance.
-        scatter = _median_around(_sizes(rises - slopes), reach, _LEAST_MEDIAN_REACH)
+        scatter = _median_around(_sizes(rises - slopes), slope_reach, _LEAST_MEDIAN_REACH)
         squares = _sizes(slopes) ** 2
         slopes *= (squares / np.maximum(squares + scatter**2, _TINY))[:, np.newaxis]
     fade = np.concatenate([0 * levels[:1], slopes.cumsum(axis=0)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._types import Array
 from ..quantile_bands import find_bands
-from ..steady.link import Link
+from ..steady.link import Link, overall_slope
 from ..steady.link_fit import N_KNOTS
 from ..steady.linking import Step
 
@@ -17,6 +17,10 @@ _CUT_REACH = 2
 # A good link has this steady share. With less, a scene whose links barely hold would seem full of
 # cuts. With more, cuts in quick movement would be missed.
 _GOOD_SHARE = 0.45
+
+# Histograms link frames that are not alike up to this gain. With more, the noise of black frames
+# would be lifted into a picture. With less, deep dips of an even field would stay.
+_MOST_GAIN = 12
 
 
 class Shot(NamedTuple):
@@ -49,8 +53,11 @@ class Shot(NamedTuple):
         return np.array([levels_by_frame[frame] for frame in self.frames])
 
 
-def find_shots(steps: dict[int, Step]) -> list[Shot]:
-    """Return the shots among one channel of consecutive frames. Blank ones are in none."""
+def find_shots(steps: dict[int, Step], alike_frames: set[int]) -> list[Shot]:
+    """Return the shots among one channel of consecutive frames. Blank ones are in none.
+
+    The `alike_frames` are known to show the same scene as one just before them.
+    """
     frames = [frame for frame, step in steps.items() if not step.is_blank]
     lacks_link = [
         all(link.steady_share < _GOOD_SHARE for link in steps[frame].links.values())
@@ -64,12 +71,17 @@ def find_shots(steps: dict[int, Step]) -> list[Shot]:
         linked = next(iter(steps[frame].links.items()), None)
         # The first frame has none to link to, and so tells nothing.
         around = lacks_link[max(index - _CUT_REACH, 1) : index + _CUT_REACH + 1]
-        is_unsteady = index > 0 and linked is None and 2 * sum(around) > len(around)
-        if is_unsteady:
-            previous = frames[index - 1]
-            profiles = steps[previous].profile, steps[frame].profile
-            bands = bands or find_bands(profiles)
-            linked = previous, Link(*map(bands.means_in, profiles))
+        is_no_cut = frame in alike_frames or 2 * sum(around) > len(around)
+        is_unsteady = False
+        if index > 0 and linked is None and is_no_cut:
+            before = steps[frames[index - 1]].profile
+            profile = steps[frame].profile
+            bands = bands or find_bands([before, profile])
+            link = Link(bands.means_in(before), bands.means_in(profile))
+            gain = overall_slope(link.earlier, link.later)
+            if gain > 0 and (frame in alike_frames or 1 / _MOST_GAIN < gain < _MOST_GAIN):
+                linked = frames[index - 1], link
+                is_unsteady = True
 
         if linked is None or linked[0] not in shot_of:
             shot = Shot([], {}, set())

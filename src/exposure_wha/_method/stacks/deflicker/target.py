@@ -13,15 +13,16 @@ import numpy as np
 from ...._types import Array
 from ...diagnostics import Fit
 from ...estimate import Estimator
-from ..level_curves import Correction, fit_corrections
+from ..level_curves import Correction, fit_block
 from ..steady.link import interpolate
 from ..steady.linking import BLOCK_FRAMES, Linking, Step
 from .course import frames_reached, smooth_course
 from .shots import Shot, find_shots
 from .white import Nearby, with_white_restored
 
-# No pixel's flicker is more than so many times what the frames around differ by. With less, a long
-# run of dim frames would not be lifted in full. With more, more of the harm would get through.
+# A typical pixel's flicker is not more than so many times what the frames around differ by. With
+# less, a long run of dim frames would not be lifted in full. With more, more of the harm would get
+# through.
 _MOST_TIMES_DIFFERENCE = 3
 # The frames are compared at one in so many slices of their profiles. More only take longer.
 _SLICES_PER_QUANTILE = 16
@@ -48,15 +49,21 @@ class Deflicker(NamedTuple):
         return range(max(block.start - reach, 0), min(block.stop + reach, self.n_frames))
 
     def fit(self, estimator: Estimator, block: range, steps: Mapping[int, list[Step]]) -> list[Fit]:
+        # All channels decide together, or a bad frame could be repaired in only some of them.
+        alike_frames = {
+            frame
+            for frame in self.frames_needed(block)
+            if any(step.is_alike for step in steps[frame])
+        }
         by_channel = []
         for channel in range(len(steps[block[0]])):
             own_steps = {frame: steps[frame][channel] for frame in self.frames_needed(block)}
             corrections: dict[int, Correction] = {}
-            for shot in find_shots(own_steps):
+            for shot in find_shots(own_steps, alike_frames):
                 if len(shot.frames) > 1 and any(frame in block for frame in shot.frames):
                     corrections |= self._corrections(shot, block, own_steps)
             by_channel.append([corrections.get(frame) for frame in block])
-        fits = [fit_corrections(estimator, frame) for frame in zip(*by_channel, strict=True)]
+        fits = fit_block(estimator, by_channel, len(block))
         # What it takes beyond the dtype's range is clipped in the frames around it too.
         return [fit._replace(peak=-inf) for fit in fits]
 
@@ -102,4 +109,4 @@ def _is_credible(correction: Correction, nearby: Nearby) -> bool:
     own = quantiles[nearby.own]
     moves = interpolate(own, np.sort(correction.levels), np.sort(correction.wanted)) - own
     difference = (quantiles.max(axis=0) / 2 - quantiles.min(axis=0) / 2).max()
-    return bool(np.abs(moves / 2).max() <= _MOST_TIMES_DIFFERENCE * difference)
+    return bool(np.median(np.abs(moves / 2)) <= _MOST_TIMES_DIFFERENCE * difference)

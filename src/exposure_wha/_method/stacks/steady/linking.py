@@ -28,6 +28,10 @@ _N_KEYS = 3
 # from a frame with an event.
 _N_LINKS_OF_A_KEY = 3
 
+# Frames of this correlation show one scene. With less, cuts would be missed. With more, a frame
+# that is stops too dark or too bright would pass for one.
+_ALIKE_CORRELATION = 0.5
+
 
 class Step(NamedTuple):
     """One channel of a frame, once it has been linked."""
@@ -37,6 +41,8 @@ class Step(NamedTuple):
     # The links from earlier frames by their numbers. There are none if no frame had
     # enough steady pixels.
     links: dict[int, Link]
+    # Whether it shows the same scene as an earlier frame, though no curve may link them.
+    is_alike: bool
 
     @property
     def is_blank(self) -> bool:
@@ -66,11 +72,12 @@ class Linking(NamedTuple):
         n_links = _N_LINKS_OF_A_KEY if is_key else 1
         steps = []
         for channel, sketch in enumerate(sketches[frame]):
-            links = {}
+            links: dict[int, Link] = {}
+            is_alike = False
             if sketch.patches is not None:
                 partners = self._partners(frame, channel, sketches)
-                links = self._first_links(partners, sketch, n_links)
-            steps.append(Step(sketch.profile, sketch.ceiling, links))
+                links, is_alike = self._first_links(partners, sketch, n_links)
+            steps.append(Step(sketch.profile, sketch.ceiling, links, is_alike))
         return steps
 
     def _keys_to_try(self, frame: int) -> list[int]:
@@ -94,8 +101,11 @@ class Linking(NamedTuple):
 
     def _first_links(
         self, partners: dict[int, Sketch], sketch: Sketch, n_links: int
-    ) -> dict[int, Link]:
-        """Try partners until there are so many links, and one of them is steady enough."""
+    ) -> tuple[dict[int, Link], bool]:
+        """Try partners until there are so many links, and one of them is steady enough.
+
+        Return the links and `Step.is_alike`.
+        """
         links = {}
         is_linked = False
         # A fit takes far longer than a comparison, and a frame that is less alike would fail too.
@@ -112,7 +122,9 @@ class Linking(NamedTuple):
             is_linked = is_linked or link.steady_share >= self.least_share
             if is_linked and len(links) >= n_links:
                 break
-        return links if is_linked else {}
+        if is_linked:
+            return links, True
+        return {}, failed_correlation >= _ALIKE_CORRELATION
 
 
 def _frames_just_before(frame: int) -> range:

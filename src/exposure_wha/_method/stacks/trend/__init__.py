@@ -1,1 +1,1 @@
-"""The "trend" reference. Read `target` first, then `chain`, `fit` and `shapes`."""
+"""The "trend" reference. Read `target` first, then `chain`, `fit`, `shapes` and `gradual`."""

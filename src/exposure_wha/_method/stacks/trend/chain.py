@@ -67,7 +67,7 @@ class Chain(NamedTuple):
             kept = {*self.linking.still_needed(block.stop), max(recent, default=None)}
             still_recent = {frame: recent[frame] for frame in recent if frame in kept}
             chains.append(_ChannelChain(chain.bands, still_recent))
-        by_frame = [list(channels) for channels in zip(*by_channel, strict=True)]
+        by_frame = [[channel[index] for channel in by_channel] for index in range(len(block))]
         return self._replace(channels=tuple(chains)), by_frame
 
     def _start(self, steps: dict[int, Step]) -> _ChannelChain:
@@ -82,10 +82,7 @@ class Chain(NamedTuple):
         if step.is_blank:
             return Followed(np.empty(0), np.empty(0), step.profile, np.empty(0))
         if bands is None:
-            raise ValueError(
-                f"the first {self.window} frames of stack are blank, in one channel at least, so "
-                "its trend has no start; leave them out, or pass a wider window"
-            )
+            raise late_start_error(self.window)
 
         means = bands.means_in(step.profile)
         links = {
@@ -105,6 +102,13 @@ class Chain(NamedTuple):
             levels = means
         recent[frame] = Followed(levels, bands.sizes, step.profile, means, is_unsteady)
         return recent[frame]
+
+
+def late_start_error(window: int) -> ValueError:
+    return ValueError(
+        f"the first {window} frames of stack are blank, in one channel at least, so its trend has "
+        "no start; leave them out, or pass a wider window"
+    )
 
 
 def _along_steady_link(link: Link, earlier: Followed, means: Array) -> Array:

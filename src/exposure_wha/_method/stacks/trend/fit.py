@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...._types import Array
+from .gradual import with_gradual_changes
 from .shapes import LONG_WINDOW, shapes_for
 
 # An event may last for one frame in so many of the window. A longer one counts as the trend.
@@ -131,7 +132,15 @@ def _robust_residuals(times: Array, values: Array, near_start: bool) -> Array:
     if near_start:
         # If an event hides the first frames, a quick decay could put the start anywhere.
         costs += _START_ERROR_COST * models.leverages_at_start(kept) * deviation[..., 0] ** 2
-    return _cheapest(residuals, costs)
+    residuals = _cheapest(residuals, costs)
+
+    if times.size < LONG_WINDOW:
+        is_quiet = np.abs(residuals) <= event_limit
+        for series, left, quiet in zip(
+            values[:, 0, 0], residuals[:, 0, 0], is_quiet[:, 0, 0], strict=True
+        ):
+            left[:] = series - with_gradual_changes(times, series, series - left, quiet)
+    return residuals
 
 
 def _deviation(residuals: Array) -> Array:

@@ -21,6 +21,8 @@ _DECAY_SCALES = 0.08 * 1.4 ** np.arange(5)
 _BARE_DECAY_SCALES = 0.12 * 1.25 ** np.arange(14)
 # A time scale is at least so many frames. A shorter one would fit a single bright first frame.
 _LEAST_DECAY_FRAMES = 1.5
+# Those for a window without events.
+_SUPPLE_SCALES = 0.04 * 1.5 ** np.arange(7)
 
 # In a short window, a shape of over two terms needs so many frames for each. With fewer, it would
 # follow an event. With more, quick fading would be missed.
@@ -50,17 +52,24 @@ def shapes_for(times: Array, near_start: bool) -> Shapes:
     return _stacked(models)
 
 
+def supple_bases(times: Array, n_terms: int) -> list[Array]:
+    """Return the bases for frames that are known to hold no event, so that any decay will do."""
+    return [_polynomial(times, n_terms), *_decays(times, n_terms, _SUPPLE_SCALES, least_frames=0.5)]
+
+
 def _polynomial(times: Array, n_terms: int) -> Array:
     return np.vander(2 * times - 1, n_terms)
 
 
-def _decays(times: Array, n_terms: int, scales: Array) -> list[Array]:
+def _decays(
+    times: Array, n_terms: int, scales: Array, least_frames: float = _LEAST_DECAY_FRAMES
+) -> list[Array]:
     """Return a basis for each time scale, in which the decay takes the highest power's place."""
     lower_powers = _polynomial(times, n_terms - 1)
     return [
         np.column_stack([np.exp(-times / scale), lower_powers])
         for scale in scales
-        if scale * (times.size - 1) >= _LEAST_DECAY_FRAMES
+        if scale * (times.size - 1) >= least_frames
     ]
 
 

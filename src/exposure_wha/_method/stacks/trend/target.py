@@ -12,7 +12,7 @@ import numpy as np
 from ...._types import Array
 from ...diagnostics import Fit
 from ...estimate import Estimator
-from ..level_curves import Correction, fit_corrections
+from ..level_curves import Correction, fit_block
 from ..steady.linking import BLOCK_FRAMES, Linking
 from .chain import Followed
 from .fit import trend_of
@@ -67,7 +67,7 @@ class Trend(NamedTuple):
                 if channels[channel].levels.size
             }
             by_channel.append(self._corrections(block, course))
-        return [fit_corrections(estimator, frame) for frame in zip(*by_channel, strict=True)]
+        return fit_block(estimator, by_channel, len(block))
 
     def _corrections(self, block: range, course: dict[int, Followed]) -> list[Correction | None]:
         """Return those of one channel, given its frames that are not blank."""
@@ -86,8 +86,7 @@ class Trend(NamedTuple):
             return trends_by_start[start][frame]
 
         at_start = trend_in_window(0, origin)
-        distances = [np.abs(course[frame].levels - at_start).max() for frame in first_frames]
-        like_start = course[first_frames[int(np.argmin(distances))]].profile
+        first_profile = course[origin].profile
 
         corrections: list[Correction | None] = []
         for frame in block:
@@ -100,7 +99,7 @@ class Trend(NamedTuple):
                 now = now + share_of_later * (trend_in_window(later, frame) - now)
             own = course[frame]
             corrections.append(
-                Correction(now, at_start, own.counts, own.profile, like_start, own.is_unsteady)
+                Correction(now, at_start, own.counts, own.profile, first_profile, own.is_unsteady)
             )
         return corrections
 

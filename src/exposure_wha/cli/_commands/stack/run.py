@@ -131,12 +131,10 @@ def _check_reference_options(options: StackOptions) -> None:
 def _check_window(window: int | None, reference: str | None) -> None:
     if window is None:
         return
-    if reference not in WINDOWS or window % 2 == 0:
-        raise usage_error(
-            f"--window needs --reference {one_of(WINDOWS)}, and an odd number of frames"
-        )
+    if reference not in WINDOWS:
+        raise usage_error(f"--window needs --reference {one_of(WINDOWS)}")
     least = WINDOWS[reference].least
-    if window < least:
+    if window < least or window % 2 == 0:
         raise usage_error(
             f"--window is {window}; for {reference}, pass an odd number of frames, at least {least}"
         )
