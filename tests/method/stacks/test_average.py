@@ -3,7 +3,11 @@ import numpy as np
 import pytest
 
 from exposure_wha import Histogram
+from exposure_wha._engines.counting import count
 from exposure_wha._method.stacks import average
+from exposure_wha._method.stacks.average import average_frames
+from exposure_wha._method.transform import Transform
+from exposure_wha._pixels.image import Pixels
 
 
 @pytest.fixture
@@ -50,3 +54,19 @@ def test_the_steps_handled_for_a_frame_do_not_grow_with_the_frames(ragged, monke
         Histogram.from_stack(np.tile(ragged[0], (copies, 1)), mask=np.tile(ragged[1], (copies, 1)))
         costs.append(sum(steps) / copies)
     assert costs[1] < 1.2 * costs[0]
+
+
+def test_the_mean_of_large_frames_stops_growing_and_stays_near_the_exact_one(rng):
+    frames = [
+        count(Pixels(rng.integers(0, top, 1 << 20, np.uint16), None), Transform)
+        for top in np.linspace(65000, 50000, 14).astype(int)
+    ]
+    (exact,) = average_frames(frames, are_few=True).for_curves
+    (bounded,) = average_frames(frames).for_curves
+    assert exact.levels.size > 1 << 19
+    assert bounded.levels.size < 1 << 17
+    ranks = np.arange(0, 1 << 20, 101)
+    exact_levels, levels = (
+        h.levels[h.cumulative_counts.searchsorted(ranks, "right")] for h in (exact, bounded)
+    )
+    assert np.abs(levels - exact_levels).max() <= 1

@@ -5,7 +5,7 @@ adds up the frames' quantile functions: the level at each fraction of the pixels
 """
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -20,6 +20,10 @@ from ..histogram.quantiles import quantile_edges
 # Frames of different sizes have no steps in common, so their sum gains steps with each frame.
 # Beyond this many, the steps move onto a fixed grid, which bounds time and memory but is not exact.
 _MAX_EXACT_STEPS = 1 << 17
+# The sum of frames of one size gains steps too, up to one for each pixel. It moves onto the grid
+# beyond this many. With fewer, smaller frames would not be exact. With more, the sums that wait to
+# be added would take more memory than the frames.
+_MAX_EXACT_STEPS_OF_ONE_SIZE = 1 << 19
 
 
 class _Grid(NamedTuple):
@@ -48,9 +52,13 @@ class QuantileSum(NamedTuple):
     # What the average's counts are to add up to: the frames' own total, if they agree on it.
     total: int
     on_grid: bool = False
+    # Whether frames of one size are added exactly, however many steps that takes.
+    stays_exact: bool = False
 
     @classmethod
-    def of_one_frame(cls, histogram: ChannelHistogram) -> "QuantileSum":
+    def of_one_frame(
+        cls, histogram: ChannelHistogram, *, is_one_of_few: bool = False
+    ) -> "QuantileSum":
         """Return one frame's quantile function. An empty histogram counts as no frame."""
         return cls(
             fractions=histogram.cumulative_counts / max(histogram.total, 1),
@@ -58,6 +66,8 @@ class QuantileSum(NamedTuple):
             n_frames=1 if histogram.total else 0,
             n_pixels=histogram.n_pixels,
             total=histogram.total,
+            # With so many levels, a frame has most of the steps that its sum with others can have.
+            stays_exact=is_one_of_few or histogram.levels.size > _MAX_EXACT_STEPS,
         )
 
     def plus(self, other: "QuantileSum") -> "QuantileSum":
@@ -72,8 +82,12 @@ class QuantileSum(NamedTuple):
 
         if not (self.on_grid or other.on_grid):
             fractions, sums = self._exact_sum(other)
-            if total != FINE_TOTAL or fractions.size <= _MAX_EXACT_STEPS:
-                return QuantileSum(fractions, sums, n_frames, n_pixels, total)
+            stays_exact = self.stays_exact or other.stays_exact
+            is_small = stays_exact or fractions.size <= _MAX_EXACT_STEPS_OF_ONE_SIZE
+            if fractions.size <= _MAX_EXACT_STEPS or (total != FINE_TOTAL and is_small):
+                return QuantileSum(
+                    fractions, sums, n_frames, n_pixels, total, stays_exact=stays_exact
+                )
         sums = self.sums_on_grid() + other.sums_on_grid()
         return QuantileSum(_grid().upper_edges, sums, n_frames, n_pixels, total, on_grid=True)
 
@@ -120,11 +134,10 @@ class FrameSums(NamedTuple):
     extremes: list[QuantileSum]
 
     @classmethod
-    def of_one_frame(cls, frame: ImageHistograms) -> "FrameSums":
-        for_curves = [QuantileSum.of_one_frame(histogram) for histogram in frame.for_curves]
-        if frame.extremes is None:
-            return cls(for_curves, [])
-        extremes = [QuantileSum.of_one_frame(histogram) for histogram in frame.extremes]
+    def of_one_frame(cls, frame: ImageHistograms, *, is_one_of_few: bool = False) -> "FrameSums":
+        sum_of = partial(QuantileSum.of_one_frame, is_one_of_few=is_one_of_few)
+        for_curves = [sum_of(histogram) for histogram in frame.for_curves]
+        extremes = [sum_of(histogram) for histogram in frame.extremes or ()]
         return cls(for_curves, extremes)
 
     @property
@@ -189,6 +202,10 @@ def add_frames(frames: Iterable[Sums]) -> Sums:
     return running_sum.total()
 
 
-def average_frames(frames: Iterable[ImageHistograms]) -> ImageHistograms:
-    """Average each channel over the frames in which it is not empty."""
-    return add_frames(map(FrameSums.of_one_frame, frames)).average()
+def average_frames(frames: Iterable[ImageHistograms], *, are_few: bool = False) -> ImageHistograms:
+    """Average each channel over the frames in which it is not empty.
+
+    Frames that `are_few`, as those of a window, need no bound on the memory of their sum.
+    """
+    sums = (FrameSums.of_one_frame(frame, is_one_of_few=are_few) for frame in frames)
+    return add_frames(sums).average()

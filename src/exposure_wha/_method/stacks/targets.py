@@ -51,7 +51,8 @@ class Rolling(NamedTuple):
     def fit(
         self, estimator: Estimator, frame: int, reduced_frames: Mapping[int, ImageHistograms]
     ) -> Fit:
-        average = average_frames(reduced_frames[i] for i in self.frames_needed(frame))
+        window = [reduced_frames[i] for i in self.frames_needed(frame)]
+        average = average_frames(window, are_few=True)
         return fit_frame(estimator, reduced_frames[frame], average)
 
 
