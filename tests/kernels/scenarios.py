@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -71,7 +72,9 @@ def results():
     clip = rng.poisson(views).astype("f4")
     clip[2, :9] = np.nan
     for reference in "trend", "deflicker":
-        yield f"stack, {reference}", match_stack(clip, reference, channel_axis=-1).round()
+        with warnings.catch_warnings(action="ignore"):  # Some frames may go by histograms.
+            result = match_stack(clip, reference, channel_axis=-1)
+        yield f"stack, {reference}", result.round()
 
     lut3d = load_mapping(ROOT / "tests/released/saved/aligned.json")
     image = photograph(rng, (150, 301, 3), "u1")

@@ -59,6 +59,12 @@ def test_cuts_stay_and_a_clean_clip_comes_back(with_cuts):
     assert clip_psnr(deflicker(clip), with_cuts) > clip_psnr(clip, with_cuts) + 9
 
 
+def test_a_brief_shot_stays_though_one_channel_goes_on(pan):
+    clip = np.concatenate([pan, pan[..., :1]], axis=-1)
+    clip[25:30, ..., :3] = data.astronaut()[:200, :260]
+    assert_allclose(deflicker(clip)[25:30], clip[25:30], atol=2)
+
+
 def test_black_bars_do_not_hide_a_cut(with_cuts):
     clip = with_flicker(with_cuts, seed=5)
     boxed = deflicker(np.pad(clip, [(0, 0), (80, 80), (0, 0), (0, 0)]))

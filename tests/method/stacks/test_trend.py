@@ -190,6 +190,18 @@ def test_fading_of_any_shape_is_no_event_in_a_short_stack(rng, n_frames, fading)
     assert_allclose(signal, signal[0], rtol=0.08)
 
 
+@pytest.mark.parametrize("n_frames", [12, 20, 30])
+@pytest.mark.parametrize(("first", "rises"), [(0, [1.6, 1.35, 1.15]), (-3, [1.2, 1.4, 1.6])])
+def test_an_uneven_event_at_an_end_of_a_short_stack_is_kept(rng, n_frames, first, rises):
+    course = np.ones(n_frames)
+    course[np.arange(3) + first] = rises
+    scene = 8 * bleaching.tissue()
+    fading = np.exp(-np.arange(n_frames) / (2 * n_frames))
+    stack = rng.poisson(np.multiply.outer(course * fading, scene))
+    signal = match_stack(stack, "trend", dtype=float).mean(axis=(1, 2))
+    assert_allclose(signal / scene.mean(), course, rtol=0.03)
+
+
 @pytest.mark.filterwarnings("ignore:too few pixels")
 @pytest.mark.parametrize("every", [2, 3, 4, 5, 8])
 def test_real_bleaching_in_few_frames(shared_data, every):

@@ -20,8 +20,6 @@ from .steady.link import overall_slope
 # A frame whose gain is below this is compared with its reference, to see whether that is faint. At
 # a higher gain its signal is not erased, whatever the reference holds.
 _MOST_ERASING_GAIN = 0.5
-# Below this gain it is erased, whatever that holds. A higher one would warn of a brief flash.
-_SURELY_ERASING_GAIN = 0.1
 
 
 class Correction(NamedTuple):
@@ -50,8 +48,6 @@ def fit_block(
 
 def _fit_frame(estimator: Estimator, corrections: Sequence[Correction | None]) -> Fit:
     """Return the fit of a frame. A channel without a correction stays as it is."""
-    # Then a low gain is the caller's wish.
-    is_bounded = (estimator.max_gain or inf) < _MOST_ERASING_GAIN
     sources = []
     references = []
     curves = []
@@ -68,7 +64,7 @@ def _fit_frame(estimator: Estimator, corrections: Sequence[Correction | None]) -
         curve = _curve_between(source, reference, estimator.max_gain)
         assert curve.tails is not None
         curves.append(curve)
-        gains.append(_gain_of(correction, curve.tails.above, is_bounded=is_bounded))
+        gains.append(_gain_of(correction, curve.tails.above))
         beyond_top = top_of_bulk(correction.profile) - curve.levels.item(-1)
         peak = max(peak, curve.values.item(-1) + curve.tails.above * beyond_top)
 
@@ -122,11 +118,9 @@ def _curve_between(
     return Curve(levels, values, tails=Tails(below, above, first=0, last=levels.size - 1))
 
 
-def _gain_of(correction: Correction, slope: float, *, is_bounded: bool) -> Gain:
+def _gain_of(correction: Correction, slope: float) -> Gain:
     if slope >= _MOST_ERASING_GAIN:
         return Gain(slope, Faintness.NOT_FAINT)
-    if slope < _SURELY_ERASING_GAIN and not is_bounded:
-        return Gain(slope or nan, Faintness.IF_ON_ONE_SCALE)
     (measured,) = gains_between(
         ImageHistograms([correction.profile]), ImageHistograms([correction.wanted_profile])
     )

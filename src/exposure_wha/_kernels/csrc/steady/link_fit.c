@@ -259,6 +259,12 @@ static void add_term(double normal_matrix[N_KNOTS][N_KNOTS], int first, const do
                 precision * multiples[row] * multiples[column];
 }
 
+/* The kernels are not linked with the maths library. */
+static double to_nearest_even(double value)
+{
+    return (value + 1.5 * DOUBLE_ROUNDER) - 1.5 * DOUBLE_ROUNDER;
+}
+
 static double width_after(int knot) { return (double)KNOT_PLACES[knot + 1] - KNOT_PLACES[knot]; }
 
 static void fit_to_bands(double sums[N_BANDS][N_BAND_SUMS], const double counts[N_BANDS],
@@ -274,13 +280,16 @@ static void fit_to_bands(double sums[N_BANDS][N_BAND_SUMS], const double counts[
         const double variance =
             (1.0 / ROUGHNESS_PER_VARIANCE + noise_error * noise_error * counts[band]) / flatness +
             least_error * least_error;
-        const double precision = pow(weight / flatness, UNSTEADY_POWER) / variance;
+        double precision = 1 / variance;
+        for (int i = 0; i < UNSTEADY_POWER; i++)
+            precision *= weight / flatness;
 
         const double place = sums[band][PLACE] / weight;
         int knot = 0;
         while (knot < N_KNOTS - 2 && place > KNOT_PLACES[knot + 1])
             knot++;
-        const double share_of_next = fmin((place - KNOT_PLACES[knot]) / width_after(knot), 1);
+        const double along = (place - KNOT_PLACES[knot]) / width_after(knot);
+        const double share_of_next = along < 1 ? along : 1;
         const double shares[2] = {1 - share_of_next, share_of_next};
         add_term(normal_matrix, knot, shares, 2, precision);
         for (int i = 0; i < 2; i++)
@@ -298,7 +307,7 @@ static void fit_to_bands(double sums[N_BANDS][N_BAND_SUMS], const double counts[
 
     solve(normal_matrix, right_side);
     for (int knot = 0; knot < N_KNOTS; knot++)
-        knot_changes[knot] = (float)(rint(right_side[knot] * ROUNDING) / ROUNDING);
+        knot_changes[knot] = (float)(to_nearest_even(right_side[knot] * ROUNDING) / ROUNDING);
 }
 
 INLINE float find_steady_share(const Changes patches, const ChangeCurve curve, float noise_reach)
@@ -336,7 +345,8 @@ INLINE void fit_in_rounds(const Fitting *job)
         patches.levels[i] = patches.changes[i] = patches.squared_roughnesses[i] = NAN;
     find_span(&patches);
     const double least_error = LEAST_ERROR * patches.span;
-    patches.least_squared_roughness = (float)(job->settings.noise + least_error * least_error);
+    const double noise = job->settings.noise;
+    patches.least_squared_roughness = (float)(noise * noise + least_error * least_error);
 
     float knot_changes[N_KNOTS] = {0};
     double counts[N_BANDS] = {0};
@@ -350,7 +360,7 @@ INLINE void fit_in_rounds(const Fitting *job)
                      knot_changes);
     }
 
-    const float noise_reach = (float)(ROUGHNESS_TOLERANCE * sqrt(job->settings.noise));
+    const float noise_reach = (float)(ROUGHNESS_TOLERANCE * noise);
     job->fitted->steady_share =
         find_steady_share(patches, curve_through(knot_changes), noise_reach);
     for (int knot = 0; knot < N_KNOTS; knot++) {

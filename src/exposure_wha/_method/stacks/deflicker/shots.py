@@ -53,10 +53,17 @@ class Shot(NamedTuple):
         return np.array([levels_by_frame[frame] for frame in self.frames])
 
 
-def find_shots(steps: dict[int, Step], alike_frames: set[int]) -> list[Shot]:
+def alike_share(channels: list[Step]) -> float:
+    """Return the share of a frame's channels that show the same scene as a frame just before."""
+    votes = [step.is_alike for step in channels if not step.is_blank]
+    return sum(votes) / max(len(votes), 1)
+
+
+def find_shots(steps: dict[int, Step], alike_shares: dict[int, float]) -> list[Shot]:
     """Return the shots among one channel of consecutive frames. Blank ones are in none.
 
-    The `alike_frames` are known to show the same scene as one just before them.
+    The channels vote on cuts by each frame's `alike_share`. Otherwise a frame could be corrected in
+    only some of them, and change its colour.
     """
     frames = [frame for frame, step in steps.items() if not step.is_blank]
     lacks_link = [
@@ -71,7 +78,9 @@ def find_shots(steps: dict[int, Step], alike_frames: set[int]) -> list[Shot]:
         linked = next(iter(steps[frame].links.items()), None)
         # The first frame has none to link to, and so tells nothing.
         around = lacks_link[max(index - _CUT_REACH, 1) : index + _CUT_REACH + 1]
-        is_no_cut = frame in alike_frames or 2 * sum(around) > len(around)
+        is_no_cut = alike_shares[frame] > 1 / 2 or 2 * sum(around) > len(around)
+        if not is_no_cut and alike_shares[frame] < 1 / 2 and lacks_link[index]:
+            linked = None
         is_unsteady = False
         if index > 0 and linked is None and is_no_cut:
             before = steps[frames[index - 1]].profile
@@ -79,7 +88,7 @@ def find_shots(steps: dict[int, Step], alike_frames: set[int]) -> list[Shot]:
             bands = bands or find_bands([before, profile])
             link = Link(bands.means_in(before), bands.means_in(profile))
             gain = overall_slope(link.earlier, link.later)
-            if gain > 0 and (frame in alike_frames or 1 / _MOST_GAIN < gain < _MOST_GAIN):
+            if gain > 0 and (steps[frame].is_alike or 1 / _MOST_GAIN < gain < _MOST_GAIN):
                 linked = frames[index - 1], link
                 is_unsteady = True
 

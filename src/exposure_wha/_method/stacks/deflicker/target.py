@@ -17,7 +17,7 @@ from ..level_curves import Correction, fit_block
 from ..steady.link import interpolate
 from ..steady.linking import BLOCK_FRAMES, Linking, Step
 from .course import frames_reached, smooth_course
-from .shots import Shot, find_shots
+from .shots import Shot, alike_share, find_shots
 from .white import Nearby, with_white_restored
 
 # A typical pixel's flicker is not more than so many times what the frames around differ by. With
@@ -49,17 +49,12 @@ class Deflicker(NamedTuple):
         return range(max(block.start - reach, 0), min(block.stop + reach, self.n_frames))
 
     def fit(self, estimator: Estimator, block: range, steps: Mapping[int, list[Step]]) -> list[Fit]:
-        # All channels decide together, or a bad frame could be repaired in only some of them.
-        alike_frames = {
-            frame
-            for frame in self.frames_needed(block)
-            if any(step.is_alike for step in steps[frame])
-        }
+        alike_shares = {frame: alike_share(steps[frame]) for frame in self.frames_needed(block)}
         by_channel = []
         for channel in range(len(steps[block[0]])):
             own_steps = {frame: steps[frame][channel] for frame in self.frames_needed(block)}
             corrections: dict[int, Correction] = {}
-            for shot in find_shots(own_steps, alike_frames):
+            for shot in find_shots(own_steps, alike_shares):
                 if len(shot.frames) > 1 and any(frame in block for frame in shot.frames):
                     corrections |= self._corrections(shot, block, own_steps)
             by_channel.append([corrections.get(frame) for frame in block])

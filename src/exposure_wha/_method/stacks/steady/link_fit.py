@@ -9,7 +9,7 @@ link_fit.c repeats this module and the sums of `moments`. Its sums differ in the
 which rounding removes.
 """
 
-from math import log, sqrt
+from math import hypot, log
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +87,7 @@ def fit_link(pair: PatchPair, moments: Moments) -> FittedLink:
         standard = Standard.of(closer_moments)
     earlier_scale, later_scale = standard.scales.ravel().tolist()
     earlier_roughness, later_roughness = pair.typical_roughnesses
-    noise = (earlier_scale * earlier_roughness) ** 2 + (later_scale * later_roughness) ** 2
+    noise = hypot(earlier_scale * earlier_roughness, later_scale * later_roughness)
     stiffness = 1 + _STIFFNESS_PER_UNLIKENESS * max(1 - moments.correlation, 0)
     log_gain = log(earlier_scale / later_scale)
 
@@ -126,7 +126,7 @@ def _fit_changes(
     bands = np.fmin(places * _N_BANDS, _N_BANDS - 1).astype(np.intp)
 
     earlier_squares, later_squares = (measures[:, 1] * standard.scales) ** 2
-    squared_roughnesses = earlier_squares + later_squares + (noise + (_LEAST_ERROR * span) ** 2)
+    squared_roughnesses = earlier_squares + later_squares + (noise**2 + (_LEAST_ERROR * span) ** 2)
     flatnesses = 1 / (squared_roughnesses + (_FLAT_ROUGHNESS * heights) ** 2)
 
     knot_changes = np.zeros(N_KNOTS, FLOAT32)
@@ -142,7 +142,7 @@ def _fit_changes(
         knot_changes = _fit_to_bands(sums, span, overall_change, stiffness)
 
     residuals = changes - _between_knots(knot_changes, places)
-    is_steady = np.abs(residuals) < _STEADY_TOLERANCE * heights + _ROUGHNESS_TOLERANCE * sqrt(noise)
+    is_steady = np.abs(residuals) < _STEADY_TOLERANCE * heights + _ROUGHNESS_TOLERANCE * noise
     variances = levels**2
     steady_share = variances[is_steady].sum(dtype=FLOAT64) / variances.sum(dtype=FLOAT64)
     return bottom + span * _KNOT_PLACES, knot_changes, float(np.float32(steady_share))

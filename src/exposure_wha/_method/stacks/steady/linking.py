@@ -30,7 +30,7 @@ _N_LINKS_OF_A_KEY = 3
 
 # Frames of this correlation show one scene. With less, cuts would be missed. With more, a frame
 # that is stops too dark or too bright would pass for one.
-_ALIKE_CORRELATION = 0.5
+_ALIKE_CORRELATION = 0.7
 
 
 class Step(NamedTuple):

@@ -21,8 +21,8 @@ _N_PATCHES_FOR_MEDIAN = 512
 _HOT_ROUGHNESS = 1.5
 
 # Rows and columns at the border are black bars if they stay within this share of the range above
-# black. With less, compression would hide them. With more, dim background would be lost.
-_BAR_HEIGHT = 0.005
+# black. With less, noise would hide them. With more, dim background would be lost.
+_BAR_HEIGHT = 0.04
 
 
 class Patches(NamedTuple):

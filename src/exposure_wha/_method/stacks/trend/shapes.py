@@ -22,7 +22,7 @@ _BARE_DECAY_SCALES = 0.12 * 1.25 ** np.arange(14)
 # A time scale is at least so many frames. A shorter one would fit a single bright first frame.
 _LEAST_DECAY_FRAMES = 1.5
 # Those for a window without events.
-_SUPPLE_SCALES = 0.04 * 1.5 ** np.arange(7)
+_SUPPLE_SCALES = 0.04 * 1.25 ** np.arange(12)
 
 # In a short window, a shape of over two terms needs so many frames for each. With fewer, it would
 # follow an event. With more, quick fading would be missed.
@@ -54,7 +54,7 @@ def shapes_for(times: Array, near_start: bool) -> Shapes:
 
 def supple_bases(times: Array, n_terms: int) -> list[Array]:
     """Return the bases for frames that are known to hold no event, so that any decay will do."""
-    return [_polynomial(times, n_terms), *_decays(times, n_terms, _SUPPLE_SCALES, least_frames=0.5)]
+    return [_polynomial(times, n_terms), *_decays(times, n_terms, _SUPPLE_SCALES, least_frames=0.3)]
 
 
 def _polynomial(times: Array, n_terms: int) -> Array:

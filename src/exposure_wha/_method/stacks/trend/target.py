@@ -5,12 +5,13 @@ trend of those levels at its time to their trend at the start of the stack.
 """
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._types import Array
-from ...diagnostics import Fit
+from ...diagnostics import Faintness, Fit, Gain
 from ...estimate import Estimator
 from ..level_curves import Correction, fit_block
 from ..steady.linking import BLOCK_FRAMES, Linking
@@ -30,6 +31,10 @@ _LEAST_STEADY_SHARE = 0.5
 # A trend is fitted to so many windows within the length of one, and blended between them. With
 # fewer, frames lie far from the middle of their windows. More only take longer.
 _FITS_PER_WINDOW = 4
+
+# Up to this gain a frame's signal is erased, even if the start holds some. A higher one would warn
+# of samples that merely grow brighter, and a lower one miss a start in the haze of a z-stack.
+_ERASING_GAIN = 0.1
 
 
 class Trend(NamedTuple):
@@ -67,7 +72,10 @@ class Trend(NamedTuple):
                 if channels[channel].levels.size
             }
             by_channel.append(self._corrections(block, course))
-        return fit_block(estimator, by_channel, len(block))
+        fits = fit_block(estimator, by_channel, len(block))
+        if (estimator.max_gain or inf) <= _ERASING_GAIN:
+            return fits  # Such a gain is the caller's wish.
+        return [fit._replace(gains=[*map(_marked_if_erasing, fit.gains)]) for fit in fits]
 
     def _corrections(self, block: range, course: dict[int, Followed]) -> list[Correction | None]:
         """Return those of one channel, given its frames that are not blank."""
@@ -119,3 +127,9 @@ class Trend(NamedTuple):
         if centred_start in (earlier, later):
             return centred_start, centred_start, 0
         return earlier, later, (centred_start - earlier) / (later - earlier)
+
+
+def _marked_if_erasing(gain: Gain) -> Gain:
+    if gain.factor < _ERASING_GAIN:
+        return gain._replace(faintness=max(gain.faintness, Faintness.IF_ON_ONE_SCALE))
+    return gain
