@@ -45,6 +45,11 @@ class Estimator(NamedTuple):
         has_reference_mask = reference.mask is not None
         return cls(kind, image_dtype, reference_dtype, has_mask, has_reference_mask, max_gain)
 
+    def for_reference(self, reference: Side) -> Self:
+        """Return the estimator for one of several references, which differ in dtype and masks."""
+        has_mask = reference.mask is not None
+        return self._replace(reference_dtype=native(reference.dtype), has_reference_mask=has_mask)
+
     def for_mapping_only(self, pixels: Pixels) -> Self:
         """Return the estimator for transforms that map the counted pixels, and are not kept."""
         if self.has_mask:

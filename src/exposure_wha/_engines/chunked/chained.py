@@ -12,12 +12,13 @@ from ..._method.estimate import Estimator
 from ..._method.stacks.steady.grid import PatchGrid
 from ..._method.stacks.steady.linking import Linking, Step
 from ..._method.stacks.steady.sketch import Sketch, sketch_frame
-from ..._method.stacks.targets import Chained, blocks_of
+from ..._method.stacks.targets import Chained, block_from, blocks_of
 from ..._method.stacks.trend.chain import Chain
 from ..._method.stacks.trend.target import Trend
 from ..._pixels.image import Pixels
 from ..._types import Array
 from .object_arrays import map_frames, object_array, object_meta, scan_frames
+from .passes import array_and_mask, without_arrays
 
 
 def fit_chained(source: Pixels, counts: Any, target: Chained, estimator: Estimator) -> Any:
@@ -45,11 +46,10 @@ def _sketch_lazily(source: Pixels, counts: Any, kind: Kind) -> Any:
     sampled = grid.take(source)
     kept_axes = (source.frame_axis, source.channel_axis)
     whole_frames = {axis: -1 for axis in range(source.array.ndim) if axis not in kept_axes}
-    arrays = [sampled.array] if sampled.mask is None else [sampled.array, sampled.mask]
     return da.map_blocks(
-        partial(_sketch_block, source._replace(array=None, mask=None), kind, grid.step),
+        partial(_sketch_block, without_arrays(source), kind, grid.step),
         counts,
-        *(array.rechunk(whole_frames, method="tasks") for array in arrays),
+        *(array.rechunk(whole_frames, method="tasks") for array in array_and_mask(sampled)),
         chunks=counts.chunks,
         meta=object_meta(counts.ndim),
         token="wha-sketch",
@@ -78,5 +78,4 @@ def _needed_by_block(target: Chained, frame: int) -> list[int]:
     """Return for the first frame of a block what all of its frames need."""
     if frame % target.block_size:
         return []
-    block = range(frame, min(frame + target.block_size, target.n_frames))
-    return list(target.frames_needed(block))
+    return list(target.frames_needed(block_from(target, frame)))

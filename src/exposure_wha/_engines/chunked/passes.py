@@ -82,12 +82,12 @@ def for_first_reading(pixels: Pixels, held_bytes: float) -> Pixels:
 
 def _first_pass(pixels: Pixels, kind: Kind, held_bytes: float) -> Any:
     """Count each chunk, and pool the chunks of each frame and channel."""
-    inputs = _array_and_mask(for_first_reading(pixels, held_bytes))
+    inputs = array_and_mask(for_first_reading(pixels, held_bytes))
     chunks = _one_item_per_chunk(pixels)
     if pixels.frame_axis is not None:
         chunks[pixels.frame_axis] = pixels.array.chunks[pixels.frame_axis]
     counts = da.map_blocks(
-        partial(_count_block, _template(pixels), kind),
+        partial(_count_block, without_arrays(pixels), kind),
         *inputs,
         chunks=chunks,
         meta=object_meta(pixels.array.ndim),
@@ -126,11 +126,11 @@ def _second_pass(
 ) -> Any:
     """Complete the histograms of the channels by another count of each chunk."""
     prepared = map_items(second_pass.prepare, channels)
-    inputs = _array_and_mask(pixels)
+    inputs = array_and_mask(pixels)
     if held_bytes > _HELD_BYTES:
         inputs = [read_anew(array, "second-pass") for array in inputs]
     counts = da.map_blocks(
-        partial(_count_block_again, _template(pixels)),
+        partial(_count_block_again, without_arrays(pixels)),
         prepared,
         *inputs,
         chunks=_one_item_per_chunk(pixels),
@@ -154,7 +154,7 @@ def map_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
     if output.deband and output.strength and source.array.size > 1:
         return _deband_lazily(source, transforms, output)
     return da.map_blocks(
-        partial(_map_block, _template(source), output._replace(out=None)),
+        partial(_map_block, without_arrays(source), output._replace(out=None)),
         source.array,
         transforms,
         chunks=source.array.chunks,
@@ -182,7 +182,7 @@ def _deband_lazily(source: Pixels, transforms: Any, output: Output) -> Any:
         counts = count_lazily(source._replace(mask=None), Transform, held_bytes=array.nbytes)
         inputs.append(map_items(_find_grids, counts))
     mapped = da.map_blocks(
-        partial(_map_block, _template(source), output._replace(out=None)),
+        partial(_map_block, without_arrays(source), output._replace(out=None)),
         *inputs,
         chunks=with_margins.chunks,
         meta=da.utils.meta_from_array(array, dtype=output.dtype),
@@ -216,7 +216,7 @@ def _map_block(
 
 def check_room_lazily(source: Pixels, output: Output) -> Any:
     """Return an array whose computing raises if a chunk's missing values do not fit the result."""
-    check = partial(_check_block, _template(source), output._replace(out=None))
+    check = partial(_check_block, without_arrays(source), output._replace(out=None))
     ndim = source.array.ndim
     return source.array.map_blocks(check, chunks=(1,) * ndim, meta=object_meta(ndim))
 
@@ -227,11 +227,12 @@ def _check_block(template: Pixels, output: Output, block: Array) -> Array:
     return object_array([None], [1] * block.ndim)
 
 
-def _template(pixels: Pixels) -> Pixels:
+def without_arrays(pixels: Pixels) -> Pixels:
+    """Return the template into which a task puts its own chunks."""
     return pixels._replace(array=None, mask=None)
 
 
-def _array_and_mask(pixels: Pixels) -> list[Any]:
+def array_and_mask(pixels: Pixels) -> list[Any]:
     if pixels.mask is None:
         return [pixels.array]
     return [pixels.array, pixels.mask]

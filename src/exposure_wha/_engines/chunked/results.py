@@ -24,7 +24,7 @@ from .object_arrays import (
     only_itself,
     take_frames,
 )
-from .passes import check_room_lazily, map_lazily
+from .passes import check_room_lazily, map_lazily, without_arrays
 from .store import store, store_through_file
 
 # Curves of up to so many levels in all, at about 16 bytes each, wait in memory until `out` is
@@ -59,9 +59,7 @@ def result_of_fits(
 
     # The estimate and all checks are finished first, so that no error leaves `out` half written.
     frame_axis = source.frame_axis
-    check = partial(
-        _checked_summary, source._replace(array=None, mask=None), output._replace(out=None)
-    )
+    check = partial(_checked_summary, without_arrays(source), output._replace(out=None))
     is_refitted = not has_few_levels and _are_too_large_to_keep(fits, source)
     fits_read_out = is_refitted and may_read(fits, output.out)
     if fits_read_out and is_narrow(source.dtype):

@@ -6,6 +6,7 @@ adds up the frames' quantile functions: the level at each fraction of the pixels
 
 from collections.abc import Iterable
 from functools import cache, partial
+from math import inf
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -83,8 +84,10 @@ class QuantileSum(NamedTuple):
         if not (self.on_grid or other.on_grid):
             fractions, sums = self._exact_sum(other)
             stays_exact = self.stays_exact or other.stays_exact
-            is_small = stays_exact or fractions.size <= _MAX_EXACT_STEPS_OF_ONE_SIZE
-            if fractions.size <= _MAX_EXACT_STEPS or (total != FINE_TOTAL and is_small):
+            most_steps = inf if stays_exact else _MAX_EXACT_STEPS_OF_ONE_SIZE
+            if total == FINE_TOTAL:  # The frames differ in size.
+                most_steps = _MAX_EXACT_STEPS
+            if fractions.size <= most_steps:
                 return QuantileSum(
                     fractions, sums, n_frames, n_pixels, total, stays_exact=stays_exact
                 )

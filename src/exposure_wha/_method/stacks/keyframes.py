@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._pixels.dtypes import native
 from ..counted_image import Side
 from ..curves.curve import Curve
 from ..diagnostics import Fit, Scale
@@ -64,11 +63,7 @@ def estimator_for(look: Side | None, estimator: Estimator) -> Estimator:
     """Return the estimator of one key, given the one between the stack and itself."""
     # Other frames have levels that a keyframe lacks, so its curves need their end slopes.
     estimator = estimator._replace(seen_only=False)
-    if look is None:
-        return estimator
-    return estimator._replace(
-        reference_dtype=native(look.dtype), has_reference_mask=look.mask is not None
-    )
+    return estimator if look is None else estimator.for_reference(look)
 
 
 def fit_key(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._pixels.arrays import is_stored
-from ..._pixels.dtypes import native
 from ..._pixels.image import Pixels
 from ..counted_image import Side
 from ..diagnostics import Fit, flattened_between, gains_between, may_be_faint_on_any_scale
@@ -46,12 +45,7 @@ class Paired:
 
     def estimators(self, estimator: Estimator) -> list[Estimator]:
         """Return the estimator of each frame. References may differ in dtype and in masks."""
-        estimators = [
-            estimator._replace(
-                reference_dtype=native(side.dtype), has_reference_mask=side.mask is not None
-            )
-            for side in self.sides
-        ]
+        estimators = [estimator.for_reference(side) for side in self.sides]
         if isinstance(self.references, Pixels):
             return estimators * self.references.n_frames
         return estimators

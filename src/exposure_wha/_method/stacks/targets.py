@@ -64,8 +64,11 @@ Target = int | Mean | Rolling | Chained | Paired | Keyframes | Side
 
 
 def blocks_of(target: Chained) -> list[range]:
-    starts = range(0, target.n_frames, target.block_size)
-    return [range(start, min(start + target.block_size, target.n_frames)) for start in starts]
+    return [block_from(target, start) for start in range(0, target.n_frames, target.block_size)]
+
+
+def block_from(target: Chained, start: int) -> range:
+    return range(start, min(start + target.block_size, target.n_frames))
 
 
 def stack_diagnostics(target: Target, estimator: Estimator, output: Output) -> Diagnostics:

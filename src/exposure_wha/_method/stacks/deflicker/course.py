@@ -109,9 +109,8 @@ def _smooth(levels: Array, window: int) -> Array:
     n_frames = len(levels)
     distances = np.arange(n_frames) - np.arange(n_frames)[:, np.newaxis]
     share_taken = np.ones(n_frames)
-    variances = (_line_weights(distances, _kernel(distances, _MEDIAN_AS_REACH * window)) ** 2).sum(
-        1
-    )
+    like_the_median = _line_weights(distances, _kernel(distances, _MEDIAN_AS_REACH * window))
+    variances = (like_the_median**2).sum(axis=1)
     limits = []
     for nearby, weights in _ever_smoother_fits(distances, window):
         # einsum, as the last digits of a matrix product can depend on the number of threads.

@@ -103,4 +103,4 @@ def _saturation_limit(sketch: Sketch, other: Sketch) -> float:
     """Return the level from which a sketch's patches are saturated, on their scale."""
     if sketch.patches is None or not sketch.ceiling.is_saturated_beside([other.ceiling]):
         return inf
-    return sketch.ceiling.level / sketch.patches.unit - sketch.patches.origin / sketch.patches.unit
+    return sketch.patches.scaled(sketch.ceiling.level)

@@ -1,5 +1,6 @@
 """Reduces one channel of a frame to the level and the roughness of each of its patches."""
 
+from functools import partial
 from math import frexp, ldexp
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ _HOT_ROUGHNESS = 1.5
 # Rows and columns at the border are black bars if they stay within this share of the range above
 # black. With less, noise would hide them. With more, dim background would be lost.
 _BAR_HEIGHT = 0.04
+# A bar takes at most this share of the frame. With less, those beside an upright video would be
+# missed. With more, the empty field around a sample would pass for bars.
+_WIDEST_BAR = 3 / 8
 
 
 class Patches(NamedTuple):
@@ -39,6 +43,10 @@ class Patches(NamedTuple):
     edges: tuple[Array, Array]
     # See `foot_of_peaks`. This is one of the frame's own levels.
     peaks_from: float
+
+    def scaled(self, level: float) -> float:
+        """Return a level of the frame on the patches' scale."""
+        return _scaled(self.origin, self.unit, level)
 
     def unscaled(self, levels: Array) -> Array:
         """Return levels of the patches as the frame's own."""
@@ -58,9 +66,7 @@ def find_patches(
         np.copyto(planes, np.nan, where=~is_valid)
     measures = measure_patches(_as_whole_planes(planes), step)
 
-    def scaled(level: float) -> float:
-        return level / unit - origin / unit
-
+    scaled = partial(_scaled, origin, unit)
     bottom = scaled(bottom_of_bulk(profile))
     with np.errstate(all="ignore"):
         _drop_black_bars(measures, bottom + _BAR_HEIGHT * (scaled(top_of_bulk(profile)) - bottom))
@@ -108,6 +114,11 @@ def _origin_and_unit(dtype: np.dtype, profile: ChannelHistogram) -> tuple[float,
     return bottom, ldexp(1, exponent)
 
 
+def _scaled(origin: float, unit: float, level: float) -> float:
+    # Divided before the subtraction, which could overflow.
+    return level / unit - origin / unit
+
+
 def _as_float32(samples: Array, origin: float, unit: float) -> Array:
     """Return a contiguous copy on the patches' scale."""
     if origin == 0 and unit == 1:
@@ -142,8 +153,7 @@ def _drop_black_bars(measures: Array, limit: float) -> None:
     ):
         has_light = is_lit_by_line.any(axis=(0, 2))
         width = min(has_light.argmax(), has_light[::-1].argmax())
-        # Wider ones are the empty field around a sample.
-        if 0 < width <= has_light.size * 3 // 8:
+        if 0 < width <= _WIDEST_BAR * has_light.size:
             by_line[:, :width] = by_line[:, -width:] = np.nan
 
 
