@@ -54,6 +54,12 @@ def test_equal_frames_are_linked_exactly_and_unrelated_ones_not_at_all():
     assert link_between(frame, two_frames(1, 1, 0, 0)[0]) is None
 
 
+def test_the_background_around_a_sample_is_not_taken_for_bars(rng):
+    scene = np.pad(rng.uniform(2000, 2500, (6, 6)).repeat(10, 0).repeat(10, 1), 30)
+    link = link_between(rng.poisson(scene + 140), rng.poisson(0.5 * scene + 140))
+    assert link.forward(np.array([140.0])) == pytest.approx(140, abs=1)
+
+
 @needs_kernels
 @settings(max_examples=30)
 @given(seeds, st.integers(4, 70), st.integers(4, 70), st.integers(2, 4))

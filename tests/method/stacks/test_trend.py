@@ -171,6 +171,13 @@ def test_a_short_stack_still_loses_a_quick_decay(n_frames):
     assert_allclose(match_stack(stack, "trend").mean(axis=(1, 2)), scene.mean(), rtol=0.05)
 
 
+@pytest.mark.parametrize(("n_frames", "steepness"), [(4, 4), (5, 4), (5, 6)])
+def test_s_shaped_fading_is_removed_from_the_shortest_stacks(n_frames, steepness):
+    fading = 0.3 + 0.7 / (1 + np.exp(steepness * np.linspace(-0.5, 0.5, n_frames)))
+    signal = match_stack(np.multiply.outer(fading, bleaching.tissue()), "trend").mean(axis=(1, 2))
+    assert_allclose(signal, signal[0], rtol=0.01)
+
+
 @pytest.mark.parametrize("n_frames", [6, 10, 15, 30])
 @pytest.mark.parametrize(
     "fading",

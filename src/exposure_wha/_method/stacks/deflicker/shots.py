@@ -63,7 +63,7 @@ def find_shots(steps: dict[int, Step], alike_shares: dict[int, float]) -> list[S
     """Return the shots among one channel of consecutive frames. Blank ones are in none.
 
     The channels vote on cuts by each frame's `alike_share`. Otherwise a frame could be corrected in
-    only some of them, and change its colour.
+    only some of them, and change its colour. Only a channel with a good link goes on regardless.
     """
     frames = [frame for frame, step in steps.items() if not step.is_blank]
     lacks_link = [

@@ -147,14 +147,18 @@ def _drop_black_bars(measures: Array, limit: float) -> None:
     if not levels[0, 0, 0] + roughnesses[0, 0, 0] <= limit:
         return
     is_lit = levels + roughnesses > limit
-    for by_line, is_lit_by_line in (
-        (levels, is_lit),
-        (levels.swapaxes(1, 2), is_lit.swapaxes(1, 2)),
-    ):
-        has_light = is_lit_by_line.any(axis=(0, 2))
-        width = min(has_light.argmax(), has_light[::-1].argmax())
-        if 0 < width <= _WIDEST_BAR * has_light.size:
+    n_rows = _dark_margin(is_lit.any(axis=(0, 2)))
+    n_columns = _dark_margin(is_lit.any(axis=(0, 1)))
+    if n_rows and n_columns:
+        return  # Darkness all around is the background of a sample.
+    for by_line, width in (levels, n_rows), (levels.swapaxes(1, 2), n_columns):
+        if 0 < width <= _WIDEST_BAR * by_line.shape[1]:
             by_line[:, :width] = by_line[:, -width:] = np.nan
+
+
+def _dark_margin(has_light: Array) -> int:
+    """Return how many lines are dark at both ends."""
+    return int(min(has_light.argmax(), has_light[::-1].argmax()))
 
 
 def _drop_hot_pixels(measures: Array, bottom: float, limit: float) -> None:

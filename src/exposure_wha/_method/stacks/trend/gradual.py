@@ -44,7 +44,8 @@ def with_gradual_changes(times: Array, values: Array, trend: Array, is_quiet: Ar
     """
     if _has_no_step(times, values):
         is_kept = np.ones_like(is_quiet)
-        n_terms = max(times.size - 2, 3)
+        # Two frames to spare let a weak event show as a misfit. The shortest stacks have none.
+        n_terms = times.size if times.size <= _MOST_TERMS else times.size - 2
     else:
         # A run that only fades lies further along the way that the quiet frames go.
         quiet_change = trend[is_quiet][-1] - trend[is_quiet][0] if is_quiet.any() else 0
